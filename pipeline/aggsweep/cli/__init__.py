@@ -1,0 +1,34 @@
+"""The command line: one module for each command.
+
+A command's module imports what is slow to load (Numba, Dask, xarray, Matplotlib) inside its
+function, so that `aggsweep --help` answers at once.
+"""
+
+import sys
+
+import typer
+
+from aggsweep.errors import InputError
+
+__all__ = ["main"]
+
+app = typer.Typer(
+    help="Parameter sweeps of one-dimensional aggregation with congestion.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.callback()
+def _group() -> None:
+    pass
+
+
+def main() -> None:
+    """Exit with 0 if all is done, 1 if some runs failed, 2 on bad input, 130 if interrupted."""
+    try:
+        app(prog_name="aggsweep")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,22 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+SweepFile = Annotated[Path, typer.Argument(metavar="FILE", help="The sweep file (TOML).")]
+StoreArgument = Annotated[Path, typer.Argument(metavar="STORE", help="The folder of results.")]
+StoreOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--store",
+        metavar="PATH",
+        help="The folder of results.",
+        show_default="FILE's stem plus .zarr, in the current folder",
+    ),
+]
+
+
+def store_path(file: Path, store: Path | None) -> Path:
+    return store or Path(f"{file.stem}.zarr")
