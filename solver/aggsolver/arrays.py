@@ -1,0 +1,42 @@
+"""Arrays of floats, and how users' numbers and functions become them."""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aggsolver.errors import ModelError
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Curve = Callable[[Floats], Floats]
+
+
+def evaluate(function: Callable[..., Any], *arguments: Any) -> Floats:
+    """Call a user's function on arrays, even if it was written for single numbers."""
+    with np.errstate(all="ignore"):  # callers report values that are not finite, with the place
+        try:
+            values = function(*arguments)
+        except (TypeError, ValueError):
+            values = np.vectorize(function, otypes=[float])(*arguments)
+    return np.zeros(np.broadcast(*arguments).shape) + np.asarray(values, dtype=float)
+
+
+def require_finite(values: Floats, places: Floats, what: str, variable: str = "x") -> Floats:
+    """Return `values`, or name the first place where they are not finite."""
+    if not np.isfinite(values).all():
+        first = np.argmin(np.isfinite(values))
+        raise ModelError(
+            f"{what} is not finite at {variable} = {places.flat[first]:.6g} (it is "
+            f"{values.flat[first]}). Define it there, for instance with where(condition, a, b)."
+        )
+    return values
+
+
+def require_number(name: str, value: object, *, positive: bool = False) -> None:
+    if not isinstance(value, Real) or not math.isfinite(value) or (positive and value <= 0):
+        kind = "positive" if positive else "finite"
+        raise ModelError(f"{name} is {value!r}; give a {kind} number.")

@@ -1,0 +1,70 @@
+"""How functions are compiled, and where their machine code is kept."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import binding
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def _cache_folder() -> Path | None:
+    """A writable folder for this code on this kind of processor, if there is any.
+
+    Numba notices edits only to a function's own file, not to those it calls, so the name is a
+    hash of them all. With the processor in it too, a cluster's unlike nodes share no file.
+    """
+    package = Path(__file__).parent
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(package.glob("*.py"))))
+    machine = numba.config.CPU_NAME or binding.get_host_cpu_features().flatten()
+    digest.update(f"{sys.version} {numba.__version__} {machine} {package}".encode())
+    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
+    roots = [package / "__pycache__", user_cache / "aggsweep"]
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        roots.insert(0, Path(chosen))
+    for root in roots:
+        folder = root / f"numba-{digest.hexdigest()[:16]}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+CACHE_FOLDER = _cache_folder()
+
+
+def _jit(function: F, **options: Any) -> F:
+    # Fused multiply-adds are the only liberty taken with arithmetic: NaN must stay visible.
+    decorate = numba.njit(
+        nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, **options
+    )
+    # Numba reads the setting as it decorates; other packages' functions keep their own.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
+    try:
+        return cast(F, decorate(function))
+    finally:
+        numba.config.CACHE_DIR = theirs
+
+
+def compiled(function: F) -> F:
+    """A function that Python calls."""
+    return _jit(function, cache=CACHE_FOLDER is not None)
+
+
+def inner(function: F) -> F:
+    """A function that only compiled code calls. It allocates nothing, so counts no references."""
+    return _jit(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def inlined(function: F) -> F:
+    """A small `inner` function, always merged into its caller."""
+    return _jit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)

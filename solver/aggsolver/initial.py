@@ -1,0 +1,202 @@
+"""Initial densities: non-negative, of finite mass, with a bounded support."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import PPoly
+
+from aggsolver.arrays import Curve, Floats, evaluate, require_finite, require_number
+from aggsolver.compiled.tables import invert
+from aggsolver.errors import ModelError
+from aggsolver.expression import Expression
+from aggsolver.piecewise import approximate, as_table, piecewise
+
+__all__ = ["Formula", "Function", "Samples", "Steps"]
+
+_ROUNDING = 1e-12
+_WHAT = "The initial density"
+
+
+class Density:
+    """Call it for ρ(x). `support` is the smallest interval that holds all of the `mass`."""
+
+    def __init__(self, table: PPoly, places: Floats, values: Floats, bumps: Floats) -> None:
+        """`values` at `places` include the extremes; `bumps` has a row (start, end) for each."""
+        require_finite(values, places, _WHAT)
+        lowest, highest = values.argmin(), values.argmax()
+        if values[lowest] < -_ROUNDING * abs(values[highest]):
+            raise ModelError(
+                f"{_WHAT} is negative at x = {places[lowest]:.6g} (it is {values[lowest]:.6g}). "
+                "Correct it, or cut it off with max(0, ...)."
+            )
+        self._table, self._cumulative = table, table.antiderivative()
+        self.mass = float(self._cumulative(table.x[-1]))
+        if not (bumps.size and self.mass > 0):
+            raise ModelError(
+                f"{_WHAT} has zero mass on [{table.x[0]:g}, {table.x[-1]:g}]. "
+                "Make it positive somewhere there."
+            )
+        self.support = a, b = float(bumps[0, 0]), float(bumps[-1, 1])
+        if not (1e-9 * max(1, abs(a), abs(b)) <= b - a <= 1e9):
+            raise ModelError(
+                f"{_WHAT} lies on [{a!r}, {b!r}], which double precision cannot resolve. "
+                "Shift and rescale x, so that the support is near 0 and about 1 long."
+            )
+        self._peak = float(places[highest]), float(values[highest])
+        self._bump_ends = bumps[:, 1]
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        return np.nan_to_num(np.maximum(self._table(x, extrapolate=False), 0))
+
+    def cumulative(self, x: ArrayLike) -> Floats:
+        """The mass to the left of x."""
+        mass: Floats = self._cumulative(np.clip(x, *self.support))
+        return mass
+
+    def quantiles(self, N: int) -> Floats:
+        """The ends of the support, and between them the leftmost points with mass i·m/N before."""
+        w = self.mass / N
+        x: Floats = invert(*as_table(self._cumulative), w * np.arange(N + 1))
+        # Where a level falls on the end of a bump, rounding must not carry it across the vacuum.
+        levels = self._cumulative(self._bump_ends)
+        blur = 4 * np.spacing(np.abs(self.support).max()) * self._peak[1]
+        index = np.rint(levels / w).astype(int)
+        hits = np.abs(levels - w * index) <= _ROUNDING * self.mass + blur
+        index, first = np.unique(index[hits], return_index=True)
+        x[index] = self._bump_ends[hits][first]
+        x[0], x[-1] = self.support
+        return x
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of mass {self.mass:g} on {list(self.support)}>"
+
+
+class Steps(Density):
+    """Constant on each of `steps`, given as (left, right, height), and 0 between them."""
+
+    def __init__(self, steps: Iterable[Sequence[float]]) -> None:
+        rows = sorted(_checked_step(step) for step in steps)
+        if not rows:
+            raise ModelError(f"{_WHAT} has no steps. Give at least one (left, right, height).")
+        breaks, heights = [rows[0][0]], []
+        for left, right, height in rows:
+            if left < breaks[-1] - 4 * np.spacing(abs(left)) or right <= breaks[-1]:
+                raise ModelError(
+                    f"The steps overlap on [{left:g}, {min(right, breaks[-1]):g}]. "
+                    "Let each start at or after the end of the one before."
+                )
+            if left > breaks[-1]:
+                breaks.append(left)
+                heights.append(0.0)
+            breaks.append(right)
+            heights.append(height)
+        table = np.array(rows)
+        super().__init__(
+            piecewise(np.array(breaks), np.array(heights)[:, None]),
+            table[:, :2].mean(axis=1),
+            table[:, 2],
+            table[table[:, 2] > 0, :2],
+        )
+
+
+def _checked_step(step: Sequence[float]) -> tuple[float, float, float]:
+    try:
+        left, right, height = step
+    except (TypeError, ValueError):
+        raise ModelError(f"The step {step!r} is not of the form (left, right, height).") from None
+    for name, value in zip(("left end", "right end", "height"), step, strict=True):
+        require_number(f"The {name} of the step {step!r}", value)
+    if left >= right:
+        raise ModelError(f"The step {step!r} is empty. Give (left, right, height), left < right.")
+    return float(left), float(right), float(height)
+
+
+class Samples(Density):
+    """Straight lines through the points (x, density). A repeated x makes a jump."""
+
+    def __init__(self, x: ArrayLike, density: ArrayLike) -> None:
+        x, rho = np.asarray(x, dtype=float), np.asarray(density, dtype=float)
+        if x.ndim != 1 or x.shape != rho.shape or x.size < 2:
+            raise ModelError("Give x and density as two lists of one length, of 2 points or more.")
+        require_finite(x, np.arange(x.size, dtype=float), "x", "index")
+        require_finite(rho, x, _WHAT)
+        width = np.diff(x)
+        if (width < 0).any() or not width.any():
+            raise ModelError(f"x does not ascend at x = {x[width.argmin()]:.6g}. Sort the points.")
+        k = np.flatnonzero(width)
+        lines = np.column_stack([rho[k], (rho[k + 1] - rho[k]) / width[k]])
+        bumps = np.column_stack([x[k], x[k + 1]])[rho[k] + rho[k + 1] > 0]
+        super().__init__(piecewise(np.append(x[k], x[-1]), lines), x, rho, bumps)
+
+
+class Function(Density):
+    """A Python function of x on the interval `support`. It may jump, and vanish in places."""
+
+    def __init__(self, density: Callable[[Any], Any], support: Sequence[float]) -> None:
+        if np.shape(support) != (2,):
+            raise ModelError(f"The support is {support!r}. Give two numbers, [left, right].")
+        for end in support:
+            require_number("An end of the support", end)
+        a, b = map(float, support)
+        if a >= b:
+            raise ModelError(f"The support [{a:g}, {b:g}] is empty. Give the left end first.")
+
+        def rho(x: Floats) -> Floats:
+            return evaluate(density, x)
+
+        x = np.linspace(a, b, 16385)
+        table = approximate(rho, a, b, x, _WHAT)
+        x = np.union1d(x, table.x)
+        values = rho(x)
+        crests = _turning_points(table, x, values, -1)
+        troughs = _turning_points(table, x, values, +1)
+        zeros = troughs[np.abs(table(troughs)) <= _ROUNDING * values.max()]
+        bumps = _positive_stretches(rho, x, values)
+        zeros = zeros[np.searchsorted(bumps.ravel(), zeros) % 2 == 1]
+        bumps = np.sort(np.concatenate([bumps.ravel(), zeros, zeros])).reshape(-1, 2)
+        places = np.concatenate([x, crests, troughs])
+        super().__init__(table, places, rho(places), bumps)
+
+
+def _turning_points(table: PPoly, x: Floats, values: Floats, sign: int) -> Floats:
+    """The minima of sign·ρ that lie between the places x."""
+    change = np.diff(sign * values)
+    k = np.flatnonzero((change[:-1] < 0) & (change[1:] >= 0))
+    return _bisect(lambda y: sign * table(y, 1) < 0, x[k], x[k + 2])
+
+
+def _positive_stretches(rho: Curve, x: Floats, values: Floats) -> Floats:
+    # One vanishing value between positive ones is a zero that `_turning_points` finds better.
+    positive = values > 0
+    positive[1:-1] |= positive[:-2] & positive[2:]
+    k = np.flatnonzero(np.diff(positive))
+    ends = _bisect(lambda y: (rho(y) > 0) == positive[k], x[k], x[k + 1])
+    return np.concatenate([x[:1][positive[:1]], ends, x[-1:][positive[-1:]]]).reshape(-1, 2)
+
+
+def _bisect(is_before: Callable[[Floats], Any], low: Floats, high: Floats) -> Floats:
+    for _ in range(48 if low.size else 0):
+        middle = (low + high) / 2
+        before = is_before(middle)
+        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    return (low + high) / 2
+
+
+class Formula(Function):
+    """A formula in x and `parameters`, on the interval `support`."""
+
+    def __init__(
+        self, density: str, support: Sequence[float], parameters: Mapping[str, float] | None = None
+    ) -> None:
+        super().__init__(Expression(density, ("x",), parameters), support)
+
+
+BUILT_IN: dict[str, Density] = {
+    "step": Steps([(-1, 1, 0.3)]),
+    "parabola": Formula("0.75*(1 - x^2)", (-1, 1)),
+    "two_steps": Steps([(-0.5, 0, 0.2), (0.5, 1, 0.6)]),
+    "saturated_steps": Steps([(-0.5, 0, 1), (0.5, 1, 1)]),
+    "symmetric_steps": Steps([(-1, -0.5, 1), (0.5, 1, 1)]),
+}

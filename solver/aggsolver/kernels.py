@@ -1,0 +1,199 @@
+"""Interaction kernels K. They are even, and attract where K′(x) > 0 for x > 0."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aggsolver.arrays import Curve, Floats, evaluate, require_number
+from aggsolver.expression import Expression
+from aggsolver.piecewise import approximate
+
+__all__ = [
+    "Bump",
+    "Exponential",
+    "Formula",
+    "Function",
+    "Gaussian",
+    "Newtonian",
+    "Quadratic",
+    "Zero",
+]
+
+
+class Kernel(ABC):
+    """Call it for K(x); `slope` gives K′(x)."""
+
+    _probe_count: ClassVar[int] = 8192
+    _noise: float = 4e-15  # how well K′ is known, relative to its largest value
+
+    @abstractmethod
+    def _value(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _branch(self, reach: float) -> Curve:
+        """K′ on [0, reach], where 0 stands for the limit from the right."""
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        return self._value(np.asarray(x, dtype=float))
+
+    def slope(self, x: ArrayLike) -> Floats:
+        distance = np.abs(np.asarray(x, dtype=float))
+        slope: Floats = np.sign(x) * self._branch(distance.max(initial=0) or 1.0)(distance)
+        return slope
+
+    def _probes(self, reach: float) -> Floats:
+        """The places in (0, reach] at which every claim about the kernel is checked."""
+        return reach * _unit_probes(self._probe_count)
+
+
+@cache
+def _unit_probes(count: int) -> Floats:
+    crowded = np.geomspace(1e-9, 1, count // 4, endpoint=False)  # for narrow kernels
+    return np.union1d(np.linspace(0, 1, count + 1)[1:], crowded)
+
+
+BUILT_IN: dict[str, type["BuiltIn"]] = {}
+
+
+@dataclass(frozen=True)
+class BuiltIn(Kernel):
+    """A kernel that sweep files know by name. Its fields are the parameters that it uses."""
+
+    _probe_count = 256  # these hide no surprises
+
+    def __init_subclass__(cls, name: str) -> None:
+        BUILT_IN[name] = cls
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            require_number(f"The kernel's {field.name}", value, positive=field.name == "width")
+
+    @abstractmethod
+    def _slope(self, x: Floats) -> Floats:
+        """K′(x) for x ≥ 0."""
+
+    def _branch(self, reach: float) -> Curve:
+        return self._slope
+
+
+@dataclass(frozen=True)
+class Gaussian(BuiltIn, name="gaussian"):
+    """K(x) = −s·exp(−x²/2σ²)/(σ√(2π)), with σ the width and s the strength."""
+
+    width: float = 1.0
+    strength: float = 1.0
+
+    def _value(self, x: Floats) -> Floats:
+        height = self.strength / (self.width * math.sqrt(2 * math.pi))
+        return -height * np.exp(-0.5 * (x / self.width) ** 2)
+
+    def _slope(self, x: Floats) -> Floats:
+        return -x / self.width**2 * self._value(x)
+
+
+@dataclass(frozen=True)
+class Exponential(BuiltIn, name="exponential"):
+    """K(x) = −s·exp(−|x|/σ)/(2σ)."""
+
+    width: float = 1.0
+    strength: float = 1.0
+
+    def _value(self, x: Floats) -> Floats:
+        return -self.strength / (2 * self.width) * np.exp(-np.abs(x) / self.width)
+
+    def _slope(self, x: Floats) -> Floats:
+        return -self._value(x) / self.width
+
+
+@dataclass(frozen=True)
+class Bump(BuiltIn, name="bump"):
+    """K(x) = −s·(35/32σ)·(1 − x²/σ²)₊³."""
+
+    width: float = 1.0
+    strength: float = 1.0
+
+    def _value(self, x: Floats) -> Floats:
+        inside = np.maximum(1 - (x / self.width) ** 2, 0)
+        return -self.strength * 35 / (32 * self.width) * inside**3
+
+    def _slope(self, x: Floats) -> Floats:
+        inside = np.maximum(1 - (x / self.width) ** 2, 0)
+        return self.strength * 105 / (16 * self.width**3) * x * inside**2
+
+
+@dataclass(frozen=True)
+class Quadratic(BuiltIn, name="quadratic"):
+    """K(x) = s·x²/2."""
+
+    strength: float = 1.0
+
+    def _value(self, x: Floats) -> Floats:
+        return self.strength * x**2 / 2
+
+    def _slope(self, x: Floats) -> Floats:
+        return self.strength * x
+
+
+@dataclass(frozen=True)
+class Newtonian(BuiltIn, name="newtonian"):
+    """K(x) = s·|x|."""
+
+    strength: float = 1.0
+
+    def _value(self, x: Floats) -> Floats:
+        return self.strength * np.abs(x)
+
+    def _slope(self, x: Floats) -> Floats:
+        return np.full_like(x, self.strength)
+
+
+@dataclass(frozen=True)
+class Zero(BuiltIn, name="none"):
+    """No interaction: only an external field moves the mass."""
+
+    def _value(self, x: Floats) -> Floats:
+        return np.zeros_like(x)
+
+    def _slope(self, x: Floats) -> Floats:
+        return np.zeros_like(x)
+
+
+class Function(Kernel):
+    """K as a Python function. Without its `derivative`, K′ is good to about ten digits."""
+
+    def __init__(
+        self, K: Callable[[Any], Any], derivative: Callable[[Any], Any] | None = None
+    ) -> None:
+        self.K = K
+        self._derivative = derivative
+        if derivative is None:
+            self._noise = 1e-10
+
+    def _value(self, x: Floats) -> Floats:
+        return evaluate(self.K, x)
+
+    def _branch(self, reach: float) -> Curve:
+        derivative = self._derivative
+        if derivative is None:
+            table = approximate(self._value, 0, reach, self._probes(reach), "The kernel")
+            slope: Curve = table.derivative()
+            return slope
+        return lambda x: evaluate(derivative, np.maximum(x, 1e-100))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.K!r})"
+
+
+class Formula(Function):
+    """K as a formula in x and `parameters`. It is differentiated exactly."""
+
+    def __init__(self, K: str, parameters: Mapping[str, float] | None = None) -> None:
+        expression = Expression(K, ("x",), parameters)
+        super().__init__(expression, expression.derivative)

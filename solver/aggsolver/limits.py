@@ -1,0 +1,9 @@
+"""Bounds on a run's size, well above real use."""
+
+MAX_N = 10_000_000
+MAX_TIMES = 100_000
+MIN_TOLERANCE = 1e-12
+MAX_TOLERANCE = 1e-2
+MAX_STEPS = 50_000_000
+MAX_FORMULA_LENGTH = 2_000
+MAX_FORMULA_DEPTH = 100

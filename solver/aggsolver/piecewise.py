@@ -1,0 +1,87 @@
+"""Checked piecewise polynomials: how any function reaches the compiled code as mere numbers."""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial, chebyshev
+from scipy.interpolate import PPoly
+
+from aggsolver.arrays import Curve, Floats, require_finite
+from aggsolver.errors import ModelError
+
+_TERMS = 16
+_ACCURACY = 5e-14  # relative to the function's largest value
+_AREA_ACCURACY = 1e-15  # a piece around a jump or a kink is done when its error has no area
+_NARROWEST = 1e-19  # the 15th power of less would underflow
+_MAX_PIECES = 50_000
+
+
+@cache
+def interpolation(terms: int, origin: float) -> tuple[Floats, Floats, Floats]:
+    """Chebyshev nodes t in [0, 1], and two matrices: values → series → powers of (t − origin).
+
+    They stay apart because their product would amplify rounding.
+    """
+    nodes = chebyshev.chebpts2(terms)
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, terms - 1)).T
+    to_powers = np.zeros((terms, terms))
+    for k in range(terms):
+        basis = Chebyshev.basis(k, domain=[-origin, 1 - origin])
+        to_powers[k, : k + 1] = basis.convert(kind=Polynomial).coef
+    return (nodes + 1) / 2, to_series, to_powers
+
+
+def approximate(function: Curve, start: float, end: float, checks: Floats, what: str) -> PPoly:
+    """Halve [start, end] until a polynomial matches `function` on each piece.
+
+    The ascending `checks` guard against features that fall between a piece's nodes.
+    """
+    nodes, to_series, to_powers = interpolation(_TERMS, 0.0)
+    expected = require_finite(function(checks), checks, what)
+    scale = np.abs(expected).max()
+    smallest = 8 * np.spacing(max(abs(start), abs(end)))
+    left, width = np.array([start], dtype=float), end - start
+    lefts, coefficients = [], []
+    while left.size:
+        if left.size > _MAX_PIECES:
+            raise ModelError(
+                f"{what} is too rough to approximate near {np.median(left):.6g}. Smooth it, "
+                "or rewrite it so that it loses fewer digits to cancellation."
+            )
+        places = np.minimum(left[:, None] + width * nodes, end)
+        values = require_finite(function(places), places, what)
+        scale = max(scale, np.abs(values).max())
+        series = values @ to_series
+        error = np.abs(series[:, -2:]).sum(axis=1)
+        # Terms of pure rounding would swamp a derivative.
+        series[np.abs(series) < 6e-16 * np.abs(values).max(axis=1, keepdims=True)] = 0
+        powers = series @ to_powers
+        piece = np.searchsorted(left, checks, side="right") - 1
+        inside = (piece >= 0) & (checks <= left[piece] + width)
+        piece, checks, expected = piece[inside], checks[inside], expected[inside]
+        fitted = np.polyval(powers.T[::-1, piece], (checks - left[piece]) / width)
+        np.maximum.at(error, piece, np.abs(fitted - expected))
+
+        allowed = scale * max(_ACCURACY, _AREA_ACCURACY * (end - start) / width)
+        done = (error <= allowed) | (width <= smallest)
+        flat = (error > 1e-5 * scale) | (width < _NARROWEST)  # through a jump it would swing
+        powers[flat] = series[flat, :1] * (np.arange(_TERMS) == 0)
+        lefts.append(left[done])
+        coefficients.append(powers[done] / max(width, _NARROWEST) ** np.arange(_TERMS))
+        width /= 2
+        left = (left[~done, None] + [0, width]).ravel()
+
+    order = np.argsort(np.concatenate(lefts))
+    table = np.concatenate(coefficients)[order]
+    terms = np.flatnonzero(table.any(axis=0)).max(initial=0) + 1
+    return piecewise(np.append(np.concatenate(lefts)[order], end), table[:, :terms])
+
+
+def piecewise(breaks: Floats, powers: Floats) -> PPoly:
+    """Piece k is Σ powers[k, n]·(x − breaks[k])ⁿ."""
+    return PPoly.construct_fast(np.ascontiguousarray(powers.T[::-1], float), breaks.astype(float))
+
+
+def as_table(polynomial: PPoly) -> tuple[Floats, Floats]:
+    """The breaks, and for each piece its coefficients from the highest power down."""
+    return np.array(polynomial.x), np.array(polynomial.c.T, order="C")
