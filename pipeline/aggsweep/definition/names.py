@@ -1,0 +1,57 @@
+"""The parameters that every sweep has, and the names that a user's own may not take."""
+
+import keyword
+import re
+import unicodedata
+from collections.abc import Collection
+
+from aggsolver.diagnostics import QUANTITIES
+from aggsolver.expression import RESERVED
+from aggsweep.errors import InputError
+
+REQUIRED = ("N", "initial")
+DEFAULTS: dict[str, float | str] = {
+    "kernel": "gaussian",
+    "width": 1.0,
+    "strength": 1.0,
+    "mobility": "linear",
+    "v_max": 1.0,
+    "max_density": 1.0,
+    "field": "none",
+    "method": "particles",
+    "tolerance": 1e-6,
+}
+STANDARD = (*REQUIRED, *DEFAULTS)
+CHOICES = ("kernel", "mobility", "initial", "field", "method")
+
+FORMULA_VARIABLES = ("x", "t", "rho")
+TAKEN = frozenset(
+    {*QUANTITIES, "time", "x", "density", "status", "solve_seconds", "run_id"}  # the dataset
+    | {"position", "particle", "edges", "edge", "cell", "store"}  # open_run
+    | {"runs", "records", "failures", "checkpoints", "logs"}  # the store's folders
+)
+
+
+def check_name(name: str) -> None:
+    """Refuse a name of the user's own that a formula or the dataset could not hold."""
+    plain = name.isidentifier() and unicodedata.normalize("NFKC", name) == name
+    if not plain or name.startswith("_") or len(name) > 64:
+        raise InputError("a name has up to 64 letters, digits and _, and starts with a letter.")
+    if name in FORMULA_VARIABLES or name in RESERVED or keyword.iskeyword(name):
+        raise InputError(f"{name!r} has a meaning of its own in formulas. Choose another name.")
+    # Each coordinate is a folder, and some file systems ignore letter case.
+    if name.lower() in TAKEN:
+        raise InputError(f"the results use the name {name.lower()!r}. Choose another name.")
+
+
+def respell(formula: str, known: Collection[str]) -> str:
+    """Write the names in a formula in the letter case in which they were defined."""
+    names = {*known, *RESERVED, "and", "or", "not"}
+
+    def spell(match: re.Match[str]) -> str:
+        matches = [name for name in names if name.lower() == match[0].lower()]
+        # A lone capital is far more often a parameter left undefined than x, t or e.
+        lone = len(match[0]) == 1 and match[0].lower() in "te"
+        return matches[0] if len(matches) == 1 and not lone else match[0]
+
+    return re.sub(r"(?<![\w.])[^\W\d]\w*", spell, formula)
