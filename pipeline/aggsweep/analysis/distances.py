@@ -1,0 +1,86 @@
+"""Exact distances between step densities, and a step density that stands for a function."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from aggsweep.errors import InputError
+
+Array = NDArray[np.float64]
+
+_FIRST_CELLS = 4096
+_MOST_CELLS = 4_000_000
+_CELL_ERROR = 1e-9  # bounds (variation over a cell) × (its length), as a share of the mass
+
+
+class Cells(NamedTuple):
+    """A density that is `heights[i]` between `edges[i]` and `edges[i + 1]`, and 0 outside."""
+
+    edges: Array
+    heights: Array
+
+    def at(self, x: Array) -> Array:
+        """The density just right of each x."""
+        return np.pad(self.heights, 1)[np.searchsorted(self.edges, x, side="right")]
+
+    def cumulative(self, x: Array) -> Array:
+        """The integral up to each x."""
+        return np.interp(x, self.edges, np.cumsum(np.pad(self.masses, (1, 0))))
+
+    @property
+    def masses(self) -> Array:
+        return self.heights * np.diff(self.edges)
+
+    @property
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.edges).all() and np.isfinite(self.heights).all())
+
+
+def distances(cells: Cells, reference: Cells) -> tuple[float, float]:
+    """The L¹ distance ∫|ρ − σ| and the 1-Wasserstein distance ∫|F − G| of the integrals F, G.
+
+    The second exists only between equal masses, so for it `cells` is scaled to the reference's.
+    """
+    if not (cells.is_finite and reference.is_finite):
+        return np.nan, np.nan
+    x = np.union1d(cells.edges, reference.edges)
+    lengths = np.diff(x)
+    l1 = np.abs(cells.at(x[:-1]) - reference.at(x[:-1])) @ lengths
+
+    F, G = cells.cumulative(x), reference.cumulative(x)
+    gap = F * (G[-1] / F[-1]) - G
+    left, right = np.abs(gap[:-1]), np.abs(gap[1:])
+    twice_mean = left + right
+    crosses = gap[:-1] * gap[1:] < 0  # two triangles in place of a trapezium
+    twice_mean[crosses] = (left**2 + right**2)[crosses] / twice_mean[crosses]
+    return float(l1), float(twice_mean @ lengths / 2)
+
+
+def resolve(density: Callable[[Array], ArrayLike], near: Cells, span: tuple[float, float]) -> Cells:
+    """Cell averages of `density` on `span`, on cells that refine those of `near`.
+
+    Cells are halved until the function is nearly constant on each, which also locates its jumps.
+    """
+
+    def sample(x: Array) -> Array:
+        return np.broadcast_to(np.asarray(density(x), dtype=float), x.shape)
+
+    x = np.union1d(near.edges, np.linspace(*span, _FIRST_CELLS + 1))
+    allowed = _CELL_ERROR * near.masses.sum()
+    a, b = x[:-1], x[1:]
+    lefts, heights = [], []
+    while a.size:
+        if a.size > _MOST_CELLS:
+            raise InputError("The exact solution varies too wildly to be integrated; check it.")
+        middle = (a + b) / 2
+        fa, fm, fb = sample(a), sample(middle), sample(b)
+        rough = (np.abs(fa - fm) + np.abs(fm - fb)) * (b - a) > allowed
+        rough &= (a < middle) & (middle < b)
+        lefts.append(a[~rough])
+        heights.append(((fa + 4 * fm + fb) / 6)[~rough])
+        a, b = np.append(a[rough], middle[rough]), np.append(middle[rough], b[rough])
+    edges = np.concatenate(lefts)
+    order = np.argsort(edges)
+    return Cells(np.append(edges[order], x[-1]), np.concatenate(heights)[order])

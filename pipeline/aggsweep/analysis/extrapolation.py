@@ -1,0 +1,71 @@
+"""Richardson extrapolation to N = ∞."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.optimize import brentq
+
+from aggsweep.analysis.distances import Array
+from aggsweep.analysis.selection import is_numeric, reduce_N, variable
+from aggsweep.errors import InputError
+
+_SLOWEST_ORDER = 0.2  # anything slower cannot be told from logarithmic growth
+_FASTEST_ORDER = 20.0
+
+
+class Limit(NamedTuple):
+    value: float = np.nan
+    error: float = np.nan
+    order: float = np.nan
+
+
+def richardson(N: Array, q: Array, order: float | None = None) -> Limit:
+    """Fit q = limit + C·N⁻ᵖ through the three finest values, or two if the order p is given.
+
+    The error is how far the limit moves when the finest value is left out; where the coarser
+    values give no limit, it is the whole correction. Values that do not converge give NaN.
+    """
+    used = 3 if order is None else 2
+    if q.size < used or not np.isfinite(q[-used:]).all():
+        return Limit()
+    if np.allclose(q[-used:], q[-1], rtol=1e-6, atol=1e-12):  # only the integrator's noise is left
+        return Limit(q[-1], np.ptp(q[-used:]))
+    limit, p = _fit(N[-used:], q[-used:], order)
+    earlier = _fit(N[-used - 1 : -1], q[-used - 1 : -1], order)[0] if q.size > used else np.nan
+    return Limit(limit, abs(limit - (earlier if np.isfinite(earlier) else q[-1])), p)
+
+
+def _fit(N: Array, q: Array, p: float | None) -> tuple[float, float]:
+    h = N[-1] / N
+    if p is None:
+        first, second = np.diff(q)
+        if not first * second > 0:
+            return np.nan, np.nan
+
+        def mismatch(p: float) -> float:
+            return float((h[0] ** p - h[1] ** p) / (h[1] ** p - 1) - first / second)
+
+        if mismatch(_SLOWEST_ORDER) > 0:
+            return np.nan, np.nan
+        if mismatch(_FASTEST_ORDER) < 0:
+            return q[-1], np.nan
+        p = brentq(mismatch, _SLOWEST_ORDER, _FASTEST_ORDER)
+    return q[-1] + (q[-1] - q[-2]) / (h[-2] ** p - 1), p
+
+
+def extrapolate(ds: xr.Dataset, name: str, order: float | None) -> xr.Dataset:
+    quantity = variable(ds, name)
+    if not is_numeric(quantity):
+        raise InputError(f"{name!r} is text; only numbers can be extrapolated.")
+    if order is not None and not order > 0:
+        raise InputError(f"The order must be positive, not {order}.")
+    return reduce_N(
+        partial(richardson, order=order),
+        ds,
+        [quantity],
+        limit=(float, f"{quantity.attrs.get('long_name', name)} as N → ∞"),
+        error=(float, "estimated error of the limit"),
+        order=(float, "order of convergence"),
+    )

@@ -1,0 +1,114 @@
+"""What the analysis needs to know about any selection of a sweep's dataset."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aggsweep.errors import InputError, unknown
+
+
+def variable(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
+    """`ds[name]`, or an error that says what there is."""
+    if name in ds.variables:
+        return ds[name]
+    raise InputError(unknown("variable", str(name), [str(key) for key in ds.variables]))
+
+
+def sweep_dims(data: xr.Dataset | xr.DataArray) -> list[str]:
+    """The dimensions along which runs differ, in the sweep's order."""
+    if isinstance(data, xr.Dataset) and "status" in data:
+        data = data["status"]
+    return [str(dim) for dim in data.dims if dim not in ("time", "x")]
+
+
+def is_done(ds: xr.Dataset) -> xr.DataArray:
+    return variable(ds, "status") == "done"
+
+
+def at_end(array: xr.DataArray) -> xr.DataArray:
+    """A quantity at the last of the selected times."""
+    return array.isel(time=-1) if "time" in array.dims else array
+
+
+def along_N(ds: xr.Dataset) -> xr.Dataset:
+    """`ds` with N ascending, or an error if N does not vary on its own."""
+    if ds.sizes.get("N", 0) < 2:
+        raise InputError("This needs N as a dimension of the selection, with two or more values.")
+    return ds if ds.indexes["N"].is_monotonic_increasing else ds.sortby("N")
+
+
+def reduce_N(
+    function: Callable[..., tuple[Any, ...]],
+    ds: xr.Dataset,
+    arrays: list[xr.DataArray],
+    **results: tuple[type, str],
+) -> xr.Dataset:
+    """Call `function(N, *arrays)` lazily on each line of done runs that differ only in N.
+
+    `results` gives the name, type and long name of each value that it returns.
+    """
+    N = along_N(ds)["N"]
+
+    def on_line(done: Any, *lines: Any) -> tuple[Any, ...]:
+        return function(*(line[done].astype(float) for line in (N.values, *lines)))
+
+    values = xr.apply_ufunc(
+        on_line,
+        *(array.sel(N=N) for array in (is_done(ds), *arrays)),
+        input_core_dims=[["N"]] * (1 + len(arrays)),
+        output_core_dims=[[]] * len(results),
+        vectorize=True,
+        keep_attrs="drop",
+        dask="parallelized",
+        output_dtypes=[kind for kind, _ in results.values()],
+        dask_gufunc_kwargs={"allow_rechunk": True},
+    )
+    named = zip(results.items(), values, strict=True)
+    return gather(
+        {name: value.assign_attrs(long_name=about[1]) for (name, about), value in named}, ds
+    )
+
+
+def gather(results: Mapping[str, xr.DataArray], ds: xr.Dataset) -> xr.Dataset:
+    """Results as a dataset, with the coordinates of `ds` that still apply and their attributes.
+
+    A result named like one of the user's parameters gains a trailing underscore.
+    """
+    renamed = {f"{name}_" if name in ds.coords else name: results[name] for name in results}
+    gathered = xr.Dataset(renamed)
+    for name, coordinate in gathered.coords.variables.items():
+        if name in ds.coords:
+            coordinate.attrs = ds[name].attrs
+    return gathered
+
+
+def only(data: xr.DataArray, dims: Iterable[Hashable], purpose: str) -> xr.DataArray:
+    """`data` over `dims` alone, or an error that says what is left to select."""
+    extra = [dim for dim in data.dims if dim not in set(dims)]
+    several = [dim for dim in extra if data.sizes[dim] != 1]
+    if 0 in data.shape:
+        raise InputError(f"{purpose} was given an empty selection.")
+    if several:
+        example = ", ".join(f"{dim}={data[dim].values.tolist()[0]!r}" for dim in several)
+        raise InputError(
+            f"{purpose} needs one value of {', '.join(map(str, several))}: "
+            f"select it first, as in .sel({example})."
+        )
+    return data.squeeze(extra)
+
+
+def is_numeric(array: xr.DataArray) -> bool:
+    return array.dtype.kind in "iuf"
+
+
+def text(value: Any) -> str:
+    """A parameter's value or a result, for people."""
+    return f"{value:.4g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def describe(data: xr.Dataset | xr.DataArray) -> str:
+    """The coordinates that a selection has fixed, such as "N = 300, initial = step"."""
+    fixed = {name: values for name, values in data.coords.items() if values.ndim == 0}
+    return ", ".join(f"{name} = {text(values.item())}" for name, values in fixed.items())
