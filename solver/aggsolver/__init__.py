@@ -3,5 +3,16 @@
 from aggsolver import initial, kernels, mobilities
 from aggsolver.errors import ModelError, SolverError
 from aggsolver.problem import Problem
+from aggsolver.solution import Solution
+from aggsolver.solving import solve
 
-__all__ = ["ModelError", "Problem", "SolverError", "initial", "kernels", "mobilities"]
+__all__ = [
+    "ModelError",
+    "Problem",
+    "Solution",
+    "SolverError",
+    "initial",
+    "kernels",
+    "mobilities",
+    "solve",
+]

@@ -150,8 +150,8 @@ class Function(Density):
         table = approximate(rho, a, b, x, _WHAT)
         x = np.union1d(x, table.x)
         values = rho(x)
-        crests = _turning_points(table, x, values, -1)
-        troughs = _turning_points(table, x, values, +1)
+        crests = _turning_points(rho, table, x, -1)
+        troughs = _turning_points(rho, table, x, +1)
         zeros = troughs[np.abs(table(troughs)) <= _ROUNDING * values.max()]
         bumps = _positive_stretches(rho, x, values)
         zeros = zeros[np.searchsorted(bumps.ravel(), zeros) % 2 == 1]
@@ -160,11 +160,15 @@ class Function(Density):
         super().__init__(table, places, rho(places), bumps)
 
 
-def _turning_points(table: PPoly, x: Floats, values: Floats, sign: int) -> Floats:
+def _turning_points(rho: Curve, table: PPoly, x: Floats, sign: int) -> Floats:
     """The minima of sign·ρ that lie between the places x."""
-    change = np.diff(sign * values)
+    change = np.diff(sign * rho(x))
     k = np.flatnonzero((change[:-1] < 0) & (change[1:] >= 0))
-    return _bisect(lambda y: sign * table(y, 1) < 0, x[k], x[k + 2])
+    # The table's slope finds the zero of 1 + cos(x) best, and ρ's own values that of x⁴.
+    h = 1e-13 * (x[-1] - x[0])
+    by_slope = _bisect(lambda y: sign * table(y, 1) < 0, x[k], x[k + 2])
+    by_value = _bisect(lambda y: sign * (rho(y + h) - rho(y)) < 0, x[k], x[k + 2] - h)
+    return np.where(sign * rho(by_value) < sign * rho(by_slope), by_value, by_slope)
 
 
 def _positive_stretches(rho: Curve, x: Floats, values: Floats) -> Floats:
@@ -173,7 +177,11 @@ def _positive_stretches(rho: Curve, x: Floats, values: Floats) -> Floats:
     positive[1:-1] |= positive[:-2] & positive[2:]
     k = np.flatnonzero(np.diff(positive))
     ends = _bisect(lambda y: (rho(y) > 0) == positive[k], x[k], x[k + 1])
-    return np.concatenate([x[:1][positive[:1]], ends, x[-1:][positive[-1:]]]).reshape(-1, 2)
+    ends = np.concatenate([x[:1][positive[:1]], ends, x[-1:][positive[-1:]]])
+    if ends.size:  # a tail that merely underflows goes on to the stated end
+        inside = rho(ends[[0, -1]] + 1e-9 * (x[-1] - x[0]) * np.array([1, -1]))
+        ends[[0, -1]] = np.where(inside < 1e-300, x[[0, -1]], ends[[0, -1]])
+    return ends.reshape(-1, 2)
 
 
 def _bisect(is_before: Callable[[Floats], Any], low: Floats, high: Floats) -> Floats:

@@ -10,7 +10,7 @@ from aggsolver.arrays import Curve, Floats, require_finite
 from aggsolver.errors import ModelError
 
 _TERMS = 16
-_ACCURACY = 5e-14  # relative to the function's largest value
+ACCURACY = 5e-14  # relative to the function's largest value
 _AREA_ACCURACY = 1e-15  # a piece around a jump or a kink is done when its error has no area
 _NARROWEST = 1e-19  # the 15th power of less would underflow
 _MAX_PIECES = 50_000
@@ -62,7 +62,7 @@ def approximate(function: Curve, start: float, end: float, checks: Floats, what:
         fitted = np.polyval(powers.T[::-1, piece], (checks - left[piece]) / width)
         np.maximum.at(error, piece, np.abs(fitted - expected))
 
-        allowed = scale * max(_ACCURACY, _AREA_ACCURACY * (end - start) / width)
+        allowed = scale * max(ACCURACY, _AREA_ACCURACY * (end - start) / width)
         done = (error <= allowed) | (width <= smallest)
         flat = (error > 1e-5 * scale) | (width < _NARROWEST)  # through a jump it would swing
         powers[flat] = series[flat, :1] * (np.arange(_TERMS) == 0)

@@ -56,3 +56,31 @@ def invert(breaks: Floats, coefficients: Floats, levels: Floats) -> Floats:
                 break
         places[i] = breaks[piece] + offset
     return places
+
+
+@compiled
+def misfits(
+    powers: Floats,
+    at: Floats,
+    width: float,
+    places: Floats,
+    values: Floats,
+    probes: Floats,
+    expected: Floats,
+) -> Floats:
+    """How far each row's Σ powers[n]·((x − at)/width)ⁿ is from a function.
+
+    The function is known at the row's `places`, and at the `probes` that lie among them.
+    """
+    errors = np.zeros(at.size)
+    for row in range(at.size):
+        low = last_at_most(probes, places[row, 0], -1, probes.size) + 1
+        high = last_at_most(probes, places[row, powers.shape[1] - 1], -1, probes.size) + 1
+        for k in range(low - places.shape[1], high):
+            x = places[row, k - low] if k < low else probes[k]
+            tau, fitted = (x - at[row]) / width, 0.0
+            for n in range(powers.shape[1] - 1, -1, -1):
+                fitted = fitted * tau + powers[row, n]
+            known = values[row, k - low] if k < low else expected[k]
+            errors[row] = max(errors[row], abs(fitted - known))
+    return errors

@@ -1,0 +1,28 @@
+"""Compile everything ahead of use, so that many processes need not each do it."""
+
+from contextlib import suppress
+
+from aggsolver import initial, kernels, mobilities
+from aggsolver.compiled.jit import CACHE_FOLDER
+from aggsolver.diagnostics import cell_averages, measure
+from aggsolver.problem import Problem
+from aggsolver.solving import solve
+
+_DONE = CACHE_FOLDER and CACHE_FOLDER / "complete"
+
+
+def is_compiled() -> bool:
+    """Whether the machine code is on disk, so that `compile_all` only has to load it."""
+    return _DONE is not None and _DONE.exists()
+
+
+def compile_all() -> None:
+    """Models reach compiled code as numbers, so these runs cover every other."""
+    problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["step"])
+    for method in ("particles", "finite_volume"):
+        solution = solve(problem, 8, [0, 1], method)
+    measure(solution)
+    cell_averages(solution.edges, solution.densities, solution.edges[0])
+    if _DONE is not None and not _DONE.exists():
+        with suppress(OSError):
+            _DONE.touch()

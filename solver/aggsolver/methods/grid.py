@@ -1,0 +1,205 @@
+"""Explicit first-order schemes on N equal cells, under a CFL step."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from aggsolver.arrays import Floats, require_finite
+from aggsolver.compiled.cells import cell_averages, support_on_grid
+from aggsolver.errors import SolverError
+from aggsolver.limits import MAX_STEPS
+from aggsolver.methods.flux import Flux
+from aggsolver.methods.run import Checkpoint, Run, Task
+from aggsolver.solution import AGGREGATED, Solution
+
+_COURANT = 0.9
+_TRACE = 1e-14  # the share of the mass that a moving grid need not make room for
+_TIME, _STEPS, _OUTPUTS, _AGGREGATED_AT = range(4)
+
+
+class GridRun(Run):
+    """The grid is the initial support, unless the mass can leave that: then it follows."""
+
+    def __init__(self, task: Task, resume: Checkpoint | None) -> None:
+        super().__init__(task, resume)
+        self.flux = Flux(task.problem.mobility)
+        self._size = fft.next_fast_len(2 * task.N + 1, real=True)
+        self._lay_grid()
+
+    @abstractmethod
+    def _weights(self, K: Floats, slope: Floats) -> Floats:
+        """Rows of convolution weights for the offsets −N … N cells.
+
+        K and K′ are given at −(N + ½) … N + ½ cells, in steps of half a cell.
+        """
+
+    @abstractmethod
+    def _rate(self, rho: Floats, convolutions: Floats) -> tuple[Floats, float]:
+        """dρ/dt, and the reciprocal of the longest step that keeps ρ within [0, M]."""
+
+    @property
+    def time(self) -> float:
+        return float(self.state["clock"][_TIME])
+
+    def _start(self) -> Checkpoint:
+        problem, N, outputs = self.task.problem, self.task.N, self.task.times.size
+        support = problem.initial.support
+        edges = np.linspace(*(support if problem._confined else _with_margins(*support, N)), N + 1)
+        rho = np.diff(problem.initial.cumulative(edges)) / ((edges[-1] - edges[0]) / N)
+        return {
+            "grid": edges,
+            "rho": np.clip(rho, 0, problem.mobility.max_density),  # differences round
+            "clock": np.array([0, 0, 0, math.nan]),
+            "edges": np.full((outputs, N + 1), math.nan),
+            "densities": np.full((outputs, N), math.nan),
+        }
+
+    def _lay_grid(self) -> None:
+        N, kernel, grid = self.task.N, self.task.problem.kernel, self.state["grid"]
+        self.dx = float(grid[-1] - grid[0]) / N
+        # No pair of cells is further apart than the grid is long.
+        x = np.arange(-2 * N - 1, 2 * N + 2).clip(-2 * N, 2 * N) * (self.dx / 2)
+        K, slope = (require_finite(f(x), x, "The kernel") for f in (kernel, kernel.slope))
+        self._spectra = fft.rfft(self._weights(K, slope), self._size)
+
+    def advance(self, steps: int) -> Solution | None:
+        task, state, clock = self.task, self.state, self.state["clock"]
+        for _ in range(steps):
+            if self.time == 0 and self._excess(state["rho"]) <= 0:
+                clock[_AGGREGATED_AT] = 0
+            while task.times[int(clock[_OUTPUTS])] <= self.time:
+                self._record(state["rho"])
+                if clock[_OUTPUTS] == task.times.size:
+                    return self._finish()
+            self._step()
+        return None
+
+    def _step(self) -> None:
+        task, state, clock = self.task, self.state, self.state["clock"]
+        t, final = self.time, float(task.times[-1])
+        if not task.problem._confined:
+            self._follow()
+        rho = state["rho"]
+        convolutions = fft.irfft(self._spectra * fft.rfft(rho, self._size), self._size)
+        rate, pace = self._rate(rho, convolutions[:, task.N : 2 * task.N + 1])
+        if task.problem.field is not None:  # it may be about to change, however still it is now
+            pace = max(pace, task.N / final)
+        needed = clock[_STEPS] + (final - t if task.problem._confined else 0) * pace / _COURANT
+        if not needed <= MAX_STEPS or not np.isfinite(pace):
+            raise SolverError(
+                f"{task.method!r} stopped at t = {t:.6g}: it would need over {MAX_STEPS:,} steps "
+                f"to reach t = {final:g}. End earlier, use fewer cells, or use a particle "
+                "method, whose steps grow as the motion slows."
+            )
+        end = min(t + _COURANT / pace, final) if pace else final
+        state["rho"] = rho + (end - t) * rate
+        # Outputs lie on the line of an Euler step, so they do not change the steps.
+        while (output := task.times[int(clock[_OUTPUTS])]) < end:
+            self._record(rho + (output - t) * rate)
+        if math.isnan(clock[_AGGREGATED_AT]) and (after := self._excess(state["rho"])) <= 0:
+            before = self._excess(rho)
+            clock[_AGGREGATED_AT] = t + (end - t) * before / (before - after)
+        clock[_TIME] = end
+        clock[_STEPS] += 1
+
+    @cached_property
+    def _attracts(self) -> bool:
+        return self.task.problem.attracts
+
+    def _excess(self, rho: Floats) -> float:
+        """How much longer the support is than that of an aggregate."""
+        if not self._attracts:
+            return math.inf
+        block = rho.sum() / self.task.problem.mobility.max_density
+        return float(support_on_grid(rho) - AGGREGATED * block)
+
+    def _follow(self) -> None:
+        """Lay a new grid, with the same mass to the left of every point, if mass nears an end."""
+        grid, rho, N = self.state["grid"], self.state["rho"], self.task.N
+        trace = _TRACE * rho.sum()
+        if max(rho[0], rho[-1]) <= trace:
+            return
+        first = np.searchsorted(np.cumsum(rho), trace)
+        last = N - np.searchsorted(np.cumsum(rho[::-1]), trace)
+        moved = np.linspace(*_with_margins(grid[first], grid[last], N), N + 1)
+        if not np.abs(moved).max() < 1e12 * min(np.diff(moved).min(), self.task.problem._length):
+            raise SolverError(
+                f"At t = {self.time:.6g} the mass lies on [{grid[0]:g}, {grid[-1]:g}], which "
+                "double precision cannot resolve. End earlier, or confine it with a field."
+            )
+        averages = cell_averages(grid[None, first : last + 1], rho[None, first:last], moved)[0]
+        averages = np.minimum(averages, self.task.problem.mobility.max_density)
+        # The traces beyond, and rounding, go to the cells that have room for them.
+        room = averages * (self.task.problem.mobility.max_density - averages)
+        missing = rho.sum() * self.dx * N / (moved[-1] - moved[0]) - averages.sum()
+        self.state["grid"] = moved
+        self.state["rho"] = averages + missing * room / max(room.sum(), abs(missing), 1e-300)
+        self._lay_grid()
+
+    def _record(self, rho: Floats) -> None:
+        row = int(self.state["clock"][_OUTPUTS])
+        self.state["edges"][row], self.state["densities"][row] = self.state["grid"], rho
+        self.state["clock"][_OUTPUTS] += 1
+
+    def _finish(self) -> Solution:
+        task, clock = self.task, self.state["clock"]
+        return Solution(
+            task.problem,
+            task.method,
+            task.tolerance,
+            task.times,
+            self.state["edges"],
+            steps=int(clock[_STEPS]),
+            aggregation_time=float(clock[_AGGREGATED_AT]),
+            reliable_until=math.inf,
+            _grid_densities=self.state["densities"],
+        )
+
+
+def _with_margins(left: float, right: float, N: int) -> tuple[float, float]:
+    """An interval with a tenth of its cells, and at least two, empty at each end."""
+    cells = max(N // 10, 2)
+    margin = (right - left) * cells / (N - 2 * cells)
+    return left - margin, right + margin
+
+
+class Godunov(GridRun):
+    """The paper's split form, with f = ρv(ρ), which does not conserve mass:
+
+    dρⱼ/dt = K⁺ⱼ (F⁺ⱼ₊½ − F⁺ⱼ₋½)/Δx + K⁻ⱼ (F⁻ⱼ₊½ − F⁻ⱼ₋½)/Δx + f(ρⱼ) (K″∗ρ)ⱼ.
+    """
+
+    def _weights(self, K: Floats, slope: Floats) -> Floats:
+        centre = K.size // 2
+        behind = np.diff(np.where(np.arange(K.size) > centre, K, K[centre])[::2])
+        return np.array([behind, behind[::-1], np.diff(slope[::2])])
+
+    def _rate(self, rho: Floats, convolutions: Floats) -> tuple[Floats, float]:
+        # Sums of terms of one sign, which the transform's rounding must not change.
+        to_left, to_right = np.maximum(convolutions[:2, :-1], 0)
+        curvature = convolutions[2, :-1]
+        f, rightward, leftward = self.flux(rho)
+        transport = to_left * np.diff(leftward) - to_right * np.diff(rightward)
+        pace = self.flux.steepest * ((to_left + to_right) / self.dx + np.abs(curvature)).max()
+        return transport / self.dx + f * curvature, pace
+
+
+class FiniteVolume(GridRun):
+    """Conservative: each edge's flux is Godunov's, times the velocity U = V − K′∗ρ there."""
+
+    def _weights(self, K: Floats, slope: Floats) -> Floats:
+        at_cells = K[1::2]
+        return -np.diff(at_cells, prepend=at_cells[0])[None]
+
+    def _rate(self, rho: Floats, convolutions: Floats) -> tuple[Floats, float]:
+        U = convolutions[0] + self.task.problem._field_at(self.time, self.state["grid"])
+        U[0] = U[-1] = 0
+        _, rightward, leftward = self.flux(rho)
+        flow = U * np.where(U > 0, rightward, leftward)
+        right, left = np.maximum(U, 0), np.maximum(-U, 0)
+        # A cell may neither lose more than it has nor gain more than it has room for.
+        speed = max((right[1:] + left[:-1]).max(), (right[:-1] + left[1:]).max())
+        return -np.diff(flow) / self.dx, self.flux.steepest * speed / self.dx

@@ -1,0 +1,42 @@
+"""What every method provides: a run that can pause, be saved, and go on."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from aggsolver.arrays import Floats
+from aggsolver.problem import Problem
+from aggsolver.solution import Solution
+
+Checkpoint = dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Task:
+    problem: Problem
+    method: str
+    N: int
+    times: Floats
+    tolerance: float
+
+
+class Run(ABC):
+    """`state` holds all that changes, so the result does not depend on where a run pauses."""
+
+    def __init__(self, task: Task, resume: Checkpoint | None) -> None:
+        self.task = task
+        self.state = self._start() if resume is None else copied(resume)
+
+    @abstractmethod
+    def _start(self) -> Checkpoint: ...
+
+    @property
+    @abstractmethod
+    def time(self) -> float: ...
+
+    @abstractmethod
+    def advance(self, steps: int) -> Solution | None:
+        """Take up to so many steps. Return the solution once there is one."""
+
+
+def copied(state: Checkpoint) -> Checkpoint:
+    return {name: array.copy() for name, array in state.items()}

@@ -1,0 +1,81 @@
+"""The one entry point."""
+
+import time
+from collections.abc import Callable
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aggsolver.arrays import Floats
+from aggsolver.errors import ModelError
+from aggsolver.limits import MAX_N, MAX_TIMES, MAX_TOLERANCE, MIN_TOLERANCE
+from aggsolver.methods import METHODS, check
+from aggsolver.methods.run import Checkpoint, Run, Task, copied
+from aggsolver.problem import Problem
+from aggsolver.solution import Solution
+
+_PAUSE_SECONDS = 0.1  # compiled code cannot be interrupted, so it returns about this often
+
+
+class Progress:
+    """A run in progress, as a `monitor` sees it."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.time = run.time
+
+    def checkpoint(self) -> Checkpoint:
+        """Arrays that `solve(..., resume=...)` goes on from, to the same bits."""
+        return copied(self._run.state)
+
+
+def solve(
+    problem: Problem,
+    N: int,
+    times: ArrayLike,
+    method: str = "particles",
+    tolerance: float = 1e-6,
+    *,
+    monitor: Callable[[Progress], object] | None = None,
+    resume: Checkpoint | None = None,
+) -> Solution:
+    """Solve from t = 0 with N cells, and keep the solution at `times`.
+
+    `tolerance` bounds each step's error in the particles' positions, relative to the length m/M
+    of the steady block; the grid methods ignore it. `monitor` is called several times a second.
+    """
+    check(problem, method)
+    if not (isinstance(N, Real) and 2 <= float(N) <= MAX_N and N % 1 == 0):
+        raise ModelError(f"N is {N!r}. Give a whole number from 2 to {MAX_N:,}.")
+    if not (isinstance(tolerance, Real) and MIN_TOLERANCE <= tolerance <= MAX_TOLERANCE):
+        raise ModelError(
+            f"tolerance is {tolerance!r}. Give a number from {MIN_TOLERANCE} to {MAX_TOLERANCE}."
+        )
+    task = Task(problem, method, int(N), _checked_times(times), float(tolerance))
+    run = METHODS[method].start(task, resume)
+    steps = 1 + 100_000 // task.N
+    while True:
+        started = time.perf_counter()
+        solution = run.advance(steps)
+        if solution is not None:
+            return solution
+        steps = 1 + int(steps * min(_PAUSE_SECONDS / (time.perf_counter() - started), 2))
+        if monitor is not None:
+            monitor(Progress(run))
+
+
+def _checked_times(times: ArrayLike) -> Floats:
+    try:
+        values = np.array(times, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        raise ModelError(f"times is {times!r}. Give a list of numbers.") from None
+    if values.ndim != 1 or not 1 <= values.size <= MAX_TIMES:
+        raise ModelError(f"times has shape {values.shape}. List 1 to {MAX_TIMES:,} of them.")
+    wrong = ~np.isfinite(values) | (values < 0) | (np.diff(values, prepend=-1) <= 0)
+    if wrong.any():
+        raise ModelError(
+            f"times holds {values[wrong.argmax()]:g} at index {wrong.argmax()}. "
+            "Give finite times from 0 on, each later than the one before."
+        )
+    return values
