@@ -16,7 +16,7 @@ from aggsweep.definition.names import CHOICES, DEFAULTS
 from aggsweep.definition.output import Output
 from aggsweep.definition.recipes import Recipe
 from aggsweep.definition.schema import at
-from aggsweep.definition.spec import MODEL, RunSpec, run_id, times_digest
+from aggsweep.definition.spec import MODEL, RunSpec, initial_density, run_id, times_digest
 from aggsweep.definition.variants import Variants
 from aggsweep.errors import InputError
 
@@ -96,6 +96,14 @@ class Grid:
             for kind in (*MODEL, "method")
         ]
         return list(map(run_id, zip(*columns, repeat(times_digest(self.times)), strict=False)))
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        """The smallest interval that holds the initial density of every run."""
+        variants = np.unique(self.runs.chosen["initial"]).tolist()
+        with at(self._source):
+            ends = [initial_density(self.runs.variants["initial"][v]).support for v in variants]
+        return min(left for left, _ in ends), max(right for _, right in ends)
 
     def run_values(self, name: str) -> NDArray[Any]:
         """One parameter's value in every run."""

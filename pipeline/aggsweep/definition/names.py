@@ -27,8 +27,8 @@ CHOICES = ("kernel", "mobility", "initial", "field", "method")
 FORMULA_VARIABLES = ("x", "t", "rho")
 TAKEN = frozenset(
     {*QUANTITIES, "time", "x", "density", "status", "solve_seconds", "run_id"}  # the dataset
+    | {"mass_outside", "records"}  # and the rest of the store's root
     | {"position", "particle", "edges", "edge", "cell", "store"}  # open_run
-    | {"runs", "records", "failures", "checkpoints", "logs"}  # the store's folders
 )
 
 
@@ -37,7 +37,8 @@ def check_name(name: str) -> None:
     plain = name.isidentifier() and unicodedata.normalize("NFKC", name) == name
     if not plain or name.startswith("_") or len(name) > 64:
         raise InputError("a name has up to 64 letters, digits and _, and starts with a letter.")
-    if name in FORMULA_VARIABLES or name in RESERVED or keyword.iskeyword(name):
+    is_keyword = keyword.iskeyword(name) and name != "lambda"  # formulas allow that one
+    if name in FORMULA_VARIABLES or name in RESERVED or is_keyword:
         raise InputError(f"{name!r} has a meaning of its own in formulas. Choose another name.")
     # Each coordinate is a folder, and some file systems ignore letter case.
     if name.lower() in TAKEN:

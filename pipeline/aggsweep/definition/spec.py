@@ -69,25 +69,25 @@ def run_id(digests: Iterable[bytes]) -> str:
 # Neighbouring runs share most of their parts, and building one means checking it.
 @lru_cache(maxsize=256)
 def _problem(kernel: Part, mobility: Part, density: Part, field: Part) -> Problem:
-    return Problem(_kernel(kernel), _mobility(mobility), _initial(density), _field(field))
+    return Problem(_kernel(kernel), _mobility(mobility), initial_density(density), _field(field))
 
 
 @lru_cache(maxsize=256)
-def _kernel(part: Part) -> Any:
+def _kernel(part: Part) -> kernels.Kernel:
     if part.form.type == "formula":
         return kernels.Formula(part.form.formula, part.numbers)
     return kernels.BUILT_IN[part.form.type](**part.numbers)
 
 
 @lru_cache(maxsize=256)
-def _mobility(part: Part) -> Any:
+def _mobility(part: Part) -> mobilities.Mobility:
     if part.form.type == "formula":
         return mobilities.Formula(part.form.formula, part.numbers, part.numbers["max_density"])
     return mobilities.BUILT_IN[part.form.type](**part.numbers)
 
 
 @lru_cache(maxsize=256)
-def _initial(part: Part) -> Any:
+def initial_density(part: Part) -> initial.Density:
     numbers = part.numbers
     match part.form.type:
         case "steps":
