@@ -8,6 +8,10 @@ import sys
 
 import typer
 
+from aggsweep.cli.prune import prune
+from aggsweep.cli.repeat import repeat
+from aggsweep.cli.run import run
+from aggsweep.cli.status import status
 from aggsweep.errors import InputError
 
 __all__ = ["main"]
@@ -19,10 +23,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-
-@app.callback()
-def _group() -> None:
-    pass
+app.command()(run)
+app.command()(status)
+app.command()(repeat)
+app.command()(prune)
 
 
 def main() -> None:

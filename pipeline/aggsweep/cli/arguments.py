@@ -16,6 +16,10 @@ StoreOption = Annotated[
         show_default="FILE's stem plus .zarr, in the current folder",
     ),
 ]
+RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Try failed runs again.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Fail any run that takes longer.")
+]
 
 
 def store_path(file: Path, store: Path | None) -> Path:

@@ -1,0 +1,62 @@
+"""`aggsweep run`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from aggsweep.cli.arguments import RetryFailed, StoreOption, SweepFile, TimeLimit, store_path
+from aggsweep.errors import InputError
+
+if TYPE_CHECKING:
+    from aggsweep.execution import Cluster
+
+
+def run(
+    file: SweepFile,
+    store: StoreOption = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(metavar="K", help="Local worker processes.", show_default="one for each core"),
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="A running Dask scheduler, or its scheduler file."),
+    ] = None,
+    cluster: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Start worker jobs on the cluster this file describes."),
+    ] = None,
+    retry_failed: RetryFailed = False,
+    time_limit: TimeLimit = None,
+) -> None:
+    """Solve the runs that the store lacks, and bring its dataset up to date."""
+    store = store_path(file, store)
+    with closing(_cluster(workers, scheduler, cluster, store)) as chosen:
+        from aggsweep.definition import Sweep
+        from aggsweep.execution import execute
+
+        sweep = Sweep.from_toml(file)
+        summary = execute(sweep, store, chosen, retry_failed=retry_failed, time_limit=time_limit)
+    print(*summary.lines(), sep="\n")
+    raise typer.Exit(summary.exit_status)
+
+
+def _cluster(
+    workers: int | None, scheduler: str | None, cluster_file: Path | None, store: Path
+) -> "Cluster":
+    from aggsweep.execution import ExistingCluster, LocalWorkers
+
+    if sum(choice is not None for choice in (workers, scheduler, cluster_file)) > 1:
+        raise InputError("Give only one of --workers, --scheduler and --cluster.")
+    if cluster_file is not None:
+        from aggsweep.clusters import open_cluster
+
+        return open_cluster(cluster_file, store)
+    if scheduler is not None:
+        return ExistingCluster(scheduler)
+    local = LocalWorkers(workers)
+    if not store.exists():  # so there is certainly work for them
+        local.warm_up()
+    return local

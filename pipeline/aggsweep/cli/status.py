@@ -1,0 +1,39 @@
+"""`aggsweep status`."""
+
+import json
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from aggsweep.cli.arguments import StoreArgument
+
+_FAILURES_SHOWN = 20
+
+
+def status(
+    store: StoreArgument,
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Show how far a sweep has come, and why any runs failed. Works while it runs."""
+    from aggsweep.store import Store, in_use
+    from aggsweep.store.selection import as_keywords
+
+    opened = Store.open(store)
+    counts, failures, running = opened.status(), opened.failures(), in_use(store)
+    if as_json:
+        listed = [asdict(failure) for failure in failures]
+        print(json.dumps(asdict(counts) | {"running": running, "failures": listed}, indent=2))
+        return
+    print(f"{store}: {counts.counts()}.")
+    solver = "A sweep is running, and has" if running else "The latest invocation"
+    print(f"{solver} solved {counts.solved:,}.")
+    if counts.outside_grid:
+        print(f"Left the grid: {counts.outside_grid:,}, kept until `aggsweep prune`.")
+    for caution in counts.cautions():
+        print(caution)
+    for failure in failures[:_FAILURES_SHOWN]:
+        print(f"\nFailed: {as_keywords(failure.parameters) or 'the only run'}")
+        print(f"  {failure.reason}\n  To repeat it alone: {failure.repeat}")
+    if len(failures) > _FAILURES_SHOWN:
+        print(f"\n{len(failures) - _FAILURES_SHOWN:,} more failed. --json lists them all.")

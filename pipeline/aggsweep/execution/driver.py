@@ -1,0 +1,186 @@
+"""One invocation, from a sweep's definition to a store that is up to date."""
+
+import math
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Mapping
+from contextlib import ExitStack, closing, suppress
+from typing import TYPE_CHECKING, Any
+
+from aggsweep.errors import InputError
+from aggsweep.execution.backlog import Backlog
+from aggsweep.execution.cluster import Cluster, Work
+from aggsweep.execution.dispatch import Dispatcher
+from aggsweep.execution.interruption import Interruption
+from aggsweep.execution.ledger import Ledger
+from aggsweep.execution.progress import Progress, plural, say
+from aggsweep.execution.summary import Summary
+from aggsweep.store.derivation import Derivation, finished_runs
+from aggsweep.store.folder import Folder
+from aggsweep.store.footprint import check_room
+from aggsweep.store.layout import provenance
+from aggsweep.store.status import Status
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from aggsweep.definition import Grid, Sweep
+
+_TEND_SECONDS = 1.0
+_DERIVE_EVERY_SECONDS = 2.0
+_DERIVE_SECONDS = 1.0  # at a stretch; workers have about this much waiting for them
+_LAST_DERIVE_SECONDS = 3.0
+
+
+def execute(
+    sweep: "Sweep",
+    store: str | os.PathLike[str],
+    cluster: Cluster,
+    *,
+    retry_failed: bool = False,
+    time_limit: float | None = None,
+    stop: threading.Event | None = None,
+) -> Summary:
+    """Solve the runs that the store lacks, and bring its dataset up to date.
+
+    Ctrl-C, SIGTERM and `stop` each end it early, with what is finished saved.
+    """
+    began = time.monotonic()
+    folder, attrs, interruption = Folder(store), provenance(sweep), Interruption(stop)
+    behind = 0
+    with ExitStack() as signals, closing(cluster), folder.locked():
+        if time_limit is not None and not time_limit > 0:
+            raise InputError(f"The time limit must be a positive number of seconds: {time_limit}.")
+        ledger = Ledger(folder)
+        failed = () if retry_failed else ledger.failures
+        if reused := finished_runs(folder, attrs, ledger.index, failed):
+            _announce(ledger, reused, new=0)
+            ledger.begin()
+        else:
+            grid = sweep.expand(check=False)
+            if retry_failed:
+                ledger.forget_failures(grid.run_ids)
+            backlog = _checked_backlog(grid, ledger)
+            signals.enter_context(interruption.listening())
+            ledger.begin()
+            driver = _Driver(grid, attrs, ledger, cluster, interruption, time_limit)
+            behind = driver.drive(backlog)
+        status = Status.of(folder, ledger.index)
+    stopped = bool(interruption and (status.pending or behind))
+    seconds = time.monotonic() - began
+    return Summary(
+        folder.shown, status, seconds, stopped, interruption.signal, ledger.progressed, behind
+    )
+
+
+def _unsettled(grid: "Grid", ledger: Ledger) -> list[int]:
+    return [run for run, run_id in enumerate(grid.run_ids) if not ledger.settles(run_id)]
+
+
+def _checked_backlog(grid: "Grid", ledger: Ledger) -> Backlog:
+    runs = _unsettled(grid, ledger)
+    backlog = Backlog(grid, runs)
+    check_room(ledger.folder.shown, backlog.footprint)
+    grid.check(runs)
+    _announce(ledger, sum(run_id in ledger.index for run_id in grid.run_ids), len(runs))
+    return backlog
+
+
+def _announce(ledger: Ledger, reused: int, new: int) -> None:
+    if damaged := len(ledger.index.damaged):
+        say(f"Found {plural(damaged, 'damaged record')}, whose runs count as new.")
+    left = len(ledger.index.places) - reused
+    hint = " (kept until `aggsweep prune`)" if left else ""
+    say(f"Runs: {new:,} new, {reused:,} reused, {left:,} left the grid{hint}.")
+
+
+def _compile(interruption: Interruption) -> None:
+    """Fill the solver's cache before any worker starts, in a process that Ctrl-C can end."""
+    from aggsolver.compilation import is_compiled
+
+    if is_compiled():
+        return
+    say("Compiling the solver. This takes about half a minute, once for each installation.")
+    command = [sys.executable, "-P", "-c", "import aggsolver.compilation as c; c.compile_all()"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as compiler:
+        while compiler.poll() is None and not interruption:
+            time.sleep(0.05)
+        compiler.kill()
+
+
+class _Driver:
+    def __init__(
+        self,
+        grid: "Grid",
+        attrs: Mapping[str, Any],
+        ledger: Ledger,
+        cluster: Cluster,
+        interruption: Interruption,
+        time_limit: float | None,
+    ) -> None:
+        self._grid, self._ledger, self._cluster = grid, ledger, cluster
+        self._interruption, self._time_limit = interruption, time_limit
+        self._derivation = Derivation(ledger.folder, grid, attrs, ledger.index)
+        self._client: Client | None = None
+
+    def drive(self, backlog: Backlog) -> int:
+        """Returns how many cells the dataset is left behind by."""
+        _compile(self._interruption)
+        try:
+            while not self._interruption:
+                if backlog.left:
+                    self._solve(backlog)
+                while self._derive(_DERIVE_SECONDS, math.inf) and not self._interruption:
+                    pass
+                # Deriving reads every new run, and so may have found a record damaged.
+                backlog = Backlog(self._grid, _unsettled(self._grid, self._ledger))
+                if not backlog.left:
+                    break
+        except InputError:
+            with suppress(OSError):
+                self._save_in_haste()
+            raise
+        if self._interruption:
+            self._save_in_haste()
+        return self._derivation.behind
+
+    def _solve(self, backlog: Backlog) -> None:
+        if self._client is None:
+            self._client = self._cluster.connect()
+            if link := self._client.dashboard_link:
+                say(f"Dashboard: {link}")
+        dispatcher = Dispatcher(self._client, self._grid, self._ledger, backlog, self._time_limit)
+        roster = dispatcher.roster
+        next_tending, next_deriving = 0.0, 0.0
+        with closing(Progress()) as progress:
+            try:
+                while backlog.left and not self._interruption:
+                    if time.monotonic() > next_tending or not roster.workers:
+                        roster.update()
+                    if time.monotonic() > next_tending:
+                        work = Work(backlog.left, backlog.seconds_left, roster.workers)
+                        progress.tell(self._cluster.tend(work))
+                        next_tending = time.monotonic() + _TEND_SECONDS
+                    dispatcher.send()
+                    progress.show(backlog, roster)
+                    # At the end there is no waiting, or deriving would be left to do alone.
+                    if time.monotonic() > next_deriving:
+                        more = self._derive(_DERIVE_SECONDS)
+                        pause = min(_DERIVE_EVERY_SECONDS, backlog.seconds_left / 4)
+                        next_deriving = 0 if more else time.monotonic() + pause
+                    dispatcher.receive(0.05 if next_deriving else 0)
+            finally:
+                dispatcher.wind_down()
+
+    def _derive(self, seconds: float, affordable: float | None = None) -> bool:
+        self._ledger.save()
+        return self._derivation.advance(self._ledger.failures, seconds, affordable)
+
+    def _save_in_haste(self) -> None:
+        self._ledger.index.refresh()  # a lost worker's last record was never reported
+        deadline = time.monotonic() + _LAST_DERIVE_SECONDS
+        while (left := deadline - time.monotonic()) > 0 and self._derive(left, left):
+            pass

@@ -1,0 +1,111 @@
+"""A cluster of processes on this machine, reachable from it alone."""
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack, suppress
+from typing import IO, TYPE_CHECKING
+
+from aggsweep.errors import InputError
+from aggsweep.execution.cluster import Work
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+LOOPBACK = "127.0.0.1"
+
+_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+# Without these, glibc gives each run's arrays back to the system, and the next run faults them in.
+_KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
+
+
+class LocalWorkers:
+    """A scheduler in this process, and `count` workers: by default one for each core.
+
+    The workers come from `aggsweep.execution.supervisor` in a process of its own, so they never
+    import the user's script, which therefore needs no `__main__` guard.
+    """
+
+    def __init__(self, count: int | None = None) -> None:
+        if count is not None and (not isinstance(count, int) or count < 1):
+            raise InputError(f"workers must be a whole number, at least 1, not {count!r}.")
+        self._count = count
+        self._supervisor: subprocess.Popen[str] | None = None
+        self._has_orders = False
+        self._address = ""
+        self._log: IO[str] | None = None
+        self._resources = ExitStack()
+
+    def warm_up(self) -> None:
+        """Let the workers' libraries load while this process is still loading its own."""
+        if self._supervisor is not None:
+            return
+        self._log = self._resources.enter_context(tempfile.TemporaryFile("a+", errors="replace"))  # noqa: SIM115
+        threads = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
+        path = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        self._supervisor = subprocess.Popen(
+            [sys.executable, "-P", "-m", "aggsweep.execution.supervisor"],
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=self._log,
+            env=_KEEP_MEMORY | os.environ | threads | path,
+            text=True,
+        )
+        self._has_orders = False
+
+    def connect(self) -> "Client":
+        self.warm_up()
+        import dask
+        from distributed import Client, LocalCluster
+
+        from aggsweep.execution.dashboard import serve_on_demand
+
+        # A scheduler with nothing to schedule for seconds on end need not wake every 20 ms.
+        with dask.config.set({"distributed.admin.tick.interval": "500ms"}):
+            cluster = LocalCluster(
+                n_workers=0,
+                processes=True,
+                host=LOOPBACK,
+                protocol="tcp",
+                dashboard_address=f"{LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL + 1,
+            )
+        self._resources.callback(cluster.close)
+        serve_on_demand(cluster.scheduler)
+        self._address = cluster.scheduler_address
+        client = Client(cluster, set_as_default=False)
+        self._resources.callback(client.close)
+        return client
+
+    def tend(self, work: Work) -> str | None:
+        assert self._supervisor and self._log
+        status = self._supervisor.poll()
+        if status is not None and (status >= 0 or not self._has_orders):
+            self._log.seek(0)
+            log = "".join(self._log.readlines()[-20:])
+            raise InputError(f"The workers cannot start (status {status}). Their log ends:\n{log}")
+        if status is not None:  # somebody killed it, and its workers went with it
+            self._stop_supervisor()
+            self.warm_up()
+        if not self._has_orders:
+            from dask.system import CPU_COUNT
+
+            assert self._supervisor.stdin
+            count = min(self._count or CPU_COUNT, work.runs)
+            with suppress(BrokenPipeError):
+                print(self._address, count, file=self._supervisor.stdin, flush=True)
+            self._has_orders = True
+        return None
+
+    def close(self) -> None:
+        self._stop_supervisor()
+        self._resources.close()
+
+    def _stop_supervisor(self) -> None:
+        if self._supervisor is not None:
+            self._supervisor.terminate()
+            self._supervisor.communicate()
+            self._supervisor = None

@@ -1,0 +1,68 @@
+"""Showing how far a sweep has come: a bar on a terminal, and plain lines elsewhere."""
+
+import sys
+import time
+from typing import TYPE_CHECKING
+
+from aggsweep.execution.backlog import Backlog
+from aggsweep.execution.roster import Roster
+
+if TYPE_CHECKING:
+    import rich.progress
+
+
+def say(text: str) -> None:
+    print(text, flush=True)
+
+
+def plural(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
+
+
+class Progress:
+    def __init__(self) -> None:
+        self._began = time.monotonic()
+        self._next_line = self._began + 2
+        self._news: str | None = None
+        self._bar = _start_bar() if sys.stdout.isatty() else None
+
+    def tell(self, news: str | None) -> None:
+        """Print the cluster's news, unless it is the same as last time."""
+        if news and news != self._news:
+            say(news)
+        self._news = news
+
+    def show(self, backlog: Backlog, roster: Roster) -> None:
+        done, workers = backlog.total - backlog.left, roster.workers
+        text = f"{done:,} of {plural(backlog.total, 'run')}, {plural(workers, 'worker')}"
+        if workers:
+            seconds = backlog.seconds_left / min(roster.threads, backlog.left)
+            text += f", about {duration(seconds)} left"
+        now = time.monotonic()
+        if self._bar is not None:
+            self._bar.update(self._bar.task_ids[0], completed=backlog.share_done, description=text)
+        elif workers and now > self._next_line:
+            say(text)
+            # Ever more rarely, so that the log of a long sweep stays short.
+            self._next_line = now + min(max((now - self._began) / 4, 5), 300)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+
+
+def _start_bar() -> "rich.progress.Progress":
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = BarColumn(bar_width=24), TimeElapsedColumn(), TextColumn("{task.description}")
+    bar = Progress(*columns, transient=True, refresh_per_second=4)
+    bar.add_task("", total=1)
+    bar.start()
+    return bar

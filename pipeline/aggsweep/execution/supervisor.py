@@ -1,0 +1,101 @@
+"""The process that starts local workers, and starts them again when they die.
+
+It loads the libraries and the compiled solver once, reads "ADDRESS COUNT" from its standard input,
+and forks the workers. When that input closes, as it does however its parent ends, they all end.
+"""
+
+import asyncio
+import gc
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from multiprocessing.connection import wait
+from multiprocessing.process import BaseProcess
+from typing import Any
+
+import dask
+from distributed import Worker
+
+import aggsweep.definition  # noqa: F401 (loaded here once, and not in each worker)
+from aggsolver.compilation import compile_all, is_compiled
+from aggsweep.execution.local import LOOPBACK
+
+_CANNOT_START = 3
+_FAILED_STARTS = 5
+_SETTINGS = {  # whatever wakes often takes the interpreter from the solver
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.http.routes": [],
+}
+
+
+def _work(address: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+    with dask.config.set(_SETTINGS):
+        asyncio.run(_serve(address))
+
+
+async def _serve(address: str) -> None:
+    try:
+        worker = await Worker(
+            address,
+            nthreads=1,
+            host=LOOPBACK,
+            dashboard_address=f"{LOOPBACK}:0",
+            memory_limit=0,  # it holds no data to spill, and pausing would only stall a large run
+        )
+    except Exception:
+        logging.exception("A worker could not start")
+        os._exit(_CANNOT_START)
+    await worker.finished()
+    os._exit(0)
+
+
+def _end_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent
+    parent.join()
+    os._exit(0)
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the client winds the sweep down
+    if is_compiled():  # if not, the client is compiling
+        compile_all()
+    if not (orders := sys.stdin.readline().split()):
+        return
+    address, count = orders
+    compile_all()
+    gc.freeze()  # or each worker's collections would copy every page
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    workers: list[BaseProcess] = []
+    failed_starts = 0
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    try:
+        while failed_starts < _FAILED_STARTS * int(count):
+            while len(workers) < int(count):
+                workers.append(context.Process(target=_work, args=(address,), daemon=True))
+                workers[-1].start()
+            if sys.stdin.fileno() in wait([sys.stdin.fileno(), *(w.sentinel for w in workers)]):
+                return
+            for worker in [worker for worker in workers if not worker.is_alive()]:
+                failed_starts += worker.exitcode == _CANNOT_START
+                workers.remove(worker)
+    finally:
+        started = [worker for worker in workers if worker.pid]
+        for worker in started:
+            worker.kill()
+        for worker in started:
+            worker.join()
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except SystemExit:
+        os._exit(0)  # tidying up the interpreter would keep the client waiting

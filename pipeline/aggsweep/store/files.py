@@ -1,0 +1,78 @@
+"""Writing files so that a crash leaves either the old contents or the new."""
+
+import errno
+import json
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from aggsweep.errors import InputError
+
+_REMEDIES = {
+    errno.ENOSPC: "the disk is full. Free some space",
+    errno.EDQUOT: "your disk quota is used up. Free some space",
+    errno.EFBIG: "a file is larger than this system allows. Raise the limit (ulimit -f)",
+    errno.EROFS: "its file system is read-only. Copy it somewhere writable",
+    errno.EACCES: "permission is denied. Make it writable",
+    errno.EPERM: "permission is denied. Make it writable",
+}
+
+
+@contextmanager
+def explaining_failure(store: Path) -> Iterator[None]:
+    """Turn the operating system's refusal to write into a message for the user."""
+    try:
+        yield
+    except OSError as error:
+        if isinstance(error, ConnectionError | TimeoutError) or error.errno is None:
+            raise
+        remedy = _REMEDIES.get(error.errno, f"{error}. Mend that")
+        raise InputError(
+            f"Cannot write the store {store}: {remedy}, then run again. "
+            "The runs recorded so far are safe."
+        ) from error
+
+
+def write(path: Path, content: bytes) -> None:
+    """Write a file through to the disk."""
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def replace(path: Path, content: bytes, scratch: Path) -> None:
+    """Write aside in `scratch`, flush, then rename."""
+    aside = scratch / uuid.uuid4().hex
+    write(aside, content)
+    aside.replace(path)
+
+
+def flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def flush_folder(path: Path) -> None:
+    """Make the names in a folder survive a power cut, where the file system can."""
+    with suppress(OSError):
+        flush(path)
+
+
+def to_json(content: Any) -> bytes:
+    return json.dumps(content, allow_nan=False).encode()
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """The object in a JSON file; empty if the file is missing or cut short."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return {}
+    return content if isinstance(content, dict) else {}

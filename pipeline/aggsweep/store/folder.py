@@ -1,0 +1,163 @@
+"""A store's folder: what lies where, whether it is ours, and who may write to it."""
+
+import errno
+import fcntl
+import os
+import shutil
+import socket
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+from aggsweep.errors import InputError
+from aggsweep.store import files
+from aggsweep.store.arrays import METADATA, group_metadata
+
+FORMAT = 1
+FORMAT_KEY = "aggsweep_format"
+
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_LITTER = {".DS_Store", "lost+found"}
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The software that decides a result's last bits."""
+    packages = ("aggsweep", "numpy", "scipy", "numba")
+    return {name: version(name) for name in packages} | {"python": python_version()}
+
+
+class Folder:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.shown = Path(path)
+        self.path = self.shown.expanduser().resolve()
+        self.records = self.path / "records"
+        self.state = self.path / "run-state"  # not an identifier, so no parameter's name
+        self.scratch = self.state / "scratch"
+        self.checkpoints = self.state / "checkpoints"
+        self.damaged = self.state / "damaged"
+        self._lock = self.state / "lock"
+        self._failures = self.state / "failures.json"
+        self._invocation = self.state / "invocation.json"
+
+    def holds_store(self) -> bool:
+        """False if a store could be started here. Raises `InputError` for anything else."""
+        try:
+            # Either group proves it, so that a store survives the loss of its root's metadata.
+            groups = [files.read_json(group / METADATA) for group in (self.path, self.records)]
+            names = {entry.name for entry in self.path.iterdir()}
+        except FileNotFoundError:
+            return False
+        except OSError as error:
+            raise InputError(f"Cannot use {self.shown} as a store: {error.strerror}.") from None
+        formats = [group.get("attributes", {}).get(FORMAT_KEY) for group in groups]
+        for found in formats:
+            if found not in (None, FORMAT):
+                raise InputError(
+                    f"The store {self.shown} has format {found}, newer than this release's "
+                    f"{FORMAT}. Upgrade aggsweep. Nothing was changed."
+                )
+        if FORMAT not in formats and names - _LITTER - {self.state.name}:
+            raise InputError(
+                f"{self.shown} is not an aggsweep store, and holds other files. "
+                "Name another folder. Nothing was changed."
+            )
+        return FORMAT in formats
+
+    def require_store(self) -> None:
+        if not self.holds_store():
+            raise InputError(f"There is no store at {self.shown}. `aggsweep run` makes one.")
+
+    def start_store(self) -> None:
+        """Mark the folder as a store, unless it is one."""
+        marker = group_metadata({FORMAT_KEY: FORMAT}, {})
+        for group in (self.path, self.records):
+            group.mkdir(exist_ok=True)
+            if not files.read_json(group / METADATA):
+                self.save(group / METADATA, marker)
+                files.flush_folder(group)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Be the store's one writer. The system frees the lock when its holder dies."""
+        is_new = not self.holds_store() and not self.path.exists()
+        with files.explaining_failure(self.shown):
+            self.state.mkdir(parents=True, exist_ok=True)
+            with self._lock.open("a+") as lock:
+                self._acquire(lock.fileno())
+                try:
+                    self._clear_scratch()
+                    self.scratch.mkdir(exist_ok=True)
+                    yield
+                finally:
+                    self._clear_scratch()
+                    if is_new and not self.records.exists():
+                        shutil.rmtree(self.path, ignore_errors=True)
+
+    def _acquire(self, lock: int) -> None:
+        for _ in range(10):  # `in_use` holds the lock for an instant
+            if _try_lock(lock, fcntl.LOCK_EX):
+                os.ftruncate(lock, 0)
+                with suppress(OSError):  # pruning must work on a full disk
+                    os.write(lock, f"process {os.getpid()} on {socket.gethostname()}".encode())
+                return
+            time.sleep(0.05)
+        raise InputError(
+            f"The store {self.shown} is in use by {self._lock.read_text() or 'another process'}. "
+            "Wait for it to end, or stop it. `aggsweep status` shows its progress."
+        )
+
+    def in_use(self) -> bool:
+        try:
+            with self._lock.open() as lock:
+                return not _try_lock(lock.fileno(), fcntl.LOCK_SH)
+        except OSError:
+            return False
+
+    def _clear_scratch(self) -> None:
+        shutil.rmtree(self.scratch, ignore_errors=True)
+
+    def save(self, path: Path, content: Mapping[str, Any]) -> None:
+        files.replace(path, files.to_json(content), self.scratch)
+
+    def failures(self) -> dict[str, str]:
+        """Why each failed run failed, by its id."""
+        return files.read_json(self._failures)
+
+    def save_failures(self, failures: Mapping[str, str]) -> None:
+        self.save(self._failures, failures)
+
+    def latest_invocation(self) -> str:
+        return str(files.read_json(self._invocation).get("id", ""))
+
+    def begin_invocation(self) -> str:
+        """Return a new id, with which the names of this invocation's records will start."""
+        invocation = uuid.uuid4().hex[:12]
+        self.save(self._invocation, {"id": invocation})
+        return invocation
+
+
+def _try_lock(descriptor: int, kind: int) -> bool:
+    try:
+        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:  # some clusters mount their file system without locks
+            raise
+    return True
+
+
+def check_folder(path: str | os.PathLike[str]) -> None:
+    """Raise `InputError` unless `path` is a store that this release can write, or free for one."""
+    Folder(path).holds_store()
+
+
+def in_use(path: str | os.PathLike[str]) -> bool:
+    return Folder(path).in_use()

@@ -1,0 +1,72 @@
+"""What a sweep will take of the disk."""
+
+import math
+import os
+import shutil
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aggsweep.errors import InputError
+from aggsweep.store.folder import Folder
+from aggsweep.store.layout import X_CELLS, variables
+from aggsweep.store.result import Floats
+from aggsweep.store.view import View
+
+if TYPE_CHECKING:
+    from aggsweep.definition import Grid
+
+RECORD_SECONDS = 2.0
+"""About how much solving goes into one record, and so may be lost with a worker."""
+RECORD_BYTES = 2**27
+
+_FILES_IN_RECORD = 15
+_DENSITY_COMPRESSION = 0.5  # the paper's examples leave half of x in vacuum
+
+
+@dataclass(frozen=True)
+class Footprint:
+    bytes: int
+    files: int  # folders too
+
+
+def estimate_footprint(
+    grid: "Grid", N: NDArray[np.int64], on_grid: NDArray[np.bool_], seconds: Floats
+) -> Footprint:
+    """The records of the runs left, described by the arrays, and the dataset of the whole grid."""
+    arrays = variables(grid, X_CELLS if grid.x_edges is None else len(grid.x_edges) - 1)
+    cells = grid.run_of_cell.size
+    values = {name: math.prod(array.shape) / cells for name, array in arrays.items()}
+    density = values.pop("density") * _DENSITY_COMPRESSION
+    diagnostics = sum(values.values())
+    run_bytes = 8 * ((N + 1.0 + N * on_grid) * len(grid.times) + diagnostics)
+    dataset_bytes = 8 * (density + diagnostics) * np.count_nonzero(grid.run_of_cell >= 0)
+
+    shares = np.minimum(np.maximum(seconds / RECORD_SECONDS, run_bytes / RECORD_BYTES), 1)
+    chunks = sum(math.prod(array.chunk_counts) for array in arrays.values())
+    others = 2 * len(arrays) + 3 * (len(grid.coords) + 2)
+    files = _FILES_IN_RECORD * math.ceil(shares.sum()) + chunks + others
+    return Footprint(int(run_bytes.sum() + dataset_bytes), files)
+
+
+def check_room(path: str | os.PathLike[str], footprint: Footprint) -> None:
+    """Raise `InputError` unless the disk that holds `path` has room for the footprint."""
+    folder = Folder(path)
+    nearest = next(place for place in (folder.path, *folder.path.parents) if place.exists())
+    # The footprint's dataset takes the place of the one that is there.
+    free = shutil.disk_usage(nearest).free + View(folder).bytes
+    if footprint.bytes > free:
+        raise InputError(
+            f"The results need about {in_units(footprint.bytes)}, but the disk of {folder.shown} "
+            f"has {in_units(free)} free. Use fewer runs, output times or cells of x, a smaller N, "
+            "or a store on another disk."
+        )
+
+
+def in_units(size: float) -> str:
+    """A number of bytes, for people."""
+    units = ("B", "kB", "MB", "GB", "TB", "PB")
+    power = min(int(math.log10(max(size, 1) * 1.0005)) // 3, len(units) - 1)
+    return f"{size / 1000**power:.3g} {units[power]}"

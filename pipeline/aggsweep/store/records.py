@@ -1,0 +1,194 @@
+"""Records: immutable Zarr groups that each hold a batch of finished runs.
+
+The runs lie one after another along the first dimension of each array, in a single uncompressed
+chunk. So runs of any N share a record, and one is written or read without touching the others.
+"""
+
+import math
+import uuid
+from collections.abc import Mapping
+from dataclasses import asdict
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aggsweep.errors import InputError
+from aggsweep.store import files
+from aggsweep.store.arrays import METADATA, Array, arrays_of, group_metadata
+from aggsweep.store.folder import FORMAT, FORMAT_KEY, Folder, versions
+from aggsweep.store.result import Floats, Quantities, Result
+
+_SPECS = "specs.json"
+_ARRAYS = {
+    "time": (("time",), "time"),
+    "edges": (("edge", "time"), "the N + 1 particles, or cell edges, of each run in turn"),
+    "densities": (("cell", "time"), "the N densities of each run of a grid method in turn"),
+    "series": (("run", "series_quantity", "time"), "diagnostics over time"),
+    "scalars": (("run", "scalar_quantity"), "diagnostics of the whole run"),
+}
+
+
+class DamagedRecord(InputError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(
+            f"The record {path} is damaged. Delete that folder and run the sweep again: "
+            "only its runs will be solved."
+        )
+        self.name = path.name
+
+
+def _chunk_name(array: str) -> str:
+    return f"{array}/c" + ".0" * len(_ARRAYS[array][0])
+
+
+def _checksum(blocks: Mapping[str, Floats]) -> str:
+    """The sum of all 64-bit words, which finds zeroed pages and flipped bits at no cost."""
+    return f"{sum(int(block.view('<u8').sum()) for block in blocks.values()) % 2**64:x}"
+
+
+class RecordWriter:
+    """Gathers runs with the same output times aside, and makes them a record all at once."""
+
+    def __init__(self, folder: Folder, name: str, made_by: Mapping[str, str] | None = None) -> None:
+        self._target = folder.records / name
+        self._aside = folder.scratch / uuid.uuid4().hex
+        self._aside.mkdir()
+        self._attrs: dict[str, Any] = {FORMAT_KEY: FORMAT, "versions": made_by or versions()}
+        self._shapes: dict[str, tuple[int, ...]] = {}
+        self._runs: dict[str, list[Any]] = {}
+        self._specs: dict[str, dict[str, list[Any]]] = {}
+
+    @property
+    def bytes(self) -> int:
+        return 8 * sum(map(math.prod, self._shapes.values()))
+
+    def add(self, result: Result, spec: Mapping[str, Any]) -> None:
+        if not self._shapes:
+            self._attrs["quantities"] = asdict(result.quantities)
+            self._append("time", np.ascontiguousarray(result.times, "<f8"))
+        blocks = {
+            "edges": result.edges.T,
+            "series": result.series[np.newaxis],
+            "scalars": result.scalars[np.newaxis],
+        }
+        if result.grid_densities is not None:
+            blocks["densities"] = result.grid_densities.T
+        blocks = {name: np.ascontiguousarray(block, "<f8") for name, block in blocks.items()}
+        for name, block in blocks.items():
+            self._append(name, block)
+        entry = {
+            "id": result.id,
+            "N": result.edges.shape[1] - 1,
+            "cell_mass": result.cell_mass,
+            "extent": result.extent,
+            "reliable": not math.isfinite(result.diagnostics()["reliable_until"]),
+            "checksum": _checksum(blocks),
+        }
+        for key, value in entry.items():
+            self._runs.setdefault(key, []).append(value)
+        # Runs share most of their spec, which may hold a whole data file.
+        for key, value in spec.items():
+            column = self._specs.setdefault(key, {"values": [], "of_run": []})
+            if value not in column["values"]:
+                column["values"].append(value)
+            column["of_run"].append(column["values"].index(value))
+
+    def _append(self, name: str, block: Floats) -> None:
+        if name not in self._shapes:
+            (self._aside / name).mkdir()
+        with (self._aside / _chunk_name(name)).open("ab") as chunk:
+            chunk.write(block.data)
+        self._shapes[name] = (self._shapes.get(name, (0,))[0] + len(block), *block.shape[1:])
+
+    def commit(self) -> None:
+        """Flush everything, and only then give the record its name."""
+        arrays = {}
+        sizes = {}
+        contents = {_SPECS: files.to_json(self._specs)}
+        for name, shape in self._shapes.items():
+            dims, long_name = _ARRAYS[name]
+            arrays[name] = Array(dims, shape, shape, {"long_name": long_name}, compressed=False)
+            contents[f"{name}/{METADATA}"] = files.to_json(arrays[name].metadata())
+            sizes[_chunk_name(name)] = 8 * math.prod(shape)
+            files.flush(self._aside / _chunk_name(name))
+        sizes |= {name: len(content) for name, content in contents.items()}
+        attrs = self._attrs | {"runs": self._runs, "file_sizes": sizes}
+        contents[METADATA] = files.to_json(group_metadata(attrs, arrays))
+        for name, content in contents.items():
+            files.write(self._aside / name, content)
+        for name in (*arrays, "."):
+            files.flush_folder(self._aside / name)
+        self._aside.rename(self._target)
+        files.flush_folder(self._target.parent)
+
+
+class Record:
+    """A record on the disk. Raises `DamagedRecord` unless every file has its full length."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            metadata = files.read_json(path / METADATA)
+            attrs = metadata["attributes"]
+            self.sizes: dict[str, int] = attrs["file_sizes"]
+            if any((path / name).stat().st_size != size for name, size in self.sizes.items()):
+                raise DamagedRecord(path)
+            self.versions: dict[str, str] = attrs["versions"]
+            self.quantities = Quantities(**attrs["quantities"])
+            self._runs = attrs["runs"]
+            self._shapes = {name: array.shape for name, array in arrays_of(metadata).items()}
+        except (KeyError, FileNotFoundError):
+            raise DamagedRecord(path) from None
+        self.ids: list[str] = self._runs["id"]
+        self.extents: list[list[float]] = self._runs["extent"]
+        self.reliable: list[bool] = self._runs["reliable"]
+        self.times = self._read("time", 0, self._shapes["time"][0])
+        sizes = list(zip(self._runs["N"], self._runs["cell_mass"], strict=True))
+        self._first_edge = [0, *accumulate(N + 1 for N, _ in sizes)]
+        self._first_cell = [0, *accumulate(N if mass is None else 0 for N, mass in sizes)]
+
+    def result(self, run: int) -> Result:
+        N, cell_mass = self._runs["N"][run], self._runs["cell_mass"][run]
+        blocks = {
+            "edges": self._read("edges", self._first_edge[run], N + 1),
+            "series": self._read("series", run, 1),
+            "scalars": self._read("scalars", run, 1),
+        }
+        if cell_mass is None:
+            blocks["densities"] = self._read("densities", self._first_cell[run], N)
+        if _checksum(blocks) != self._runs["checksum"][run]:
+            raise DamagedRecord(self.path)
+        left, right = self.extents[run]
+        return Result(
+            self.ids[run],
+            self.times,
+            blocks["edges"].T.copy(),
+            blocks["densities"].T.copy() if cell_mass is None else None,
+            cell_mass,
+            (left, right),
+            self.quantities,
+            blocks["series"][0],
+            blocks["scalars"][0],
+        )
+
+    def specs(self) -> list[dict[str, Any]]:
+        columns = files.read_json(self.path / _SPECS)
+        if not columns:
+            raise DamagedRecord(self.path)
+        return [
+            {key: column["values"][column["of_run"][run]] for key, column in columns.items()}
+            for run in range(len(self.ids))
+        ]
+
+    def _read(self, name: str, start: int, count: int) -> Floats:
+        block = np.empty((count, *self._shapes[name][1:]), "<f8")
+        try:
+            with (self.path / _chunk_name(name)).open("rb") as chunk:
+                chunk.seek(start * (block.nbytes // count))
+                if chunk.readinto(block.data) == block.nbytes:
+                    return block
+        except FileNotFoundError:
+            pass
+        raise DamagedRecord(self.path)

@@ -1,0 +1,78 @@
+"""How far a sweep has come."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Self
+
+from aggsweep.store.derivation import reaches_beyond
+from aggsweep.store.folder import Folder
+from aggsweep.store.index import Index
+from aggsweep.store.view import View
+
+
+@dataclass(frozen=True)
+class Status:
+    """Counts of the grid's cells, but for the last two, which count distinct runs."""
+
+    total: int
+    done: int
+    failed: int
+    pending: int
+    excluded: int
+    unreliable: int  # done, but stopped where rounding would have decided the result
+    clipped: int  # done, with mass beyond the sweep's own `x`
+    solved: int  # by the latest invocation
+    outside_grid: int  # recorded, but no longer in the sweep
+
+    @classmethod
+    def of(cls, folder: Folder, index: Index) -> Self:
+        """Count from the records, which may be ahead of the dataset."""
+        view = View(folder)
+        cells = Counter(view.read("run_id").tolist())
+        excluded = cells.pop("", 0)
+        done = [run_id for run_id in cells if run_id in index]
+        failed = [run_id for run_id in folder.failures() if run_id not in index]
+        x = view.arrays["x"].attrs
+        clipped = [
+            run_id
+            for run_id in ([] if x["automatic"] else done)
+            if reaches_beyond(index.extent(run_id), x["range"])
+        ]
+        latest = f"{folder.latest_invocation()}-"
+        solved = (record for name, record in index.records.items() if name.startswith(latest))
+
+        def count(run_ids: list[str]) -> int:
+            return sum(cells[run_id] for run_id in run_ids)
+
+        return cls(
+            total=cells.total() + excluded,
+            done=count(done),
+            failed=count(failed),
+            pending=cells.total() - count(done) - count(failed),
+            excluded=excluded,
+            unreliable=count([run_id for run_id in done if not index.is_reliable(run_id)]),
+            clipped=count(clipped),
+            solved=len({run_id for record in solved for run_id in record.ids}),
+            outside_grid=len(index.places) - len(done),
+        )
+
+    def counts(self) -> str:
+        others = {"failed": self.failed, "pending": self.pending, "excluded": self.excluded}
+        listed = "".join(f", {count:,} {name}" for name, count in others.items() if count)
+        return f"{self.done:,} of {self.total:,} done{listed}"
+
+    def cautions(self) -> list[str]:
+        """What a reader of the results must know."""
+        cautions = []
+        if self.unreliable:
+            cautions.append(
+                f"Unreliable: {self.unreliable:,} stopped early, where rounding would have decided "
+                'the result. Their `outcome` is "unreliable", and they read NaN after '
+                "`reliable_until`."
+            )
+        if self.clipped:
+            cautions.append(
+                f"Clipped: {self.clipped:,} with mass beyond [output] x, which `density` lacks and "
+                "`mass_outside` gives. Widen x, or remove it, and run again: nothing is re-solved."
+            )
+        return cautions
