@@ -49,7 +49,7 @@ def _x_edges(cells: Range) -> NDArray[np.float64]:
         raise InputError("the cells of x are evenly spaced. Remove `spacing`.")
     # Not rounded: unequal cells would spoil the mass that a plain sum over x gives.
     with np.errstate(all="ignore"):
-        edges = np.linspace(*sorted(cells.ends), cells.count + 1)
+        edges = np.linspace(min(cells.ends), max(cells.ends), cells.count + 1)
         if not (np.diff(edges) > 0).all():
             raise InputError("`from` and `to` leave no room for the cells. Move them apart.")
     return edges

@@ -44,7 +44,7 @@ class Form:
 
 
 def _bytes(numbers: ArrayLike) -> bytes:
-    return (np.asarray(numbers, dtype=float) + 0.0).astype("<f8").tobytes()
+    return np.asarray(np.add(numbers, 0.0), dtype="<f8").tobytes()  # adding 0 turns -0 into 0
 
 
 @dataclass(frozen=True)

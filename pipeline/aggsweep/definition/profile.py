@@ -14,6 +14,7 @@ from aggsweep.errors import InputError
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _STARTS_LIKE_NUMBER = re.compile(r"[+-]?([.,]?\d|nan$|inf$)", re.IGNORECASE)
 _GROUPED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SPREADSHEET_ERROR = re.compile(r"\s*#([A-ZÄÖÜ/0]+[!?]|N/?[AV]\b|#+[,;|\t])")  # not a comment
 _DELIMITERS = ";\t|, "  # a comma or a space separates only where nothing else does
 _COLUMNS = {"x": "x", "density": "density", "rho": "density", "ρ": "density"}
 
@@ -50,7 +51,7 @@ def _split(text: str) -> list[_Row]:
     rows = []
     for number, line in lines.items():
         # NumPy writes its header as a comment.
-        comment = line.lstrip().startswith("#")
+        comment = line.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(line)
         line = line.lstrip("# ") if comment else line
         line = " ".join(line.split()) if delimiter == " " else line
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
