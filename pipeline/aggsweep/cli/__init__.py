@@ -8,8 +8,10 @@ import sys
 
 import typer
 
+from aggsweep.cli.export import export
 from aggsweep.cli.prune import prune
 from aggsweep.cli.repeat import repeat
+from aggsweep.cli.report import report
 from aggsweep.cli.run import run
 from aggsweep.cli.status import status
 from aggsweep.errors import InputError
@@ -25,6 +27,8 @@ app = typer.Typer(
 
 app.command()(run)
 app.command()(status)
+app.command()(report)
+app.command()(export)
 app.command()(repeat)
 app.command()(prune)
 

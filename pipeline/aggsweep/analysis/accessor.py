@@ -1,0 +1,95 @@
+"""`ds.agg`: the analysis of a sweep's dataset, or of any selection of it."""
+
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from aggsweep.analysis import convergence, extrapolation, metastability, table
+from aggsweep.analysis.distances import Array
+from aggsweep.analysis.entropy import entropy_residual
+from aggsweep.analysis.runs import Run, map_runs, run_ids, single_run, store_path
+
+if TYPE_CHECKING:
+    from aggsweep.analysis.plots import Plots
+
+
+class SweepAccessor:
+    """Results are lazy unless said otherwise, and NaN where a run is not done."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self._ds = dataset
+
+    @property
+    def plot(self) -> "Plots":
+        """The plots: `ds.agg.plot.profiles()` and the rest."""
+        from aggsweep.analysis.plots import Plots  # Matplotlib is slow to load
+
+        return Plots(self._ds)
+
+    def summary(self) -> xr.Dataset:
+        """Every scalar, and as `final_…` every diagnostic at the last selected time."""
+        return table.summary(self._ds)
+
+    def table(self) -> pd.DataFrame:
+        """The parameters and the summary, computed, with one row for each cell."""
+        return table.table(self._ds)
+
+    def to_csv(self, path: str | PathLike[str]) -> None:
+        """Write the table to a file that is safe to open in a spreadsheet."""
+        table.write_csv(self.table(), Path(path))
+
+    def errors(self, reference: convergence.Reference = "finest") -> xr.Dataset:
+        """`l1` and `wasserstein` errors from the runs' own cells, with their orders in N.
+
+        The reference is the "finest" done N, the "next" done N, another selection (matched along
+        the dimensions that it keeps), or an exact solution `density(t, x)`.
+        """
+        return convergence.errors(self._ds, reference)
+
+    def extrapolate(self, name: str, *, order: float | None = None) -> xr.Dataset:
+        """Richardson's `limit` of a variable as N → ∞, with its `error` and `order`.
+
+        It takes the three finest done N, or two if the order is given, and is NaN unless
+        they converge.
+        """
+        return extrapolation.extrapolate(self._ds, name, order)
+
+    def metastability(self) -> xr.Dataset:
+        """The `growth` of the aggregation time with N, with its `exponent` or its `limit`.
+
+        Growth is "bounded", "exponential", "unmerged" (at every N) or "undetermined".
+        """
+        return metastability.metastability(self._ds)
+
+    def entropy_residual(self, **test_functions: Any) -> xr.Dataset:
+        """The Kružkov residual of the one selected run, computed, over all its output times.
+
+        `levels`, `centers` and `radius` are those of `aggsweep.analysis.entropy_residual`.
+        """
+        return _residual(single_run(self._ds, "The entropy residual"), **test_functions)
+
+    def entropy_violation(self, **test_functions: Any) -> xr.Dataset:
+        """Each run's `violation` of the entropy condition so far, and its `quadrature_error`."""
+        return map_runs(
+            partial(_violation, **test_functions),
+            self._ds,
+            [(store_path(self._ds), run_ids(self._ds))],
+            violation="entropy violation",
+            quadrature_error="error of the integral over time",
+        )
+
+
+def _residual(run: Run, **test_functions: Any) -> xr.Dataset:
+    own = run.dataset()
+    return entropy_residual(
+        run.problem(), own["time"], own["edges"], own["density"], **test_functions
+    )
+
+
+def _violation(times: Array, run: Run, **test_functions: Any) -> Array:
+    result = _residual(run, **test_functions).sel(time=times)
+    return result[["violation", "quadrature_error"]].to_dataarray().values.T

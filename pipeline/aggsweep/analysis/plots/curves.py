@@ -1,0 +1,104 @@
+"""Plots of a quantity against time, a parameter or N, with one line for each value of another."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from aggsweep.analysis.convergence import NORMS, Reference, errors
+from aggsweep.analysis.plots import style
+from aggsweep.analysis.selection import (
+    along_N,
+    at_end,
+    is_numeric,
+    only,
+    sweep_dims,
+    text,
+    variable,
+)
+from aggsweep.errors import InputError
+
+
+def history(ds: xr.Dataset, name: str, by: str | None, ax: Axes | None) -> Axes:
+    values = variable(ds, name)
+    if "time" not in values.dims:
+        raise InputError(f"{name!r} does not vary over time in this selection.")
+    return _curves(values, "time", by, style.axes(ax), f"A history of {name}")
+
+
+def dependence(ds: xr.Dataset, name: str, x: str, by: str | None, ax: Axes | None) -> Axes:
+    variable(ds, x)
+    values = at_end(variable(ds, name))
+    return _curves(values, x, by, style.axes(ax), f"A plot of {name} against {x}")
+
+
+def convergence(
+    ds: xr.Dataset, reference: Reference, norm: str, by: str | None, ax: Axes | None
+) -> Axes:
+    if norm not in NORMS:
+        raise InputError(f"The norm must be {' or '.join(map(repr, NORMS))}, not {norm!r}.")
+    ds = along_N(ds.isel(time=-1) if "time" in ds.dims else ds)
+    error, by = _narrowed(errors(ds, reference)[norm], "N", by, "A plot of convergence")
+    ax, lines, labels = style.axes(ax), [], []
+    for name, line, line_style in _lines(error.where(error > 0), by):
+        N, e = line.dropna("N")["N"].values, line.dropna("N").values
+        lines += ax.plot(N, e, **{**line_style, "linestyle": "none"})
+        labels.append("" if name is None else text(name))
+        if N.size > 1:
+            slope, intercept = np.polyfit(np.log(N), np.log(e), 1)
+            ax.plot(N, np.exp(intercept) * N**slope, **{**line_style, "marker": ""}, linewidth=1)
+            labels[-1] += f"{': ' if labels[-1] else ''}slope {slope:.2f}".replace("-", "−")
+    style.legend(ax, lines, labels, by or "")
+    style.set_axis(ax, "x", error["N"].assign_attrs(spacing="log"))
+    ax.set(ylabel=NORMS[norm], yscale="log" if (error > 0).any() else "linear")
+    style.title(ax, error)
+    return ax
+
+
+def _curves(values: xr.DataArray, x: str, by: str | None, ax: Axes, purpose: str) -> Axes:
+    if not is_numeric(values):
+        raise InputError(f"{values.name!r} is text; a phase diagram can show it.")
+    values, by = _narrowed(values, x, by, purpose)
+    along = values[x]
+    changes: dict[str, Any] = {"marker": ""} if x == "time" and along.size > 1 else {}
+    if not is_numeric(along) or (x not in values.dims and (np.diff(along) <= 0).any()):
+        changes["linestyle"] = "none"  # labels and samples have nothing in between
+    lines, labels = [], []
+    for name, line, line_style in _lines(values, by):
+        lines += ax.plot(style.positions(along), line.values, **{**line_style, **changes})
+        labels.append(name)
+    if by is not None:
+        style.legend(ax, lines, labels, by)
+    style.set_axis(ax, "x", along)
+    ax.set(ylabel=style.label(values), yscale="log" if style.spans_decades(values) else "linear")
+    style.title(ax, values)
+    return ax
+
+
+def _narrowed(
+    values: xr.DataArray, x: str, by: str | None, purpose: str
+) -> tuple[xr.DataArray, str | None]:
+    """Compute `values` over x and `by`; without `by`, over the one dimension that is left."""
+    coords = values.coords.to_dataset()
+    along = variable(coords, x).dims
+    left = [dim for dim in sweep_dims(values) if dim not in along and values.sizes[dim] > 1]
+    by = left[0] if by is None and len(left) == 1 else by
+    across = () if by is None else variable(coords, by).dims
+    if len(along) != 1 or across == along:
+        raise InputError(f"{purpose} needs {x!r} to vary, along a dimension of its own.")
+    return only(values, along + across, purpose).compute(), by if across else None
+
+
+def _lines(
+    values: xr.DataArray, by: str | None
+) -> Iterator[tuple[Any, xr.DataArray, dict[str, Any]]]:
+    if by is None:
+        yield None, values, {"color": style.BLUE, "marker": "o", "markersize": 4}
+        return
+    values = values.sortby(by) if is_numeric(values[by]) else values
+    for k, line_style in enumerate(style.line_styles(values[by])):
+        line = values.isel({values[by].dims[0]: k})
+        marker = {"marker": style.MARKERS[k % len(style.MARKERS)], "markersize": 4}
+        yield line[by].item(), line, line_style | marker

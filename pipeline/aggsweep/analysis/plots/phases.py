@@ -1,0 +1,89 @@
+"""A phase diagram: any scalar, or the outcome, over two parameters."""
+
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
+from matplotlib.ticker import MaxNLocator
+
+from aggsweep.analysis.distances import Array
+from aggsweep.analysis.plots import style
+from aggsweep.analysis.plots.densities import midpoints
+from aggsweep.analysis.selection import at_end, is_done, is_numeric, only, sweep_dims, variable
+from aggsweep.errors import InputError
+
+_COLORS = {
+    "aggregated": style.BLUE,
+    "clustered": style.ORANGE,
+    "evolving": style.SKY,
+    "unreliable": style.PURPLE,
+    "done": style.BLUE,
+    "failed": style.BLACK,
+    "pending": style.MISSING,
+    "excluded": "#FFFFFF",
+}
+
+
+def phase_diagram(ds: xr.Dataset, name: str, x: str | None, y: str | None, ax: Axes | None) -> Axes:
+    values = at_end(variable(ds, name))
+    if not is_numeric(values) and "status" in ds:
+        values = values.astype(object).where(is_done(ds), ds["status"].astype(object)).rename(name)
+    free = [dim for dim in sweep_dims(values) if values.sizes[dim] > 1 and dim not in (x, y)]
+    x = x or (free.pop(0) if free else None)
+    y = y or (free.pop(0) if free else None)
+    if x is None or y is None or x == y or {variable(ds, x).ndim, variable(ds, y).ndim} != {1}:
+        raise InputError("A phase diagram needs two parameters, x and y, that vary.")
+    values = only(values, ds[x].dims + ds[y].dims, "A phase diagram").compute()
+
+    ax = style.axes(ax)
+    if values.ndim == 2:
+        values = values.sortby([key for key in (x, y) if is_numeric(values[key])])
+        values = values.transpose(*values[y].dims, *values[x].dims)
+    shown, colors, names = _numbers(values) if is_numeric(values) else _categories(values)
+    if values.ndim == 2:
+        mesh: Any = ax.pcolormesh(_edges(values[x]), _edges(values[y]), shown, **colors)
+    else:  # sampled or linked parameters share one dimension
+        points = style.positions(values[x]), style.positions(values[y])
+        size = np.clip(8000 / shown.size, 3, 50)
+        mesh = ax.scatter(*points, c=shown, s=size, linewidths=0, plotnonfinite=True, **colors)
+    bar = ax.figure.colorbar(mesh, ax=ax, label=style.label(values))
+    if names:
+        bar.set_ticks(range(len(names)), labels=[style.literal(name) for name in names])
+        bar.minorticks_off()
+    elif name == "clusters":
+        bar.locator = MaxNLocator(integer=True, min_n_ticks=1)
+    style.set_axis(ax, "x", values[x])
+    style.set_axis(ax, "y", values[y])
+    style.title(ax, values)
+    return ax
+
+
+def _numbers(values: xr.DataArray) -> tuple[Array, dict[str, Any], list[str]]:
+    norm = LogNorm() if style.spans_decades(values.values) else Normalize()
+    cmap = mpl.colormaps["viridis"].with_extremes(bad=style.MISSING)
+    return values.values, {"cmap": cmap, "norm": norm}, []
+
+
+def _categories(values: xr.DataArray) -> tuple[Array, dict[str, Any], list[str]]:
+    labels, index = np.unique(values.values.astype(str), return_inverse=True)
+    names = labels.tolist()
+    colors = [
+        _COLORS.get(name, style.PALETTE[k % len(style.PALETTE)]) for k, name in enumerate(names)
+    ]
+    norm = BoundaryNorm(np.arange(len(names) + 1) - 0.5, len(names))
+    shown = index.reshape(values.shape).astype(float)
+    return shown, {"cmap": ListedColormap(colors), "norm": norm}, names
+
+
+def _edges(coordinate: xr.DataArray) -> Array:
+    """The edges of cells that are centred on the values, as the axis shows them."""
+    x = style.positions(coordinate).astype(float)
+    geometric = style.is_log_spaced(coordinate) and x[0] > 0
+    if x.size == 1:
+        return np.array([x[0] / 2, x[0] * 2] if geometric else [x[0] - 0.5, x[0] + 0.5])
+    inner = midpoints(x, style.is_log_spaced(coordinate))
+    ends = x[[0, -1]] ** 2 / inner[[0, -1]] if geometric else 2 * x[[0, -1]] - inner[[0, -1]]
+    return np.concatenate([ends[:1], inner, ends[1:]])

@@ -1,0 +1,133 @@
+"""Colours, labels and scales that all plots share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+
+from aggsweep.analysis.selection import describe, is_numeric, text
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = PALETTE = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#000000",
+)
+MISSING = "#E4E4E4"
+MARKERS = "osD^vP"
+_DASHES = ("-", "--", ":", "-.")
+_LEGEND_ENTRIES = 12
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt  # only here, so that given axes need no backend
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def literal(label: Any) -> str:
+    """Users' labels are text, never Matplotlib's mathematics."""
+    return text(label).replace("$", r"\$")
+
+
+def label(array: xr.DataArray) -> str:
+    name = array.name if array.name in array.coords else array.attrs.get("long_name", array.name)
+    return literal(name)
+
+
+def title(ax: Axes, data: xr.Dataset | xr.DataArray) -> None:
+    ax.set_title(literal(describe(data)), fontsize="medium", wrap=True)
+
+
+def shades(count: int) -> list[Any]:
+    """Dark to light, for values in order."""
+    return list(mpl.colormaps["viridis"](np.linspace(0, 0.85, count)))
+
+
+def line_styles(values: xr.DataArray) -> list[dict[str, Any]]:
+    if is_numeric(values):
+        return [{"color": color} for color in shades(values.size)]
+    return [
+        {"color": PALETTE[k % len(PALETTE)], "linestyle": _DASHES[k % len(_DASHES)]}
+        for k in range(values.size)
+    ]
+
+
+def legend(ax: Axes, lines: Sequence[Artist], labels: Sequence[Any], heading: str = "") -> None:
+    """A legend of every line or, where they are many, of an even sample."""
+    shown = spread(len(lines), _LEGEND_ENTRIES)
+    ax.legend(
+        [lines[k] for k in shown],
+        [literal(labels[k]) for k in shown],
+        title=literal(heading),
+        fontsize="small",
+        title_fontsize="small",
+        framealpha=0.7,
+    )
+
+
+def spread(size: int, most: int) -> list[int]:
+    """At most `most` evenly spread indices, the first and the last among them."""
+    return [int(k) for k in np.linspace(0, size - 1, min(size, most)).round()]
+
+
+def is_log_spaced(coordinate: xr.DataArray) -> bool:
+    """Declared so, or a list that is more nearly geometric than arithmetic over a wide range."""
+    if coordinate.attrs.get("spacing") == "log":
+        return True
+    if not is_numeric(coordinate):
+        return False
+    values = np.unique(coordinate.values[coordinate.values > 0])
+    if values.size < 3 or values[-1] < 4 * values[0] or (coordinate.values < 0).any():
+        return False
+    steps, ratios = np.diff(values), np.diff(np.log(values))
+    return bool(ratios.std() / ratios.mean() < steps.std() / steps.mean() / 2)
+
+
+def spans_decades(values: Any) -> bool:
+    finite = np.asarray(values)[np.isfinite(values)]
+    return bool(finite.size and finite.min() > 0 and finite.max() > 100 * finite.min())
+
+
+def positions(coordinate: xr.DataArray) -> Any:
+    """Where a coordinate's values stand on its axis: labels stand at 0, 1, 2, …"""
+    if is_numeric(coordinate):
+        return coordinate.values
+    index = {name: k for k, name in enumerate(dict.fromkeys(coordinate.values.tolist()))}
+    return np.array([index[name] for name in coordinate.values.tolist()])
+
+
+def set_axis(ax: Axes, which: str, coordinate: xr.DataArray) -> None:
+    """Label and scale the "x" or "y" axis for a coordinate."""
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis.set_label_text(label(coordinate))
+    if not is_numeric(coordinate):
+        names = list(dict.fromkeys(coordinate.values.tolist()))
+        tilted = which == "x" and sum(map(len, names)) > 36
+        tilt = {"rotation": 25, "ha": "right"} if tilted else {}
+        axis.set_ticks(range(len(names)), [literal(name) for name in names], **tilt)
+        return
+    values = np.unique(coordinate.values)
+    logarithmic = is_log_spaced(coordinate) and values[-1] > 0
+    if logarithmic and values[0] > 0:
+        getattr(ax, f"set_{which}scale")("log")
+    elif logarithmic:  # keep t = 0 in view
+        getattr(ax, f"set_{which}scale")("symlog", linthresh=values[1], linscale=0.5)
+    if values.size <= 8 and coordinate.name != "time":
+        axis.set_ticks(values, [text(value) for value in values])
+        axis.set_minor_locator(NullLocator())
+    elif logarithmic and 0 < values[-1] < 100 * values[0]:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: text(value)))
+        axis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,69 @@
+"""One self-contained HTML page about a store."""
+
+import json
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aggsweep.analysis.report.findings import findings
+from aggsweep.analysis.report.pictures import pictures
+from aggsweep.analysis.selection import sweep_dims, text
+from aggsweep.analysis.table import table
+from aggsweep.store import Store
+
+_MOST_ROWS = 50_000
+_MOST_FAILURES = 200
+_MOST_VALUES = 12
+
+
+def render(store: Store, title: str) -> str:
+    ds = store.dataset()
+    runs = table(ds)
+    parameters = [str(name) for name in ds["status"].coords]
+    failures = store.failures()
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__name__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["text"] = text
+    return environment.get_template("page.html").render(
+        title=title,
+        counts=runs["status"].value_counts().to_dict(),
+        total=len(runs),
+        shape={dim: ds.sizes[dim] for dim in sweep_dims(ds)},
+        findings=findings(ds, runs),
+        sections=pictures(ds),
+        table=_columns(runs.head(_MOST_ROWS)),
+        rows_left_out=max(0, len(runs) - _MOST_ROWS),
+        failures=failures[:_MOST_FAILURES],
+        failures_left_out=max(0, len(failures) - _MOST_FAILURES),
+        varied={name: _values(ds[name]) for name in [*parameters, "time"]},
+        fixed=json.loads(ds.attrs["fixed"]),
+        versions=json.loads(ds.attrs["versions"]),
+        definition=json.dumps(json.loads(ds.attrs["definition"]), indent=1, ensure_ascii=False),
+    )
+
+
+def _columns(runs: pd.DataFrame) -> list[dict[str, Any]]:
+    """The table by columns, for JSON: six digits, and null for what is not finite."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, float):
+            return float(f"{value:.6g}") if np.isfinite(value) else None
+        return value
+
+    columns = [{"name": name, "values": list(map(plain, runs[name].tolist()))} for name in runs]
+    return [column for column in columns if any(value is not None for value in column["values"])]
+
+
+def _values(coordinate: xr.DataArray) -> str:
+    values = list(dict.fromkeys(coordinate.values.tolist()))
+    if len(values) <= _MOST_VALUES or isinstance(values[0], str):
+        return ", ".join(map(text, values))
+    return f"{len(values):,} values from {text(min(values))} to {text(max(values))}"

@@ -1,0 +1,134 @@
+"""A sweep's answers, in sentences."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aggsweep.analysis.metastability import metastability
+from aggsweep.analysis.selection import at_end, describe, is_done, text
+
+_MASS_DRIFT = 1e-6
+_GROWTH = {
+    "bounded": "stays bounded",
+    "exponential": "grows exponentially",
+    "unmerged": "is beyond the end of the run at every N",
+    "undetermined": "cannot be classified from these N",
+}
+
+
+class Finding(NamedTuple):
+    topic: str
+    sentences: list[str]
+
+
+def findings(ds: xr.Dataset, runs: pd.DataFrame) -> list[Finding]:
+    """`runs` is the table of `ds`."""
+    done = runs[runs["status"] == "done"]
+    if done.empty:
+        return []
+    parameters = [str(name) for name in ds["status"].coords]
+    answers = {
+        "Does the mass aggregate?": _outcomes(done, float(ds["time"][-1])),
+        "Into how many clusters?": _clusters(done),
+        "How fast?": _speed(done, parameters),
+        "Does it survive N → ∞?": _refinement(ds),
+        "Take care": _cautions(ds, done),
+    }
+    found = [Finding(topic, list(sentences)) for topic, sentences in answers.items()]
+    return [finding for finding in found if finding.sentences]
+
+
+def _outcomes(done: pd.DataFrame, end: float) -> Iterator[str]:
+    counts = ", ".join(f"{n:,} {name}" for name, n in done["outcome"].value_counts().items())
+    yield f"At t = {text(end)}, of {_count(len(done), 'finished run')}: {counts}."
+
+
+def _clusters(done: pd.DataFrame) -> Iterator[str]:
+    clusters = done["final_clusters"].dropna().astype(int)
+    counts = clusters.value_counts().sort_index()
+    if len(counts) > 5:
+        yield f"From {clusters.min()} to {clusters.max()} at the end; most often {counts.idxmax()}."
+    elif len(counts):
+        parts = (f"{_count(k, 'cluster')} in {_count(n, 'run')}" for k, n in counts.items())
+        yield f"At the end, {', '.join(parts)}."
+
+
+def _speed(done: pd.DataFrame, parameters: list[str]) -> Iterator[str]:
+    def at(row: Any) -> str:
+        where = ", ".join(f"{name} = {text(done.at[row, name])}" for name in parameters)
+        return f" ({where})" if where else ""
+
+    times = done["aggregation_time"].dropna()
+    if len(times) == 1:
+        yield f"The aggregation time is {text(times.iloc[0])}{at(times.index[0])}."
+    elif len(times):
+        yield (
+            f"Aggregation times run from {text(times.min())}{at(times.idxmin())} to "
+            f"{text(times.max())}{at(times.idxmax())}; the median is {text(times.median())}."
+        )
+    misfit = (done["decay_rate"] / done["predicted_decay_rate"] - 1).abs()
+    misfit = misfit[np.isfinite(misfit)]
+    if len(misfit):
+        yield (
+            f"An exponential approach to the block was fitted in {_count(len(misfit), 'run')}. "
+            f"Its rate differs from the predicted one by {misfit.median():.1%} in the median, "
+            f"and at most by {misfit.max():.1%}{at(misfit.idxmax())}."
+        )
+
+
+def _refinement(ds: xr.Dataset) -> Iterator[str]:
+    if ds.sizes.get("N", 0) < 2:
+        yield "This sweep cannot tell: make N a dimension, with three or more values."
+        return
+    known = is_done(ds) & (ds["outcome"] != "unreliable")
+    done, outcomes, clusters = (
+        array.transpose(..., "N").values.reshape(-1, ds.sizes["N"])
+        for array in (known, ds["outcome"], at_end(ds["clusters"]))
+    )
+    finest = [(k, np.flatnonzero(line)[-2:]) for k, line in enumerate(done) if line.sum() > 1]
+    if finest:
+        same = sum(
+            outcomes[k, a] == outcomes[k, b] and clusters[k, a] == clusters[k, b]
+            for k, (a, b) in finest
+        )
+        yield (
+            f"The two finest N agree on the outcome and the number of clusters in {same:,} of "
+            f"{_count(len(finest), 'case')}."
+        )
+    if ds.sizes["N"] > 2 and ds["aggregation_time"].notnull().any():
+        growth, exponent, _ = metastability(ds).compute().data_vars.values()
+        counts = Counter(growth.values.ravel().tolist())
+        parts = (
+            f"{said} in {_count(counts[key], 'case')}"
+            for key, said in _GROWTH.items()
+            if counts[key]
+        )
+        yield f"As N grows, the aggregation time {'; '.join(parts)}."
+        if counts["exponential"]:
+            index = np.unravel_index(np.nanargmax(exponent.values), exponent.shape)
+            steepest, where = exponent[index], describe(exponent[index])
+            yield (
+                f"The steepest growth is like exp({text(steepest.item())} N)"
+                f"{f' ({where})' if where else ''}: such a merger does not survive the limit."
+            )
+
+
+def _cautions(ds: xr.Dataset, done: pd.DataFrame) -> Iterator[str]:
+    if unreliable := (done["outcome"] == "unreliable").sum():
+        yield (
+            f"{_count(unreliable, 'run')} stopped where rounding would have decided the result; "
+            "see reliable_until."
+        )
+    drift = (abs(ds["mass"] / ds["mass"].isel(time=0) - 1).fillna(0).max("time")).values
+    if drifting := (drift > _MASS_DRIFT).sum():
+        yield f"The mass is not conserved in {_count(drifting, 'run')}: by up to {drift.max():.2%}."
+    if clipped := int((ds["mass_outside"] > 0).any("time").sum()):
+        yield f"In {_count(clipped, 'run')}, mass lies beyond the x of the dataset's density."
+
+
+def _count(n: int, noun: str) -> str:
+    return f"{n:,} {noun}{'' if n == 1 else 's'}"

@@ -1,0 +1,168 @@
+"""Chooses and draws the plots that suit a sweep's dimensions."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from aggsweep.analysis.plots import Plots, style
+from aggsweep.analysis.selection import at_end, is_done, is_numeric, sweep_dims
+
+_PANELS = 4
+_LINES = 8
+
+Drawing = tuple[str, Callable[..., Any]]
+"""A caption, and a function that draws on `ax`."""
+
+
+class Picture(NamedTuple):
+    caption: str
+    png: str
+
+
+def pictures(ds: xr.Dataset) -> dict[str, list[Picture]]:
+    """The pictures under each heading."""
+    if not is_done(ds).any():
+        return {}
+    views = _Views(ds)
+    drawings = {
+        "Across the parameters": _across(views),
+        "Over time": _over_time(views),
+        "Convergence and methods": _numerics(views),
+        "Single runs": _single_runs(views),
+    }
+    sections = {heading: [_drawn(*each) for each in found] for heading, found in drawings.items()}
+    return {heading: section for heading, section in sections.items() if section}
+
+
+class _Views:
+    """Slices of a sweep through one typical finished run."""
+
+    def __init__(self, ds: xr.Dataset) -> None:
+        names = ["status", "outcome", "reliable_until", "aggregation_time"]
+        self.ds = ds.assign(ds[names].compute().data_vars)
+        self.dims = [dim for dim in sweep_dims(ds) if ds.sizes[dim] > 1]
+        self.typical = self._typical_cell()
+
+    def _typical_cell(self) -> dict[str, int]:
+        """A reliable run near the finest N, the middle of each range and the first labels."""
+        distance = xr.where(self.ds["outcome"] == "unreliable", 100.0, 0.0)
+        for dim in self.dims:
+            place = xr.DataArray(np.linspace(0, 1, self.ds.sizes[dim]), dims=dim)
+            best = 1 if dim == "N" else 0.5 if is_numeric(self.ds[dim]) else 0
+            distance = distance + abs(place - best) * (10 if dim == "method" else 1)
+        distance = distance.where(is_done(self.ds), np.inf)
+        index = np.unravel_index(distance.values.argmin(), distance.shape)
+        return {str(dim): int(k) for dim, k in zip(distance.dims, index, strict=True)}
+
+    def along(self, *dims: str, **cell: Any) -> xr.Dataset:
+        return self.ds.isel({dim: k for dim, k in (self.typical | cell).items() if dim not in dims})
+
+    def few(self, dim: str, most: int) -> list[int]:
+        return style.spread(self.ds.sizes[dim], most)
+
+    def parameters(self, dim: str) -> list[str]:
+        """What varies along a dimension: a mere count of samples gives way to their values."""
+        along = [
+            str(name) for name, c in self.ds.coords.items() if c.dims == (dim,) and name != dim
+        ]
+        counts = np.array_equal(self.ds[dim].values, np.arange(self.ds.sizes[dim]))
+        return along if along and counts else [dim]
+
+
+def _across(views: _Views) -> Iterator[Drawing]:
+    ds = views.ds
+    by_size = sorted(views.dims, key=lambda dim: -ds.sizes[dim])
+    axes = [(name, dim) for dim in by_size for name in views.parameters(dim)][:2]
+    if not axes:
+        return
+    names, dims = zip(*axes, strict=True)
+    others = [dim for dim in by_size if dim not in dims]
+    cells = [{others[0]: k} for k in views.few(others[0], _PANELS)] if others else [{}]
+    shown = {"outcome": "Outcome", "aggregation_time": "Aggregation time", "clusters": "Clusters"}
+    if not ds["aggregation_time"].notnull().any():
+        shown["support_length"] = "Length of the support"
+    for name, caption in shown.items():
+        if name != "outcome" and not _varies(at_end(ds[name])):
+            continue
+        for cell in cells:
+            view = views.along(*dims, **cell)
+            if name != "outcome" and at_end(view[name]).isnull().all():
+                continue
+            if len(names) == 2:
+                yield caption, partial(Plots(view).phase_diagram, name, *names)
+            elif name != "outcome":
+                yield caption, partial(Plots(view).dependence, name, names[0])
+
+
+def _varies(values: xr.DataArray) -> bool:
+    known = values.values.ravel()
+    return bool(np.unique(known[np.isfinite(known)]).size > 1)
+
+
+def _over_time(views: _Views) -> Iterator[Drawing]:
+    if views.ds.sizes["time"] < 2:
+        return
+    for dim in views.dims[:_PANELS] or [None]:
+        view = views.along(**{dim: views.few(dim, _LINES)} if dim else {})
+        by = views.parameters(dim)[0] if dim else None
+        name = "steady_distance" if view["steady_distance"].notnull().any() else "support_length"
+        caption = f"By {by}" if by else "The one run"
+        yield caption, partial(Plots(view).history, name, by)
+
+
+def _numerics(views: _Views) -> Iterator[Drawing]:
+    others = [dim for dim in views.dims if dim != "N"]
+    if views.ds.sizes.get("N", 0) > 2:
+        dim = "method" if "method" in others else next(iter(others), None)
+        view = views.along("N", **{dim: views.few(dim, _PANELS)} if dim else {})
+        by = views.parameters(dim)[0] if dim else None
+        if is_done(view).sum("N").max() > 2:
+            moving = view.isel(time=_halfway(views.along()))
+            caption = "Each N against the next, while the density still moves"
+            yield caption, partial(Plots(moving).convergence, "next", by=by)
+        dim = "width" if "width" in others else dim
+        view = views.along("N", **{dim: views.few(dim, _LINES)} if dim else {})
+        if view["aggregation_time"].notnull().any():
+            by = views.parameters(dim)[0] if dim else None
+            yield (
+                "Aggregation time against N",
+                partial(Plots(view).dependence, "aggregation_time", "N", by),
+            )
+    if "method" in others:
+        for k in dict.fromkeys([_halfway(views.along()), views.ds.sizes["time"] - 1]):
+            yield "The methods side by side", Plots(views.along("method").isel(time=k)).comparison
+
+
+def _halfway(run: xr.Dataset) -> int:
+    """The output by which the support has made half of all its changes of length."""
+    changes = np.nancumsum(np.abs(np.diff(run["support_length"].values)))
+    return int(np.searchsorted(changes, changes[-1] / 2)) + 1 if changes.size else 0
+
+
+def _single_runs(views: _Views) -> Iterator[Drawing]:
+    models = [dim for dim in views.dims if dim not in ("N", "method", "tolerance")]
+    dim = "initial" if "initial" in models else next(iter(models), None)
+    for cell in [{dim: k} for k in views.few(dim, _PANELS)] if dim else [{}]:
+        view = views.along(**cell)
+        reached = int(view["mass"].notnull().sum())
+        if reached > 0:
+            yield "Profiles", Plots(view).profiles
+        if reached > 1:
+            yield "Density over space and time", Plots(view).spacetime
+
+
+def _drawn(caption: str, draw: Callable[..., Any]) -> Picture:
+    figure, png = Figure(figsize=(5.6, 3.9), layout="constrained"), io.BytesIO()
+    with warnings.catch_warnings():
+        # A label may be too long for the layout, or hold a letter that the font lacks.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently|constrained_layout")
+        draw(ax=figure.subplots())
+        figure.savefig(png, format="png", dpi=130)
+    return Picture(caption, base64.b64encode(png.getvalue()).decode())

@@ -1,0 +1,63 @@
+"""One row of scalars for each cell of a sweep, and that table as a file for spreadsheets."""
+
+import csv
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from aggsweep.analysis.selection import at_end, gather, variable
+
+_ANSWERS = (
+    "status",
+    "outcome",
+    "final_clusters",
+    "aggregation_time",
+    "decay_rate",
+    "predicted_decay_rate",
+)
+_FORMULA = re.compile(r"[\t\r\n]|\s*[-=+@－＝＋＠]")
+
+
+def summary(ds: xr.Dataset) -> xr.Dataset:
+    scalars = {}
+    for name, array in ds.drop_vars("density", errors="ignore").data_vars.items():
+        if "time" in array.dims:
+            long_name = f"final {array.attrs.get('long_name', name)}"
+            scalars[f"final_{name}"] = at_end(array).assign_attrs(long_name=long_name)
+        elif "x" not in array.dims:
+            scalars[str(name)] = array
+    order = [name for name in _ANSWERS if name in scalars] + list(scalars)
+    return gather({name: scalars[name].drop_vars("time", errors="ignore") for name in order}, ds)
+
+
+def table(ds: xr.Dataset) -> pd.DataFrame:
+    scalars = summary(ds).compute()
+    cells = variable(scalars, "status")
+    stacked = [dim for dim in cells.dims if isinstance(cells.indexes.get(dim), pd.MultiIndex)]
+    names = dict.fromkeys([*cells.dims, *scalars.coords, *scalars.data_vars])
+    columns = [name for name in names if name in scalars.variables and name not in stacked]
+    return pd.DataFrame(
+        {name: _column(scalars[name].variable.set_dims(cells.sizes).values) for name in columns}
+    )
+
+
+def _column(values: Any) -> Any:
+    return values.ravel().astype(object if values.dtype.kind == "T" else values.dtype)
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Numbers keep every digit; the byte-order mark tells Excel that the text is UTF-8."""
+    with path.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerow(map(_cell, frame.columns))
+        writer.writerows(map(_cell, row) for row in frame.itertuples(index=False))
+
+
+def _cell(value: Any) -> Any:
+    """An apostrophe keeps a spreadsheet from running a label as a formula."""
+    if isinstance(value, str):
+        return f"'{value}" if _FORMULA.match(value) else value
+    return "" if pd.isna(value) else value
