@@ -9,11 +9,14 @@ import sys
 import typer
 
 from aggsweep.cli.export import export
+from aggsweep.cli.new import new
+from aggsweep.cli.plan import plan
 from aggsweep.cli.prune import prune
 from aggsweep.cli.repeat import repeat
 from aggsweep.cli.report import report
 from aggsweep.cli.run import run
 from aggsweep.cli.status import status
+from aggsweep.cli.submit import submit
 from aggsweep.errors import InputError
 
 __all__ = ["main"]
@@ -25,7 +28,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
+app.command()(new)
+app.command()(plan)
 app.command()(run)
+app.command()(submit)
 app.command()(status)
 app.command()(report)
 app.command()(export)

@@ -1,0 +1,74 @@
+"""`aggsweep plan`."""
+
+from typing import TYPE_CHECKING, Any
+
+from aggsweep.cli.arguments import StoreOption, SweepFile, store_path
+
+if TYPE_CHECKING:
+    from aggsweep.definition import Grid
+
+_START_SECONDS = 3.0  # to load the libraries and start the workers
+_BYTES_A_SECOND = 1e8  # through compression to the disk, on one core
+
+
+def plan(file: SweepFile, store: StoreOption = None) -> None:
+    """Check a sweep. Show its dimensions, the runs left, and their time, disk and file count."""
+    import numpy as np
+    from dask.system import CPU_COUNT
+
+    from aggsolver.compilation import is_compiled
+    from aggsweep.definition import Sweep
+    from aggsweep.definition.trials import check_some, timed_seconds
+    from aggsweep.execution.backlog import Backlog
+    from aggsweep.execution.progress import duration, plural
+    from aggsweep.store import check_room, recorded_ids
+    from aggsweep.store.footprint import in_units
+
+    store = store_path(file, store)
+    grid = Sweep.from_toml(file).expand(check=False)
+    checked, models = check_some(grid)
+    left = np.arange(len(grid.runs))
+    if recorded := recorded_ids(store):
+        left = left[[run_id not in recorded for run_id in grid.run_ids]]
+    backlog = Backlog(grid, left.tolist())
+    footprint = backlog.footprint
+
+    _show_layout(grid)
+    _show("Runs", f"{len(left):,} left to solve, {len(grid.runs) - len(left):,} done in {store}")
+    if checked < models:
+        _show("Checked", f"{checked:,} of {models:,} models; `aggsweep run` checks them all")
+    _show("Disk", f"about {in_units(footprint.bytes)} in {plural(footprint.files, 'file')}")
+    check_room(store, footprint)
+    if len(left):
+        rough, timed = backlog._cost[left], is_compiled()
+        seconds = timed_seconds(grid, left, rough) if timed else float(rough.sum())
+        seconds += footprint.bytes / _BYTES_A_SECOND
+        share = max(1 / CPU_COUNT, rough.max() / rough.sum())  # a run keeps to one core
+        here = f"about {duration(_START_SECONDS + seconds * share)} on {plural(CPU_COUNT, 'core')}"
+        _show("Time", f"{here} ({duration(seconds)} of work for one core)")
+        if not timed:
+            _show(
+                "", "This is a guess: `plan` times trial runs once `run` has compiled the solver."
+            )
+
+
+def _show_layout(grid: "Grid") -> None:
+    for dim, size in zip(grid.dims, grid.shape, strict=True):
+        along = {name: values for name, (other, values) in grid.coords.items() if other == dim}
+        _show(dim, f"{size:,}: {_listed(along.pop(dim))}")
+        for name, values in along.items():
+            _show("", f"{name}: {_listed(values)}")
+    _show("time", f"{len(grid.times):,}: {_listed(grid.times)}")
+    _show("Fixed", ", ".join(f"{name} = {value!r}" for name, value in grid.fixed.items()))
+    cells, excluded = grid.run_of_cell.size, int((grid.run_of_cell < 0).sum())
+    notes = {"excluded": excluded, "sharing another's run": cells - excluded - len(grid.runs)}
+    _show("Cells", f"{cells:,}" + "".join(f", {n:,} {note}" for note, n in notes.items() if n))
+
+
+def _listed(values: Any) -> str:
+    shown = [*values[:3], "...", values[-1]] if len(values) > 8 else values
+    return ", ".join(f"{value:.6g}" if isinstance(value, float) else str(value) for value in shown)
+
+
+def _show(label: str, text: str) -> None:
+    print(f"{label:<11} {text}", flush=True)

@@ -1,0 +1,37 @@
+"""`aggsweep submit`"""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from aggsweep.cli.arguments import RetryFailed, StoreOption, SweepFile, TimeLimit, store_path
+
+
+def submit(
+    file: SweepFile,
+    cluster: Annotated[Path, typer.Option(metavar="FILE", help="The cluster file (TOML).")],
+    store: StoreOption = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Print the job's script, and submit nothing.")
+    ] = False,
+    retry_failed: RetryFailed = False,
+    time_limit: TimeLimit = None,
+) -> None:
+    """Hand a sweep to a batch system, so that you can log out."""
+    from aggsweep.clusters import Submission
+    from aggsweep.store import check_folder
+
+    store = store_path(file, store).expanduser()
+    submission = Submission.of(
+        file, cluster, store, retry_failed=retry_failed, time_limit=time_limit
+    )
+    if dry_run:
+        submission.sweep.expand()
+        check_folder(store)
+        print(submission.script(), end="")
+        return
+    print(f"Submitted job {submission.submit()}.")
+    print(f"Log:      {submission.log}")
+    print(f"Progress: aggsweep status {shlex.quote(str(submission.store))}")
