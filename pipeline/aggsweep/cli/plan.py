@@ -40,7 +40,7 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     _show("Disk", f"about {in_units(footprint.bytes)} in {plural(footprint.files, 'file')}")
     check_room(store, footprint)
     if len(left):
-        rough, timed = backlog._cost[left], is_compiled()
+        rough, timed = backlog.cost[left], is_compiled()
         seconds = timed_seconds(grid, left, rough) if timed else float(rough.sum())
         seconds += footprint.bytes / _BYTES_A_SECOND
         share = max(1 / CPU_COUNT, rough.max() / rough.sum())  # a run keeps to one core

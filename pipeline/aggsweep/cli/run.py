@@ -36,10 +36,11 @@ def run(
     with closing(_cluster(workers, scheduler, cluster, store)) as chosen:
         from aggsweep.definition import Sweep
         from aggsweep.execution import execute
+        from aggsweep.execution.progress import say
 
         sweep = Sweep.from_toml(file)
         summary = execute(sweep, store, chosen, retry_failed=retry_failed, time_limit=time_limit)
-    print(*summary.lines(), sep="\n")
+    say("\n".join(summary.lines()))
     raise typer.Exit(summary.exit_status)
 
 

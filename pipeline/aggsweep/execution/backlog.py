@@ -30,8 +30,8 @@ class Backlog:
         seconds = np.array(list(map(estimate, method.tolist(), N.tolist(), tolerance.tolist())))
         on_grid = np.array([METHODS[name].on_grid for name in method], dtype=bool)
         self.footprint: Footprint = estimate_footprint(grid, N, on_grid, seconds)
-        self._cost = np.zeros(len(grid.runs))
-        self._cost[chosen] = seconds
+        self.cost = np.zeros(len(grid.runs))  # each run's estimated seconds
+        self.cost[chosen] = seconds
         # Runs of like cost keep the grid's order, so a batch touches few of the dataset's chunks.
         order = np.argsort(-np.round(np.log2(seconds)), kind="stable")
         self._waiting = deque(chosen[order].tolist())
@@ -53,7 +53,7 @@ class Backlog:
         return self._seconds(max(self._cost_left, 0))
 
     def next_is_long(self) -> bool:
-        return self._seconds(self._cost[(self._alone or self._waiting)[0]]) > RECORD_SECONDS
+        return self._seconds(self.cost[(self._alone or self._waiting)[0]]) > RECORD_SECONDS
 
     def take(self, threads: int) -> list[int]:
         """The next batch. Batches shrink towards the end, so that all workers finish together."""
@@ -62,14 +62,14 @@ class Backlog:
         share = self.seconds_left / (4 * threads)
         room = min(max(share, _SHORTEST_BATCH), RECORD_SECONDS) / self._seconds(1)
         batch: list[int] = []
-        while self._waiting and (not batch or self._cost[self._waiting[0]] <= room):
+        while self._waiting and (not batch or self.cost[self._waiting[0]] <= room):
             batch.append(self._waiting.popleft())
-            room -= self._cost[batch[-1]]
+            room -= self.cost[batch[-1]]
         return batch
 
     def finish(self, runs: list[int], seconds: float = 0.0) -> None:
         """Strike runs off. The `seconds` that they took, if known, correct the estimates."""
-        cost = float(self._cost[runs].sum())
+        cost = float(self.cost[runs].sum())
         self.left -= len(runs)
         self._cost_left -= cost
         if seconds and runs:  # earlier batches fade, since the kind of run changes along a sweep

@@ -101,7 +101,7 @@ def _compile(interruption: Interruption) -> None:
     """Fill the solver's cache before any worker starts, in a process that Ctrl-C can end."""
     from aggsolver.compilation import is_compiled
 
-    if is_compiled():
+    if interruption or is_compiled():
         return
     say("Compiling the solver. This takes about half a minute, once for each installation.")
     command = [sys.executable, "-P", "-c", "import aggsolver.compilation as c; c.compile_all()"]
@@ -166,10 +166,10 @@ class _Driver:
                         next_tending = time.monotonic() + _TEND_SECONDS
                     dispatcher.send()
                     progress.show(backlog, roster)
-                    # At the end there is no waiting, or deriving would be left to do alone.
                     if time.monotonic() > next_deriving:
                         more = self._derive(_DERIVE_SECONDS)
-                        pause = min(_DERIVE_EVERY_SECONDS, backlog.seconds_left / 4)
+                        # More often near the end, so that little is left when the workers finish.
+                        pause = min(_DERIVE_EVERY_SECONDS, 0.25 + backlog.seconds_left / 4)
                         next_deriving = 0 if more else time.monotonic() + pause
                     dispatcher.receive(0.05 if next_deriving else 0)
             finally:

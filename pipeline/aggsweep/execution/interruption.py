@@ -1,4 +1,4 @@
-"""Turning Ctrl-C and SIGTERM into a request to stop."""
+"""Turning Ctrl-C, SIGTERM and a closed terminal into a request to stop."""
 
 import signal
 import threading
@@ -20,8 +20,11 @@ class Interruption:
     @contextmanager
     def listening(self) -> Iterator[None]:
         """Winding down takes seconds at most, so a repeated signal does not cut it short."""
-        in_main_thread = threading.current_thread() is threading.main_thread()
-        numbers = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+            numbers.append(signal.SIGHUP)
+        if threading.current_thread() is not threading.main_thread():
+            numbers = []
         previous = {number: signal.signal(number, self._note) for number in numbers}
         try:
             yield

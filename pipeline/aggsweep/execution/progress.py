@@ -2,6 +2,7 @@
 
 import sys
 import time
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from aggsweep.execution.backlog import Backlog
@@ -12,7 +13,8 @@ if TYPE_CHECKING:
 
 
 def say(text: str) -> None:
-    print(text, flush=True)
+    with suppress(OSError):  # a sweep outlives its terminal, its pipe and a full log
+        print(text, flush=True)
 
 
 def plural(number: int, noun: str) -> str:
@@ -55,7 +57,8 @@ class Progress:
 
     def close(self) -> None:
         if self._bar is not None:
-            self._bar.stop()
+            with suppress(OSError):
+                self._bar.stop()
 
 
 def _start_bar() -> "rich.progress.Progress":

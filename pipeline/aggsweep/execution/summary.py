@@ -14,7 +14,7 @@ class Summary:
     status: Status
     seconds: float
     stopped: bool  # on request, with work left
-    signal: int | None  # SIGINT or SIGTERM, if one came
+    signal: int | None  # SIGINT, SIGTERM or SIGHUP, if one came
     progressed: bool  # a run was solved or failed, or a checkpoint advanced
     behind: int  # cells that are done, but that there was no time to put in the dataset
 

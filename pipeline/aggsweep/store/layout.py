@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 
 X_CELLS = 400
 
-# A chunk is rewritten whenever one of its cells is done. A sweep has few densities to a chunk,
-# however large it is, so those may be large enough to keep the files few.
-_DENSITY_CHUNK_BYTES = 2**23
+# A chunk is rewritten whenever some of its cells are done, which favours small ones. Those of
+# `density` are larger, or they would be too many files.
+_DENSITY_CHUNK_BYTES = 2**22
 _CHUNK_BYTES = 2**18
 _MIN_CELLS_IN_CHUNK = 16
 

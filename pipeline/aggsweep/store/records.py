@@ -57,6 +57,7 @@ class RecordWriter:
         self._aside.mkdir()
         self._attrs: dict[str, Any] = {FORMAT_KEY: FORMAT, "versions": made_by or versions()}
         self._shapes: dict[str, tuple[int, ...]] = {}
+        self._chunks: dict[str, Path] = {}
         self._runs: dict[str, list[Any]] = {}
         self._specs: dict[str, dict[str, list[Any]]] = {}
 
@@ -96,9 +97,10 @@ class RecordWriter:
             column["of_run"].append(column["values"].index(value))
 
     def _append(self, name: str, block: Floats) -> None:
-        if name not in self._shapes:
-            (self._aside / name).mkdir()
-        with (self._aside / _chunk_name(name)).open("ab") as chunk:
+        if name not in self._chunks:
+            self._chunks[name] = self._aside / _chunk_name(name)
+            self._chunks[name].parent.mkdir()
+        with self._chunks[name].open("ab") as chunk:
             chunk.write(block.data)
         self._shapes[name] = (self._shapes.get(name, (0,))[0] + len(block), *block.shape[1:])
 
@@ -112,7 +114,7 @@ class RecordWriter:
             arrays[name] = Array(dims, shape, shape, {"long_name": long_name}, compressed=False)
             contents[f"{name}/{METADATA}"] = files.to_json(arrays[name].metadata())
             sizes[_chunk_name(name)] = 8 * math.prod(shape)
-            files.flush(self._aside / _chunk_name(name))
+            files.flush(self._chunks[name])
         sizes |= {name: len(content) for name, content in contents.items()}
         attrs = self._attrs | {"runs": self._runs, "file_sizes": sizes}
         contents[METADATA] = files.to_json(group_metadata(attrs, arrays))
@@ -132,8 +134,8 @@ class Record:
         try:
             metadata = files.read_json(path / METADATA)
             attrs = metadata["attributes"]
-            self.sizes: dict[str, int] = attrs["file_sizes"]
-            if any((path / name).stat().st_size != size for name, size in self.sizes.items()):
+            sizes = attrs["file_sizes"].items()
+            if any((path / name).stat().st_size != size for name, size in sizes):
                 raise DamagedRecord(path)
             self.versions: dict[str, str] = attrs["versions"]
             self.quantities = Quantities(**attrs["quantities"])
@@ -141,13 +143,14 @@ class Record:
             self._shapes = {name: array.shape for name, array in arrays_of(metadata).items()}
         except (KeyError, FileNotFoundError):
             raise DamagedRecord(path) from None
+        self._chunks = {name: path / _chunk_name(name) for name in self._shapes}
         self.ids: list[str] = self._runs["id"]
         self.extents: list[list[float]] = self._runs["extent"]
         self.reliable: list[bool] = self._runs["reliable"]
         self.times = self._read("time", 0, self._shapes["time"][0])
-        sizes = list(zip(self._runs["N"], self._runs["cell_mass"], strict=True))
-        self._first_edge = [0, *accumulate(N + 1 for N, _ in sizes)]
-        self._first_cell = [0, *accumulate(N if mass is None else 0 for N, mass in sizes)]
+        cells = list(zip(self._runs["N"], self._runs["cell_mass"], strict=True))
+        self._first_edge = [0, *accumulate(N + 1 for N, _ in cells)]
+        self._first_cell = [0, *accumulate(N if mass is None else 0 for N, mass in cells)]
 
     def result(self, run: int) -> Result:
         N, cell_mass = self._runs["N"][run], self._runs["cell_mass"][run]
@@ -185,7 +188,7 @@ class Record:
     def _read(self, name: str, start: int, count: int) -> Floats:
         block = np.empty((count, *self._shapes[name][1:]), "<f8")
         try:
-            with (self.path / _chunk_name(name)).open("rb") as chunk:
+            with self._chunks[name].open("rb") as chunk:
                 chunk.seek(start * (block.nbytes // count))
                 if chunk.readinto(block.data) == block.nbytes:
                     return block
