@@ -59,9 +59,9 @@ class SweepAccessor:
         return extrapolation.extrapolate(self._ds, name, order)
 
     def metastability(self) -> xr.Dataset:
-        """The `growth` of the aggregation time with N, with its `exponent` or its `limit`.
+        """The `growth` of the aggregation time with N, and its `exponent` if it has one.
 
-        Growth is "bounded", "exponential", "unmerged" (at every N) or "undetermined".
+        Growth is "bounded", "exponential", "unmerged" (at the finest N) or "undetermined".
         """
         return metastability.metastability(self._ds)
 

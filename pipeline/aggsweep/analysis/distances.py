@@ -47,7 +47,7 @@ def distances(cells: Cells, reference: Cells) -> tuple[float, float]:
         return np.nan, np.nan
     x = np.union1d(cells.edges, reference.edges)
     lengths = np.diff(x)
-    l1 = np.abs(cells.at(x[:-1]) - reference.at(x[:-1])) @ lengths
+    l1 = np.sum(np.abs(cells.at(x[:-1]) - reference.at(x[:-1])) * lengths)
 
     F, G = cells.cumulative(x), reference.cumulative(x)
     gap = F * (G[-1] / F[-1]) - G
@@ -55,7 +55,7 @@ def distances(cells: Cells, reference: Cells) -> tuple[float, float]:
     twice_mean = left + right
     crosses = gap[:-1] * gap[1:] < 0  # two triangles in place of a trapezium
     twice_mean[crosses] = (left**2 + right**2)[crosses] / twice_mean[crosses]
-    return float(l1), float(twice_mean @ lengths / 2)
+    return float(l1), float(np.sum(twice_mean * lengths) / 2)
 
 
 def resolve(density: Callable[[Array], ArrayLike], near: Cells, span: tuple[float, float]) -> Cells:

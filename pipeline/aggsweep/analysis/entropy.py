@@ -20,7 +20,7 @@ from aggsolver import Problem
 from aggsweep.analysis.distances import Array, Cells
 from aggsweep.errors import InputError
 
-_QUADRATURE_CELLS = 4096
+_QUADRATURE_CELLS = 2048
 _LEVELS = 10
 _CENTERS = 33
 
@@ -123,10 +123,10 @@ class _Integrals:
         self.x, self.h = np.linspace(*span, _QUADRATURE_CELLS + 1, retstep=True)
         self.K = problem.kernel(self.h * np.arange(-_QUADRATURE_CELLS, _QUADRATURE_CELLS + 1))
         self.phi_at_middles = self.phi((self.x[:-1] + self.x[1:]) / 2)
-        self.phi_slopes = np.diff(self.phi(self.x), axis=0) / self.h
+        self.phi_slopes = np.diff(self.phi(self.x)) / self.h
 
     def phi(self, x: Array) -> Array:
-        z = np.clip((x[:, None] - self.centers) / self.radius, -1, 1)
+        z = np.clip((x - self.centers[:, None]) / self.radius, -1, 1)
         return (1 + np.cos(np.pi * z)) / 2
 
     def f(self, rho: Array) -> Array:
@@ -139,7 +139,7 @@ class _Integrals:
     def entropy(self, cells: Cells) -> Array:
         """∫ (|ρ − c| − c) φ dx: less the constant c, the integrand vanishes in vacuum."""
         c = self.c[:, None]
-        return self.on_grid(cells.edges, np.abs(cells.heights - c) - c) @ self.phi_at_middles
+        return _sums(self.on_grid(cells.edges, np.abs(cells.heights - c) - c), self.phi_at_middles)
 
     def flux(self, t: float, cells: Cells) -> Array:
         """∫ sign(ρ − c) [f(ρ) U φ′ − f(c) (U φ)′] dx."""
@@ -151,5 +151,10 @@ class _Integrals:
         carried = self.on_grid(cells.edges, sign[:, 1:-1] * self.f(cells.heights))
         jumps = self.f(self.c)[:, None] * np.diff(sign) * np.interp(cells.edges, self.x, U)
         crossed = jumps.any(axis=0)
-        within = (carried * (U[:-1] + U[1:]) / 2) @ self.phi_slopes
-        return np.asarray(within + jumps[:, crossed] @ self.phi(cells.edges[crossed]))
+        within = _sums(carried * (U[:-1] + U[1:]) / 2, self.phi_slopes)
+        return within + _sums(jumps[:, crossed], self.phi(cells.edges[crossed]))
+
+
+def _sums(by_level: Array, by_center: Array) -> Array:
+    """A matrix product without BLAS, whose threads stall beside Dask's."""
+    return np.asarray(np.einsum("lx,cx->lc", by_level, by_center))

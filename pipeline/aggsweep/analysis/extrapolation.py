@@ -24,8 +24,9 @@ class Limit(NamedTuple):
 def richardson(N: Array, q: Array, order: float | None = None) -> Limit:
     """Fit q = limit + C·N⁻ᵖ through the three finest values, or two if the order p is given.
 
-    The error is how far the limit moves when the finest value is left out; where the coarser
-    values give no limit, it is the whole correction. Values that do not converge give NaN.
+    The error is how far the finest value moved the limit or, if more, how far it would still move
+    at order p. Where the coarser values give no limit, it is the whole correction.
+    Values that do not converge give NaN.
     """
     used = 3 if order is None else 2
     if q.size < used or not np.isfinite(q[-used:]).all():
@@ -34,7 +35,10 @@ def richardson(N: Array, q: Array, order: float | None = None) -> Limit:
         return Limit(q[-1], np.ptp(q[-used:]))
     limit, p = _fit(N[-used:], q[-used:], order)
     earlier = _fit(N[-used - 1 : -1], q[-used - 1 : -1], order)[0] if q.size > used else np.nan
-    return Limit(limit, abs(limit - (earlier if np.isfinite(earlier) else q[-1])), p)
+    if np.isnan(earlier):
+        return Limit(limit, abs(limit - q[-1]), p)
+    moves_to_come = np.fmax(1, 1 / ((N[-1] / N[-2]) ** p - 1))
+    return Limit(limit, abs(limit - earlier) * moves_to_come, p)
 
 
 def _fit(N: Array, q: Array, p: float | None) -> tuple[float, float]:

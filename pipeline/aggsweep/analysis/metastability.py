@@ -4,33 +4,47 @@ import numpy as np
 import xarray as xr
 
 from aggsweep.analysis.distances import Array
-from aggsweep.analysis.extrapolation import richardson
 from aggsweep.analysis.selection import reduce_N, variable
 
-GROWTHS = ("bounded", "exponential", "unmerged", "undetermined")
+_FLAT = 0.02  # a power of N this small is noise
+_LEEWAY = 3  # an exponent that is measured at small N may be this many times too low
 
 
-def growth(N: Array, T: Array, watched: Array) -> tuple[str, float, float]:
-    """Classify aggregation times T(N); give the exponent a of T ~ exp(aN), and the limit of T.
+def growth(N: Array, T: Array, watched: Array) -> tuple[str, float]:
+    """Classify aggregation times T(N), and give the exponent a if T ~ exp(aN).
 
     Where T is NaN, the run had not aggregated by the time `watched`, which bounds T from below.
     """
-    merged = np.isfinite(T)
-    if not merged.any():
-        return "unmerged" if T.size else "undetermined", np.nan, np.nan
-    last = np.flatnonzero(merged)[-1]
-    if last == T.size - 1 and merged[-3:].sum() == 3:
-        limit = richardson(N, T).value
-        if np.isfinite(limit) or T[-1] <= T[-3:-1].max():
-            return "bounded", np.nan, limit
-    at_least = np.where(merged, T, watched)
-    for end in (last + 1, last + 2):  # the second try ends on a lower bound
-        three = slice(end - 3, end)
-        measured = 3 <= end <= T.size and merged[end - 3 : last + 1].all()
-        if measured and _explodes(N[three], at_least[three]):
-            exponent = np.log(T[last] / T[last - 1]) / (N[last] - N[last - 1])
-            return "exponential", exponent, np.inf
-    return "undetermined", np.nan, np.nan
+    exponent = _exponent(N, T, watched)
+    if np.isfinite(exponent):
+        return "exponential", exponent
+    if T.size and np.isnan(T[-1]):
+        return "unmerged", np.nan
+    return "bounded" if T.size > 2 and _levels_off(N[-3:], T[-3:]) else "undetermined", np.nan
+
+
+def _levels_off(N: Array, T: Array) -> bool:
+    """Do three times grow ever more slowly than log N, or not at all?"""
+    early, late = np.diff(T) / np.diff(np.log(N))
+    return bool(late < 0.99 * early or (np.isfinite(early) and late <= _FLAT * T[-1]))
+
+
+def _exponent(N: Array, T: Array, watched: Array) -> float:
+    """The slope of log T between the two finest merged runs, if all that is known fits it."""
+    merged = np.flatnonzero(np.isfinite(T))
+    if merged.size < 2 or not 0 < T[merged[-2]] < T[merged[-1]]:
+        return np.nan
+    before, last = merged[-2:]
+    exponent = float(np.log(T[last] / T[before]) / (N[last] - N[before]))
+    explodes = merged.size > 2 and _explodes(N[merged[-3:]], T[merged[-3:]])
+    if last + 1 < T.size:
+        bound, three = watched[last + 1], [before, last, last + 1]
+        if bound > T[last] and np.log(bound / T[last]) > _LEEWAY * exponent * (
+            N[last + 1] - N[last]
+        ):
+            return np.nan  # merging has stopped, which no exponential explains
+        explodes = explodes or _explodes(N[three], np.array([T[before], T[last], bound]))
+    return exponent if explodes else np.nan
 
 
 def _explodes(N: Array, T: Array) -> bool:
@@ -56,5 +70,4 @@ def metastability(ds: xr.Dataset) -> xr.Dataset:
         [variable(ds, "aggregation_time"), watched_until(ds)],
         growth=(object, "growth of the aggregation time with N"),
         exponent=(float, "exponent a of an aggregation time that grows like exp(aN)"),
-        limit=(float, "aggregation time as N → ∞"),
     )

@@ -91,7 +91,7 @@ def only(data: xr.DataArray, dims: Iterable[Hashable], purpose: str) -> xr.DataA
     if 0 in data.shape:
         raise InputError(f"{purpose} was given an empty selection.")
     if several:
-        example = ", ".join(f"{dim}={data[dim].values.tolist()[0]!r}" for dim in several)
+        example = {dim: data[dim].values.tolist()[0] for dim in several}
         raise InputError(
             f"{purpose} needs one value of {', '.join(map(str, several))}: "
             f"select it first, as in .sel({example})."
@@ -105,7 +105,7 @@ def is_numeric(array: xr.DataArray) -> bool:
 
 def text(value: Any) -> str:
     """A parameter's value or a result, for people."""
-    return f"{value:.4g}" if isinstance(value, float | np.floating) else str(value)
+    return f"{value:.5g}" if isinstance(value, float | np.floating) else str(value)
 
 
 def describe(data: xr.Dataset | xr.DataArray) -> str:

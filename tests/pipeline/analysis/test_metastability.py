@@ -12,37 +12,33 @@ def classify(times, watched=1e9):
 
 
 def test_an_exponential_gives_its_exponent():
-    assert classify(3 * np.exp(0.02 * N)) == ("exponential", pytest.approx(0.02), np.inf)
-
-
-def test_a_convergent_time_gives_its_limit():
-    kind, exponent, limit = classify(25 - 200 / N)
-    assert (kind, limit) == ("bounded", pytest.approx(25))
-    assert np.isnan(exponent)
+    assert classify(3 * np.exp(0.02 * N)) == ("exponential", pytest.approx(0.02))
 
 
 def test_a_run_that_has_not_merged_is_a_lower_bound():
     times = [*(3 * np.exp(0.1 * N[:2])), NAN]
-    assert classify(times, watched=1e7)[:2] == ("exponential", pytest.approx(0.1))
-    assert classify(times, watched=1e4)[0] == "undetermined"
+    assert classify(times, watched=1e7) == ("exponential", pytest.approx(0.1))
+    assert classify(times, watched=1e4)[0] == "unmerged"
 
 
 @pytest.mark.parametrize(
     ("times", "expected"),
     [
+        (25 - 200 / N, "bounded"),
+        (40 - 30 * N**-0.1, "bounded"),
+        ([0.0] * 4, "bounded"),
+        ([28.76, 28.41, 28.44, 28.48], "bounded"),
         (N**2, "undetermined"),
         (np.log(N), "undetermined"),
         ([5, 6], "undetermined"),
         ([], "undetermined"),
         ([NAN, 5, NAN, 6], "undetermined"),
         ([NAN] * 4, "unmerged"),
-        ([0.0] * 4, "bounded"),
-        ([5, 5.2, 5.1, 5.15], "bounded"),
+        ([*(25 - 200 / N[:3]), NAN], "unmerged"),
+        ([7.6, 11.1, 27.9, NAN], "unmerged"),
     ],
 )
-def test_other_growth_is_not_called_exponential(times, expected):
-    assert classify(times)[0] == expected
-
-
-def test_convergence_is_not_claimed_past_a_run_that_has_not_merged():
-    assert classify([*(25 - 200 / N[:3]), NAN], watched=24)[0] == "undetermined"
+def test_other_growth_has_no_exponent(times, expected):
+    kind, exponent = classify(times)
+    assert kind == expected
+    assert np.isnan(exponent)

@@ -12,10 +12,11 @@ from aggsweep.analysis.metastability import metastability
 from aggsweep.analysis.selection import at_end, describe, is_done, text
 
 _MASS_DRIFT = 1e-6
+_CLIPPED = 1e-4
 _GROWTH = {
     "bounded": "stays bounded",
     "exponential": "grows exponentially",
-    "unmerged": "is beyond the end of the run at every N",
+    "unmerged": "is beyond the end of the run at the finest N",
     "undetermined": "cannot be classified from these N",
 }
 
@@ -100,7 +101,7 @@ def _refinement(ds: xr.Dataset) -> Iterator[str]:
             f"{_count(len(finest), 'case')}."
         )
     if ds.sizes["N"] > 2 and ds["aggregation_time"].notnull().any():
-        growth, exponent, _ = metastability(ds).compute().data_vars.values()
+        growth, exponent = metastability(ds).compute().data_vars.values()
         counts = Counter(growth.values.ravel().tolist())
         parts = (
             f"{said} in {_count(counts[key], 'case')}"
@@ -126,7 +127,7 @@ def _cautions(ds: xr.Dataset, done: pd.DataFrame) -> Iterator[str]:
     drift = (abs(ds["mass"] / ds["mass"].isel(time=0) - 1).fillna(0).max("time")).values
     if drifting := (drift > _MASS_DRIFT).sum():
         yield f"The mass is not conserved in {_count(drifting, 'run')}: by up to {drift.max():.2%}."
-    if clipped := int((ds["mass_outside"] > 0).any("time").sum()):
+    if clipped := int((ds["mass_outside"] > _CLIPPED * ds["mass"]).any("time").sum()):
         yield f"In {_count(clipped, 'run')}, mass lies beyond the x of the dataset's density."
 
 
