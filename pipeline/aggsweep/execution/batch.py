@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from aggsweep.errors import InputError
 from aggsweep.store.checkpoints import Checkpoint
 from aggsweep.store.files import explaining_failure
-from aggsweep.store.folder import Folder
+from aggsweep.store.folder import Folder, versions
 from aggsweep.store.footprint import RECORD_BYTES, RECORD_SECONDS
 from aggsweep.store.records import RecordWriter
 from aggsweep.store.result import Quantities, Result
@@ -38,6 +38,7 @@ class Batch:
     permit: Path
     specs: dict[str, "RunSpec"]
     time_limit: float | None
+    version: str = field(default_factory=lambda: versions()["aggsweep"])
 
     @property
     def mark(self) -> Path:
@@ -72,6 +73,8 @@ class _OverTime(Exception):
 def solve_batch(pickled: bytes) -> Report:
     """The batch comes pickled, so that Dask neither searches it nor loads it on the scheduler."""
     batch: Batch = pickle.loads(pickled)
+    if batch.version != versions()["aggsweep"]:  # a newcomer, which the client is about to refuse
+        return Report()
     with explaining_failure(batch.store):
         try:
             mark = batch.mark.open("xb", buffering=0)
@@ -111,8 +114,8 @@ class _Solver:
             else:
                 self._writer = self._writer or RecordWriter(self._folder, next(self._names))
                 self._writer.add(result, spec.to_dict())
-        self._set_mark("")
         self._commit()
+        self._set_mark("")
         report.seconds = time.monotonic() - self._began
         return report
 

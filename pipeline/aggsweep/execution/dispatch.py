@@ -58,7 +58,7 @@ class Dispatcher:
             # A spec may hold a large data file, and Dask would warn of it.
             quiet = {"distributed.admin.large-graph-warning-threshold": "1 GB"}
             with scheduler_at_stake(self._client), dask.config.set(quiet):
-                future = self._client.submit(solve_batch, pickle.dumps(batch), key=("solve", name))
+                future = self._client.submit(solve_batch, pickle.dumps(batch), key=f"solve-{name}")
             self._in_flight[future] = batch, runs
             future.add_done_callback(self._returned.put)
 
@@ -84,27 +84,30 @@ class Dispatcher:
         ledger, ids = self._ledger, self._grid.run_ids
         report = self._report(future)
         future.release()
+        # If Dask gave up before any run began, something must be blamed, or this would never end.
+        mark = batch.take_mark() or (None if report else (ids[runs[0]], ""))
+        report = report or Report()
         for name in map(batch.record_name, count()):
             if not ledger.take_record(name):
                 break
         failures = report.failures
-        if (mark := batch.take_mark()) and self._permit.exists():
+        if mark and mark[0] not in ledger.index and self._permit.exists():
             suspect, parent = mark
             stamp = Checkpoint(ledger.folder, suspect).stamp()
             if verdict := self._losses.verdict(suspect, stamp, parent):
                 failures[suspect] = verdict
-            elif suspect not in ledger.index:
+            else:
                 self._backlog.isolate(runs.pop(list(batch.specs).index(suspect)))
         ledger.fail(failures)
         self._backlog.finish([run for run in runs if ledger.settles(ids[run])], report.seconds)
         self._backlog.put_back(run for run in runs if not ledger.settles(ids[run]))
 
-    def _report(self, future: "Future[Any]") -> Report:
+    def _report(self, future: "Future[Any]") -> Report | None:
+        """None if the worker is gone. The records and the mark still tell what happened."""
         from distributed import KilledWorker
 
-        report = Report()
+        report: Report | None = None
         try:
-            # If the worker is gone, the records and the mark still tell what happened.
             with scheduler_at_stake(self._client), suppress(KilledWorker, TimeoutError):
                 report = future.result(timeout=_WIND_DOWN_SECONDS)
         except InputError:

@@ -11,6 +11,8 @@ from aggsweep.execution.roster import Roster
 if TYPE_CHECKING:
     import rich.progress
 
+_GRACE_SECONDS = 5
+
 
 def say(text: str) -> None:
     with suppress(OSError):  # a sweep outlives its terminal, its pipe and a full log
@@ -31,7 +33,8 @@ def duration(seconds: float) -> str:
 class Progress:
     def __init__(self) -> None:
         self._began = time.monotonic()
-        self._next_line = self._began + 2
+        self._next_line = self._began + 3
+        self._state, self._changed = (0, 0), self._began
         self._news: str | None = None
         self._bar = _start_bar() if sys.stdout.isatty() else None
 
@@ -44,10 +47,16 @@ class Progress:
     def show(self, backlog: Backlog, roster: Roster) -> None:
         done, workers = backlog.total - backlog.left, roster.workers
         text = f"{done:,} of {plural(backlog.total, 'run')}, {plural(workers, 'worker')}"
+        now = time.monotonic()
+        if (done, workers) != self._state:
+            self._state, self._changed = (done, workers), now
         if workers:
             seconds = backlog.seconds_left / min(roster.threads, backlog.left)
-            text += f", about {duration(seconds)} left"
-        now = time.monotonic()
+            waited = now - self._changed
+            if waited > seconds + _GRACE_SECONDS:
+                text += ", taking longer than estimated"
+            else:
+                text += f", about {duration(max(seconds - waited, 1))} left"
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], completed=backlog.share_done, description=text)
         elif workers and now > self._next_line:

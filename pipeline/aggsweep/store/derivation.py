@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from aggsweep.definition import Grid
 
 _VALUES_IN_ROUND = 2**19  # of each diagnostic over time: they wait in memory for the round's end
+_NOTABLE = 1e-5  # a smaller share of the mass beyond x may be only the integrator's error
 
 
 class Derivation:
@@ -107,7 +108,7 @@ class Derivation:
         cells = behind[: _VALUES_IN_ROUND // len(self._grid.times)]
         columns: dict[str, list[Any]] = defaultdict(list)
         self._view.patch("density", cells, self._densities(cells, columns, began + seconds))
-        cells = cells[: len(columns["mass_outside"])]
+        cells = cells[: len(columns["mass"])]
         for name, values in columns.items():
             self._view.patch(name, cells, values)
         self._view.flush()
@@ -122,6 +123,8 @@ class Derivation:
         if len(changed):
             self._view.patch("status", changed, status[changed])
             self._status = status
+            outside = zip(columns["mass_outside"], columns["mass"], strict=True)
+            self._view.clipped += sum(bool((lost > _NOTABLE * m).any()) for lost, m in outside)
             self._view.seconds += time.monotonic() - began
             self._view.seal()
         return len(cells) < len(behind)
@@ -168,15 +171,9 @@ def finished_runs(
     return list(shown.values()).count("done")
 
 
-def reaches_beyond(extent: Collection[float], x_range: Collection[float]) -> bool:
-    """Whether mass lies outside the range, by more than rounding."""
-    (left, right), (low, high) = extent, x_range
-    return max(low - left, right - high) > 1e-12 * (right - left)
-
-
 def _mass_outside(result: Result, x_edges: Floats) -> Floats:
     low, high = x_edges[0], x_edges[-1]
-    if not reaches_beyond(result.extent, (low, high)):
+    if low <= result.extent[0] and result.extent[1] <= high:
         return np.where(np.isnan(result.edges[:, 0]), np.nan, 0.0)
     lengths = np.diff(np.minimum(result.edges, low)) + np.diff(np.maximum(result.edges, high))
     return np.asarray((result.densities * lengths).sum(axis=1))

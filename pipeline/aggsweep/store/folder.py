@@ -76,12 +76,13 @@ class Folder:
 
     def start_store(self) -> None:
         """Mark the folder as a store, unless it is one."""
-        marker = group_metadata({FORMAT_KEY: FORMAT}, {})
-        for group in (self.path, self.records):
+        if not files.read_json(self.records / METADATA):
+            group = self.records if self.records.exists() else self.scratch / self.records.name
             group.mkdir(exist_ok=True)
-            if not files.read_json(group / METADATA):
-                self.save(group / METADATA, marker)
-                files.flush_folder(group)
+            self.save(group / METADATA, group_metadata({FORMAT_KEY: FORMAT}, {}))
+            files.flush_folder(group)
+            group.rename(self.records)
+            files.flush_folder(self.path)
 
     @contextmanager
     def locked(self) -> Iterator[None]:

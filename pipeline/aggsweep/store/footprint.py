@@ -22,6 +22,7 @@ RECORD_SECONDS = 2.0
 """About how much solving goes into one record, and so may be lost with a worker."""
 RECORD_BYTES = 2**27
 
+_MAX_DENSITY_VALUES = 200_000_000  # one run's must fit in a chunk, and in memory
 _FILES_IN_RECORD = 15
 _DENSITY_COMPRESSION = 0.5  # the paper's examples leave half of x in vacuum
 
@@ -39,6 +40,11 @@ def estimate_footprint(
     arrays = variables(grid, X_CELLS if grid.x_edges is None else len(grid.x_edges) - 1)
     cells = grid.run_of_cell.size
     values = {name: math.prod(array.shape) / cells for name, array in arrays.items()}
+    if values["density"] > _MAX_DENSITY_VALUES:
+        raise InputError(
+            f"[output]: the times and the cells of x make {values['density']:,.0f} densities for "
+            f"each run, more than the limit of {_MAX_DENSITY_VALUES:,}. Use fewer of either."
+        )
     density = values.pop("density") * _DENSITY_COMPRESSION
     diagnostics = sum(values.values())
     run_bytes = 8 * ((N + 1.0 + N * on_grid) * len(grid.times) + diagnostics)

@@ -75,7 +75,6 @@ class Layout:
                 notes["spacing"] = "log"
             if name == "x":
                 notes["range"] = x_edges[[0, -1]].tolist()
-                notes["automatic"] = int(grid.x_edges is None)
             data_type = {"f": "float64", "i": "int64"}.get(values.dtype.kind, "string")
             notes |= _TEXT if data_type == "string" else {}
             arrays[name] = Array((dim,), values.shape, values.shape, notes, data_type)

@@ -3,6 +3,7 @@
 import json
 import os
 import shlex
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from aggsweep.definition import RunSpec
+
+_START_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,9 @@ class Store:
     @classmethod
     def open(cls, path: str | os.PathLike[str]) -> Self:
         folder = Folder(path)
+        deadline = time.monotonic() + _START_SECONDS
+        while folder.in_use() and not View(folder).arrays and time.monotonic() < deadline:
+            time.sleep(0.1)  # a sweep has just begun, and is laying its dataset out
         folder.require_store()
         return cls(folder)
 

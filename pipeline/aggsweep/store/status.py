@@ -4,7 +4,6 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Self
 
-from aggsweep.store.derivation import reaches_beyond
 from aggsweep.store.folder import Folder
 from aggsweep.store.index import Index
 from aggsweep.store.view import View
@@ -32,12 +31,6 @@ class Status:
         excluded = cells.pop("", 0)
         done = [run_id for run_id in cells if run_id in index]
         failed = [run_id for run_id in folder.failures() if run_id not in index]
-        x = view.arrays["x"].attrs
-        clipped = [
-            run_id
-            for run_id in ([] if x["automatic"] else done)
-            if reaches_beyond(index.extent(run_id), x["range"])
-        ]
         latest = f"{folder.latest_invocation()}-"
         solved = (record for name, record in index.records.items() if name.startswith(latest))
 
@@ -51,7 +44,7 @@ class Status:
             pending=cells.total() - count(done) - count(failed),
             excluded=excluded,
             unreliable=count([run_id for run_id in done if not index.is_reliable(run_id)]),
-            clipped=count(clipped),
+            clipped=view.clipped,
             solved=len({run_id for record in solved for run_id in record.ids}),
             outside_grid=len(index.places) - len(done),
         )

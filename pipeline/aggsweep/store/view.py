@@ -43,6 +43,7 @@ class View:
         self._sizes: dict[str, int] = {}
         self._touched: set[str] = set()
         self.seconds: float = self._seal.get("seconds", 0.0)  # what deriving it has cost
+        self.clipped: int = self._seal.get("clipped", 0)  # cells with mass beyond x
         self.bytes: int = self._seal.get("files", (0, 0))[1]
 
     @classmethod
@@ -60,9 +61,9 @@ class View:
         old = cls(folder)
         names = sorted({*old._seal.get("arrays", old.arrays), *layout.arrays})
         folder.save(old._seal_path, {"arrays": names})
-        # For an instant the dataset is empty, so that it is never a mixture of two layouts.
-        folder.save(folder.path / METADATA, group_metadata(layout.attrs, {}))
-        files.flush_folder(folder.path)
+        if old.metadata:  # empty for an instant, so that it is never a mixture of two layouts
+            folder.save(folder.path / METADATA, group_metadata(layout.attrs, {}))
+            files.flush_folder(folder.path)
         for name in names:
             with suppress(FileNotFoundError):
                 (folder.path / name).rename(aside / f"old {name}")
@@ -86,8 +87,10 @@ class View:
 
     def seal(self) -> None:
         self.flush()
-        seal = {"arrays": list(self.arrays), "files": self._totals(), "seconds": self.seconds}
-        self._folder.save(self._seal_path, seal)
+        seal = {"arrays": list(self.arrays), "files": self._totals()}
+        self._folder.save(
+            self._seal_path, seal | {"seconds": self.seconds, "clipped": self.clipped}
+        )
 
     def flush(self) -> None:
         while self._touched:

@@ -1,0 +1,124 @@
+"""Clusters that exist already, and workers that are unfit or lost."""
+
+import json
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import closing
+from types import SimpleNamespace
+
+import pytest
+from distributed import Client, LocalCluster
+
+import aggsweep
+from aggsweep import InputError
+from aggsweep.execution import LocalWorkers, driver, execute
+from aggsweep.execution.interruption import Interruption
+from aggsweep.execution.losses import Losses
+from aggsweep.execution.roster import Roster
+from aggsweep.store.folder import Folder
+
+SWEEP = '[parameters]\nN = [10, 20]\ninitial = "step"\n[output]\ntimes = [0, 1]\n'
+
+
+@pytest.fixture
+def sweep_file(tmp_path):
+    (tmp_path / "study.toml").write_text(SWEEP)
+    return tmp_path / "study.toml"
+
+
+@pytest.mark.parametrize("by_file", [False, True])
+def test_a_scheduler_by_address_or_file(by_file, client, sweep_file, store, tmp_path, cli, faults):
+    target = client.scheduler.address
+    if by_file:
+        client.write_scheduler_file(str(target := tmp_path / "scheduler.json"))
+    assert cli("run", sweep_file, "--store", store, "--scheduler", target)[0] == 0
+    assert faults.solved() == [10, 20]
+    assert client.nthreads()
+
+
+def test_a_scheduler_that_is_not_there(sweep_file, store, cli, monkeypatch):
+    monkeypatch.setattr("aggsweep.execution.cluster._CONNECT_SECONDS", 0.2)
+    with socket.socket() as unheard:
+        unheard.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
+        for target, message in ((address, "cannot connect"), (sweep_file, "neither an address")):
+            code, shown = cli("run", sweep_file, "--store", store, "--scheduler", target)
+            assert code == 2 and message in shown
+
+
+def test_a_worker_with_another_version_solves_nothing(client, make_sweep, store, tmp_path, faults):
+    (tmp_path / "site/aggsweep-9.9.dist-info").mkdir(parents=True)
+    (tmp_path / "site/aggsweep-9.9.dist-info/METADATA").write_text("Name: aggsweep\nVersion: 9.9\n")
+    site, odd = str(tmp_path / "site"), list(client.nthreads())[:1]
+    client.run(lambda: sys.path.insert(0, site), workers=odd)
+    try:
+        with pytest.raises(InputError, match=rf"{odd[0]} .* has aggsweep 9\.9, but"):
+            aggsweep.run(make_sweep(), store, client)
+    finally:
+        client.run(lambda: sys.path.remove(site), workers=odd)
+    assert faults.solved() == []
+
+
+def test_a_worker_that_does_not_see_the_store(client, tmp_path):
+    roster = Roster(client, Folder(tmp_path), witness=str(tmp_path / "only on the client's disk"))
+    with pytest.raises(InputError, match=r"cannot write the store .* all workers share"):
+        roster.update()
+
+
+def test_waiting_for_workers_and_losing_the_scheduler(make_sweep, store, capsys):
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **local) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        timer = threading.Timer(1.5, client.close)
+        timer.start()
+        with pytest.raises(InputError, match=r"Lost the connection|must be an open"):
+            aggsweep.run(make_sweep(), store, client)
+        timer.join()
+    assert capsys.readouterr().out.count("Waiting for a worker") <= 1
+
+
+def test_workers_that_cannot_start_show_their_log(make_sweep, store, tmp_path, monkeypatch):
+    (tmp_path / "dask.py").write_text("raise ImportError('a broken installation')")
+    with closing(LocalWorkers(1)) as workers:
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "path", [str(tmp_path), *sys.path])
+            workers.warm_up()
+        with pytest.raises(InputError, match=r"(?s)cannot start.*a broken installation"):
+            execute(make_sweep(), store, workers)
+
+
+@pytest.mark.parametrize(("parent_survives", "tries"), [(True, 3), (False, 10)])
+def test_a_lost_job_counts_for_less_than_a_crash(parent_survives, tries):
+    losses = Losses(SimpleNamespace(update=lambda: None, outlived=lambda *_: parent_survives))
+    assert not any(losses.verdict("run", stamp, "node:1") for stamp in range(1, 50))
+    verdicts = [losses.verdict("run", 0, "node:1") for _ in range(tries)]
+    assert [bool(verdict) for verdict in verdicts] == [False] * (tries - 1) + [True]
+
+
+def test_compiling_is_announced_and_can_be_interrupted(monkeypatch, capsys):
+    driver._compile(Interruption(None))
+    assert capsys.readouterr().out == ""
+    monkeypatch.setattr("aggsolver.compilation.is_compiled", lambda: False)
+    stop, started, popen = threading.Event(), [], subprocess.Popen
+
+    def start(*arguments, **options):
+        started.append(popen(*arguments, **options))
+        stop.set()
+        return started[0]
+
+    monkeypatch.setattr(subprocess, "Popen", start)
+    driver._compile(Interruption(stop))
+    assert "Compiling" in capsys.readouterr().out
+    assert started[0].returncode < 0
+
+
+def test_status_counts_cells(client, make_sweep, store, faults, cli):
+    faults.set({11: "raise"})
+    sweep = make_sweep(N=[10, 11, 12, 13], tables={"exclude": {"where": "N == 13"}})
+    aggsweep.run(sweep, store, client)
+    counts = {"total": 4, "done": 2, "failed": 1, "pending": 0, "excluded": 1, "solved": 2}
+    assert counts.items() <= json.loads(cli("status", store, "--json")[1]).items()

@@ -1,0 +1,121 @@
+"""Runs that fail, and long runs that are cut short, on real workers."""
+
+import json
+import shlex
+import threading
+
+import pytest
+
+import aggsolver
+import aggsweep
+from aggsweep.execution import ExistingCluster, execute
+from aggsweep.store import Store, recorded_ids
+
+LONG = {"N": [20, 2000], "method": "finite_volume"}
+
+
+@pytest.fixture(autouse=True)
+def both_workers(client):
+    client.wait_for_workers(2, timeout=60)
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason", "attempts"),
+    [("raise", "SolverError: the [bold]step[/bold] vanished", 1), ("crash", "died 3 times", 3)],
+)
+def test_one_run_fails_and_its_batch_mates_finish(
+    fault, reason, attempts, client, make_sweep, store, faults, cli, fresh, assert_same
+):
+    sweep = make_sweep(N=list(range(20, 30)))
+    faults.set({25: fault})
+    ds = aggsweep.run(sweep, store, client)
+    assert ds.status.values.tolist() == ["done"] * 5 + ["failed"] + ["done"] * 4
+    assert ds.density.sel(N=25).isnull().all() and ds.steps.sel(N=25).isnull()
+    assert faults.solved().count(25) == attempts
+    shown = cli("status", store)[1]
+    assert "N=25" in shown and reason in shown and "aggsweep repeat" in shown
+    with pytest.raises(aggsweep.InputError, match="failed"):
+        aggsweep.open_run(store, N=25)
+
+    faults.set({})
+    assert execute(sweep, store, ExistingCluster(client)).exit_status == 1
+    assert faults.solved() == []
+    ds = aggsweep.run(sweep, store, client, retry_failed=True)
+    assert faults.solved() == [25]
+    assert Store.open(store).failures() == []
+    assert_same(ds, fresh(sweep))
+
+
+def test_a_failed_run_is_repeated_alone(client, make_sweep, tmp_path, faults, cli, monkeypatch):
+    store = tmp_path / "it's $mine.zarr"
+    faults.set({21: "raise"})
+    aggsweep.run(make_sweep(N=[20, 21]), store, client)
+    (failure,) = json.loads(cli("status", store, "--json")[1])["failures"]
+    assert failure["parameters"] == {"N": 21}
+    command = shlex.split(failure["repeat"])[1:]
+    assert cli(*command)[0] == 0
+
+    def fail(problem, N, *_):
+        raise aggsolver.SolverError(f"no way on at N = {N}")
+
+    monkeypatch.setattr(aggsolver, "solve", fail)
+    assert cli(*command) == (1, "SolverError: no way on at N = 21\n")
+
+
+def test_a_run_over_the_time_limit_fails_and_can_go_on(
+    client, make_sweep, store, faults, fresh, assert_same
+):
+    faults.set({2000: "stall"})
+    ds = aggsweep.run(make_sweep(**LONG), store, client, time_limit=1)
+    assert ds.status.values.tolist() == ["done", "failed"]
+    assert "time limit of 1 s" in Store.open(store).failures()[0].reason
+    faults.set({})
+    ds = aggsweep.run(make_sweep(**LONG), store, client, retry_failed=True)
+    assert [(N, resumed) for N, _, resumed in faults.log()] == [(2000, 1)]
+    assert ds.solve_seconds.sel(N=2000) > 1
+    assert_same(ds, fresh(make_sweep(**LONG)))
+
+
+def test_a_run_that_outlives_many_workers_finishes_from_checkpoints(
+    client, make_sweep, store, faults, fresh, assert_same
+):
+    sweep = make_sweep(N=2000, method="finite_volume", output={"times": [0, 3]})
+    faults.set({2000: "crash later"})
+    ds = aggsweep.run(sweep, store, client)
+    assert len(faults.log()) > 3
+    assert not list(store.rglob("*.npz"))
+    faults.set({})
+    assert_same(ds, fresh(sweep))
+
+
+@pytest.mark.parametrize("damaged", [False, True])
+def test_stopping_checkpoints_the_run_in_hand(
+    damaged, client, make_sweep, store, faults, wait_for, fresh, assert_same
+):
+    sweep, stop = make_sweep(N=2000, method="finite_volume"), threading.Event()
+    faults.set({2000: "stall"})
+    threading.Thread(target=lambda: (wait_for(faults.log), stop.set())).start()
+    summary = execute(sweep, store, ExistingCluster(client), stop=stop)
+    assert summary.stopped and summary.progressed and summary.status.pending == 1
+    assert not execute(sweep, store, ExistingCluster(client), stop=stop).progressed
+    (checkpoint,) = store.rglob("*.npz")
+    if damaged:
+        checkpoint.write_bytes(checkpoint.read_bytes()[:-100])
+    faults.set({})
+    ds = aggsweep.run(sweep, store, client)
+    assert [resumed for _, _, resumed in faults.log()] == [not damaged]
+    assert_same(ds, fresh(sweep))
+
+
+def test_finished_runs_do_not_wait_for_a_slow_batch_mate(
+    client, make_sweep, store, faults, wait_for, monkeypatch
+):
+    monkeypatch.setattr("aggsolver.methods.estimate_seconds", lambda *_: 1e-3)
+    faults.set({2000: "stall"})
+    waiter = threading.Thread(
+        target=lambda: (wait_for(lambda: faults.log() and recorded_ids(store)), faults.set({}))
+    )
+    waiter.start()
+    aggsweep.run(make_sweep(**LONG), store, client, time_limit=60)
+    waiter.join()
+    assert sorted(path.name[-4:] for path in (store / "records").glob("*-*")) == ["-0-0", "-0-1"]
