@@ -1,7 +1,9 @@
 """A Dask scheduler in this process, with workers from a batch system."""
 
 import logging
+import math
 import os
+import time
 import warnings
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,14 +14,15 @@ from distributed import Client, Nanny, Scheduler, SpecCluster
 from aggsweep.clusters.commands import BatchCommands
 from aggsweep.clusters.credentials import Credentials
 from aggsweep.clusters.folders import chosen_folder, new_folder, writing
-from aggsweep.clusters.pool import JobPool, jobs_needed
+from aggsweep.clusters.pool import JobPool
 from aggsweep.clusters.scripts import worker_script
 from aggsweep.clusters.settings import Settings
 from aggsweep.errors import InputError
 from aggsweep.execution import Work
 from aggsweep.execution.dashboard import serve_on_demand
+from aggsweep.execution.local import LOOPBACK
 
-_LOOPBACK = "127.0.0.1"
+_WORTH_A_WORKER = 5.0  # seconds of work; one takes about as long to start
 
 
 def open_cluster(cluster_file: Path, store: Path) -> "JobCluster":
@@ -40,15 +43,16 @@ class JobCluster:
         self._in_job = in_job
         self._pool = JobPool(BatchCommands(settings), self._write_script)
         self._worker_arguments = ["--protocol", settings.protocol]
+        self._credentials: Credentials | None = None
         self._cleanup = ExitStack()
+        self._runs_left, self._last_finish = 0, 0.0
 
     def connect(self) -> Client:
         settings, security = self._settings, None
         if settings.secure:
-            credentials = Credentials(
+            self._credentials = credentials = Credentials(
                 chosen_folder(settings, "shared_temp_directory", self._folder)
             )
-            self._cleanup.callback(credentials.destroy)
             self._worker_arguments += credentials.worker_arguments
             security = credentials.security
         scheduler = self._scheduler_options() | {
@@ -58,7 +62,7 @@ class JobCluster:
         own = range(settings.processes if self._in_job else 0)
         try:
             with warnings.catch_warnings(action="ignore"):
-                self._cluster = SpecCluster(
+                self._cluster: Any = SpecCluster(
                     {f"head-{i}": self._own_worker(security) for i in own},
                     {"cls": Scheduler, "options": scheduler},
                     security=security,
@@ -70,26 +74,33 @@ class JobCluster:
                 "Check `interface` and `scheduler_options` in the cluster file."
             ) from None
         self._cleanup.callback(self._cluster.close)
-        self._cleanup.callback(self._pool.close)
         serve_on_demand(self._cluster.scheduler)
         client = Client(self._cluster, set_as_default=False)
         self._cleanup.callback(client.close)
         return client
 
     def tend(self, work: Work) -> str | None:
-        settings = self._settings
-        is_busy = self._cluster.sync(self._busy_by_job)
-        needed = jobs_needed(work.runs, work.seconds, settings.processes)
-        wanted = min(needed, settings.jobs) - self._in_job
-        # A job that has started is kept for as long as there are runs for it.
-        spare = len(self._pool) + self._in_job - jobs_needed(work.runs, 1e300, settings.processes)
-        idle = [name for name, busy in is_busy.items() if not busy and name != "head"]
-        if any(is_busy.values()):
-            self._pool.release(idle[: max(spare, 0)])
-        return self._pool.tend(wanted, is_busy, has_workers=bool(is_busy))
+        now = time.monotonic()
+        if work.runs != self._runs_left or not work.workers:
+            self._runs_left, self._last_finish = work.runs, now
+        # The estimate learns only from finished runs, so a long silence overrules it.
+        silence = now - self._last_finish
+        seconds = max(work.seconds, work.runs * silence if silence > 2 * _WORTH_A_WORKER else 0)
+        wanted = self._jobs_for(min(work.runs, seconds / _WORTH_A_WORKER))
+        busy = self._cluster.sync(self._busy_by_job)
+        return self._pool.tend(wanted, self._jobs_for(work.runs), busy)
+
+    def _jobs_for(self, workers: float) -> int:
+        """How many jobs to have besides the one that we may be in."""
+        jobs = max(math.ceil(workers / self._settings.processes), 1)
+        return min(jobs, self._settings.jobs) - self._in_job
 
     def close(self) -> None:
-        self._cleanup.close()
+        # A job that is being cancelled may be killed soon, so what would outlast it comes first.
+        with self._cleanup:
+            if self._credentials:
+                self._credentials.destroy()
+            self._pool.close(patience=0 if self._in_job else 10)
 
     async def _busy_by_job(self) -> dict[str, bool]:
         """For each job with workers at hand, whether any of them has work."""
@@ -101,11 +112,11 @@ class JobCluster:
 
     def _scheduler_options(self) -> dict[str, Any]:
         # The dashboard has no password, so it stays off the network.
-        options = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
+        options = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
         given = self._settings.get("scheduler_options") or {}
         options |= {key.replace("-", "_"): value for key, value in given.items()}
         if self._in_job and self._settings.jobs == 1:
-            return options | {"host": _LOOPBACK, "interface": None}
+            return options | {"host": LOOPBACK, "interface": None}
         if "host" not in options:
             options.setdefault("interface", self._settings.get("interface"))
         return options
@@ -121,8 +132,10 @@ class JobCluster:
             "protocol": settings.protocol,
             "security": security,
             "dashboard": False,
-            "dashboard_address": f"{_LOOPBACK}:0",
+            "dashboard_address": f"{LOOPBACK}:0",
             "silence_logs": logging.CRITICAL,
+            # Cancelling a job signals all its processes, and the workers have yet to save.
+            "preload": ["import signal\nsignal.signal(signal.SIGTERM, signal.SIG_IGN)"],
         }
         return {"cls": Nanny, "options": options}
 

@@ -14,6 +14,8 @@ from aggsweep.clusters.systems import JobState
 from aggsweep.errors import InputError
 
 _TIMEOUT = 120
+# Stricter than dask-jobqueue's first number, since a site's banner may hold numbers too.
+_JOB_ID = re.compile(r"(?:batch job |Your job |Job <)(\d+)|^(\d+)(?:[.;]\S*)?$", re.MULTILINE)
 
 
 class BatchCommands:
@@ -29,17 +31,14 @@ class BatchCommands:
             result = self._call(command, script.read_bytes())
         else:
             result = self._call([*command, str(script)])
-        # A site's banner may come first, and hold numbers too.
-        lines = reversed(result.stdout.splitlines())
-        job = next(
-            filter(None, (re.search(self._job_class.job_id_regexp, line) for line in lines)), None
-        )
+        job = _JOB_ID.search(result.stdout)
         if result.returncode or not job:
             raise InputError(
-                f"{self._system.name} rejected the job:\n{indented(result.stderr + result.stdout)}\n"
+                f"{self._system.name} rejected the job:\n"
+                f"{indented(result.stderr + result.stdout)}\n"
                 f"Correct the cluster file. The job's script is {script}"
             )
-        return job["job_id"]
+        return job[1] or job[2]
 
     def states(self) -> dict[str, JobState] | None:
         """The state of each of the user's jobs, or None if the batch system does not answer."""

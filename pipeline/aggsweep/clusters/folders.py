@@ -32,5 +32,5 @@ def writing(folder: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise InputError(
-            f"cannot write in {folder} ({error.strerror}). Free some space, or choose another place."
+            f"cannot write in {folder} ({error.strerror}). Make room, or choose another place."
         ) from None

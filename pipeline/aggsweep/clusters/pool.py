@@ -1,10 +1,8 @@
 """Keep the wanted number of worker jobs in the queue."""
 
-import math
 import os
 import time
-from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,40 +41,38 @@ class JobPool:
         self._submit_after = self._list_after = 0.0
         self._last_change = time.monotonic()
 
-    def tend(self, wanted: int, connected: Collection[str], has_workers: bool) -> str | None:
-        """Submit or cancel waiting jobs to have `wanted`, and say what the user should know.
+    def tend(self, wanted: int, useful: int, busy: Mapping[str, bool]) -> str | None:
+        """Submit jobs up to `wanted`, cancel those beyond `useful`, and return news for the user.
 
-        `connected` names the jobs whose workers are at hand. Raises `InputError` if there are no
-        workers and none will come.
+        `busy` says of each job whose workers have joined whether they have work. Raises
+        `InputError` if there are no workers and none will come.
         """
         for name, job in self._jobs.items():
-            if name in connected and not job.joined:
+            if name in busy and not job.joined:
                 job.joined, job.state = True, JobState("running")
                 self._false_starts, self._trouble = 0, ""
-        self._forget_ended([name for name in self._jobs if name not in connected])
-        given_up = self._false_starts >= _FALSE_STARTS
-        waiting = [name for name, job in self._jobs.items() if _waits(job)]
-        surplus = len(waiting) if given_up else max(len(self._jobs) - wanted, 0)
-        self.release(waiting[::-1][:surplus])
-        if not given_up:
+        self._forget_ended([name for name in self._jobs if name not in busy])
+        waiting = [name for name, job in reversed(self._jobs.items()) if _waits(job)]
+        idle = [name for name in self._jobs if name in busy and not busy[name]]
+        self._release([*waiting, *idle][: max(len(self._jobs) - useful, 0)])
+        if self._false_starts < _FALSE_STARTS:
             self._submit(min(wanted - len(self._jobs), _SUBMISSIONS_AT_ONCE))
-        if self._trouble and not self._jobs and not has_workers:
+        elif not busy:
+            self._release(waiting)  # they would fail alike, perhaps hours from now
+        if self._trouble and not self._jobs and not busy:
             raise InputError(self._trouble)
-        return self._trouble or self._progress(connected)
+        return self._trouble or self._progress(busy)
 
-    def __len__(self) -> int:
-        return len(self._jobs)
-
-    def release(self, names: Collection[str]) -> None:
+    def _release(self, names: Collection[str]) -> None:
         """Cancel jobs that are no longer needed."""
         ids = [self._jobs.pop(name).id for name in names if name in self._jobs]
         self._commands.cancel(ids)
         self._released += ids
 
-    def close(self) -> None:
-        """Cancel every job, and give the queue a moment to clear."""
-        self.release(list(self._jobs))
-        deadline = time.monotonic() + 10
+    def close(self, patience: float) -> None:
+        """Cancel every job, and wait up to `patience` seconds for the queue to clear."""
+        self._release(list(self._jobs))
+        deadline = time.monotonic() + patience
         while self._released and time.monotonic() < deadline:
             if (states := self._commands.states()) is None:
                 return
@@ -116,7 +112,7 @@ class JobPool:
             if state != job.state:
                 job.state, self._last_change = state, now
             if state and state.phase == "ended":
-                self.release([name])  # SGE keeps a job that could not start
+                self._release([name])  # SGE keeps a job that could not start
                 self._submit_after = 0
                 if not job.joined:
                     self._note_false_start(job, state)
@@ -141,7 +137,7 @@ class JobPool:
         absent = [job for name, job in self._jobs.items() if name not in connected]
         waiting = [job for job in absent if _waits(job)]
         if waiting:
-            reasons = Counter(job.state.detail for job in waiting if job.state and job.state.detail)
+            reasons = {job.state.detail for job in waiting if job.state and job.state.detail}
             why = f" ({', '.join(sorted(reasons))})" if reasons else ""
             return f"Waiting in the queue: {len(waiting)} of {len(self._jobs)} job(s){why}."
         return "Waiting for the workers to start." if absent and not connected else None
@@ -161,8 +157,3 @@ def _tail(log: Path, lines: int = 20) -> str:
             return "\n".join(file.read().decode(errors="replace").strip().splitlines()[-lines:])
     except OSError:
         return ""
-
-
-def jobs_needed(runs: int, seconds: float, workers_per_job: int) -> int:
-    """Enough jobs for a run each worker, but none for less work than it takes to start one."""
-    return max(math.ceil(min(runs, seconds / 5) / workers_per_job), 1)

@@ -111,7 +111,7 @@ def _prologue(settings: Settings, log: Path) -> list[str]:
 
 
 def _python(settings: Settings) -> str:
-    """A path is quoted; a command such as `apptainer exec image python` is the user's shell code."""
+    """A path is quoted; a command such as `apptainer exec image python` is shell code."""
     python = settings.get("python") or sys.executable
     # -P: a file of the user's called random.py or dask.py must not be imported.
     return f"{quote(python) if os.path.lexists(python) else python} -P"

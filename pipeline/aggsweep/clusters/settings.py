@@ -27,7 +27,6 @@ _RENAMED = {
     "env_extra": "job_script_prologue",
     "header_skip": "job_directives_skip",
     "name": "job_name",
-    "n_workers": "jobs",
 }
 _Positive = Annotated[WholeNumber, Field(ge=1)]
 _Line = Annotated[str, Field(pattern=r"^[^\x00-\x1f]+$")]
@@ -60,7 +59,8 @@ class Settings:
         }
         self._keywords = sorted(keywords - _NOT_KEYS - set(_RENAMED) - {"security", "protocol"})
         table = with_known_keys(table, [*_OWN_KEYS, "security", "protocol", *self._keywords])
-        self.table = {key: _checked(key, value) for key, value in table.items()} | {"type": kind}
+        self.table: dict[str, Any] = {key: _checked(key, value) for key, value in table.items()}
+        self.table["type"] = kind
         self._section = self.table.get("config_name", kind)
 
         self.jobs: int = self.table.get("jobs", 1)

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -92,10 +93,8 @@ def _trial(spec: RunSpec, N: int) -> tuple[float, float]:
             reached = progress.time
             raise _CutShort
 
-    try:
+    with suppress(_CutShort, SolverError, ModelError):  # a failure is for `run` to report
         measure(solve(spec.problem(), N, spec.times, spec.method, spec.tolerance, monitor=monitor))
-    except (_CutShort, SolverError, ModelError):
-        pass  # a run that fails costs time too, and `run` will report it
     seconds = time.thread_time() - began
     return seconds / estimate_seconds(
         spec.method, N, reached, spec.tolerance, len(spec.times)

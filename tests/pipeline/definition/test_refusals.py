@@ -16,7 +16,7 @@ MINE = START.replace('"step"', '"mine"')
 AXIS = "{ from = 1, to = 2, count = 1000 }"
 
 ADDITIONS = {
-    "widht = 2": "[parameters] widht: no formula of the chosen models uses it. Did you mean 'width'",
+    "widht = 2": "widht: no formula of the chosen models uses it. Did you mean 'width'",
     'kernal = "bump"': "Did you mean 'kernel'",
     'kernel = "gausian"': "[parameters] kernel: unknown kernel 'gausian'. Did you mean 'gaussian'",
     'method = "godunow"': "Did you mean 'godunov'",

@@ -1,0 +1,77 @@
+"""`aggsweep new` and `aggsweep plan`, and what `submit` does without a batch system."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import aggsweep
+from aggsweep.definition import trials
+
+ROOT = Path(__file__).parents[3]
+SMALL = '[parameters]\nN = [20, 30]\ninitial = "step"\n[output]\ntimes = [0, 1]\n'
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(trials, "_MAX_TRIALS", 3)
+
+
+def test_the_starter_is_sound_also_with_its_comments_switched_on(cli):
+    assert cli("new", "s.toml")[0] == 0
+    status, output = cli("plan", "s.toml")
+    assert status == 0
+    assert "width       4: 0.25, 0.5, 1, 2" in output
+    assert "16 left to solve, 0 done" in output
+    assert not Path("s.zarr").exists()
+
+    start, extras = Path("s.toml").read_text().split("# Instead of every combination:")
+    Path("s.toml").write_text(start + extras.replace("\n# ", "\n"))
+    assert re.search(r"Cells +512, 64 excluded", cli("plan", "s.toml")[1])
+
+
+def test_new_never_overwrites(cli):
+    Path("s.toml").write_text("mine")
+    status, output = cli("new", "s.toml")
+    assert (status, Path("s.toml").read_text()) == (2, "mine")
+    assert "exists already" in output
+
+
+def test_plan_counts_what_the_store_has(cli, client):
+    Path("s.toml").write_text(SMALL)
+    aggsweep.run(aggsweep.Sweep.from_toml("s.toml"), "s.zarr", client)
+    assert "0 left to solve, 2 done" in cli("plan", "s.toml")[1]
+    Path("s.toml").write_text(SMALL.replace("20,", "20, 25,"))
+    assert "1 left to solve, 2 done" in cli("plan", "s.toml")[1]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"step"', '"step"\nmax_density = [0.1, 1]', "above max_density"),
+        ("[20, 30]", "{ from = 9e6, to = 1e7, count = 1e5 }", "The results need about"),
+    ],
+)
+def test_plan_refuses(cli, old, new, message):
+    times = "{ from = 0, to = 1, count = 1e4 }"
+    Path("s.toml").write_text(SMALL.replace(old, new).replace("[0, 1]", times))
+    status, output = cli("plan", "s.toml")
+    assert status == 2
+    assert message in output
+
+
+def test_plan_says_when_it_has_not_checked_every_model(cli, monkeypatch):
+    monkeypatch.setattr(trials, "_CHECK_SECONDS", 0)
+    widths = "width = { from = 1, to = 2, count = 50 }\n[output]"
+    Path("s.toml").write_text(SMALL.replace("[output]", widths))
+    assert "of 50 models; `aggsweep run` checks them all" in cli("plan", "s.toml")[1]
+
+
+def test_a_dry_run_prints_the_script_and_writes_nothing(cli):
+    Path("s.toml").write_text(SMALL)
+    cluster = ROOT / "sweeps/clusters/slurm.toml"
+    status, output = cli("submit", "s.toml", "--cluster", cluster, "--dry-run")
+    assert (status, output[:2]) == (0, "#!")
+    assert "#SBATCH -J aggsweep-s\n" in output
+    assert not Path("s.zarr").exists()

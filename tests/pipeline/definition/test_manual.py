@@ -1,0 +1,55 @@
+"""The examples and limits in docs/sweep-file.md and docs/clusters.md are true."""
+
+import re
+import textwrap
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from aggsolver import limits as solver_limits
+from aggsolver.expression import RESERVED
+from aggsolver.methods import METHODS
+from aggsweep import Sweep
+from aggsweep.clusters.settings import Settings
+from aggsweep.definition import limits
+from aggsweep.definition.recipes import BUILT_IN
+
+DOCS = Path(__file__).parents[3] / "docs"
+PAGE = (DOCS / "sweep-file.md").read_text("utf-8")
+
+
+def examples(language, page=PAGE):
+    return list(map(textwrap.dedent, re.findall(rf"```{language}\n(.*?) *```", page, re.DOTALL)))
+
+
+@pytest.mark.parametrize(
+    ("text", "runs"), list(zip(examples("toml"), [24, 2, 12, 6, 80], strict=True)), ids=range(5)
+)
+def test_sweep_files(tmp_path, text, runs):
+    (tmp_path / "profile.csv").write_text("x,density\n0,0\n1,1\n")
+    (tmp_path / "study.toml").write_text(text)
+    assert len(Sweep.from_toml(tmp_path / "study.toml").expand().runs) == runs
+
+
+def test_python():
+    (code,) = examples("python")
+    exec(code, names := {})
+    assert names["sweep"].expand().shape == (2, 3)
+
+
+def test_cluster_file():
+    (text,) = examples("toml", (DOCS / "clusters.md").read_text("utf-8"))
+    assert Settings(tomllib.loads(text)).walltime == 7200
+
+
+def test_every_name_and_limit_is_listed():
+    names = {*RESERVED, *METHODS, *(name for kind in BUILT_IN.values() for name in kind)}
+    assert names <= set(re.findall(r"`(\w+)[`(]", PAGE))
+    table = PAGE.split("## Limits")[1]
+    for module, keys in (
+        (limits, "CELLS AXIS_LENGTH DIMENSIONS X_CELLS STEPS"),
+        (solver_limits, "N TIMES FORMULA_LENGTH FORMULA_DEPTH"),
+    ):
+        for key in keys.split():
+            assert f" {getattr(module, f'MAX_{key}'):,} " in table.replace(", in", " in")
