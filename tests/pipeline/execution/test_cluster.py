@@ -32,7 +32,8 @@ def sweep_file(tmp_path):
 def test_a_scheduler_by_address_or_file(by_file, client, sweep_file, store, tmp_path, cli, faults):
     target = client.scheduler.address
     if by_file:
-        client.write_scheduler_file(str(target := tmp_path / "scheduler.json"))
+        (tmp_path / "scheduler.json").write_text(json.dumps({"address": target}))
+        target = tmp_path / "scheduler.json"
     assert cli("run", sweep_file, "--store", store, "--scheduler", target)[0] == 0
     assert faults.solved() == [10, 20]
     assert client.nthreads()
