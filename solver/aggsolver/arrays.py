@@ -1,4 +1,4 @@
-"""Arrays of floats, and how users' numbers and functions become them."""
+"""Arrays of floats, and functions of them: evaluated, checked and bisected."""
 
 import math
 from collections.abc import Callable
@@ -22,7 +22,7 @@ def evaluate(function: Callable[..., Any], *arguments: Any) -> Floats:
             values = function(*arguments)
         except (TypeError, ValueError):
             values = np.vectorize(function, otypes=[float])(*arguments)
-    return np.zeros(np.broadcast(*arguments).shape) + np.asarray(values, dtype=float)
+    return np.full(np.broadcast(*arguments).shape, values, dtype=float)
 
 
 def require_finite(values: Floats, places: Floats, what: str, variable: str = "x") -> Floats:
@@ -40,3 +40,12 @@ def require_number(name: str, value: object, *, positive: bool = False) -> None:
     if not isinstance(value, Real) or not math.isfinite(value) or (positive and value <= 0):
         kind = "positive" if positive else "finite"
         raise ModelError(f"{name} is {value!r}; give a {kind} number.")
+
+
+def bisect(is_before: Callable[[Floats], Any], low: Floats, high: Floats) -> Floats:
+    """In each [low, high], the place where `is_before` turns false."""
+    for _ in range(48 if low.size else 0):
+        middle = (low + high) / 2
+        before = is_before(middle)
+        low, high = np.where(before, middle, low), np.where(before, high, middle)
+    return (low + high) / 2

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PPoly
 
-from aggsolver.arrays import Curve, Floats, evaluate, require_finite, require_number
+from aggsolver.arrays import Curve, Floats, bisect, evaluate, require_finite, require_number
 from aggsolver.compiled.tables import invert
 from aggsolver.errors import ModelError
 from aggsolver.expression import Expression
-from aggsolver.piecewise import approximate, as_table, piecewise
+from aggsolver.piecewise import Piecewise, approximate
 
 __all__ = ["Formula", "Function", "Samples", "Steps"]
 
@@ -22,7 +21,7 @@ _WHAT = "The initial density"
 class Density:
     """Call it for ρ(x). `support` is the smallest interval that holds all of the `mass`."""
 
-    def __init__(self, table: PPoly, places: Floats, values: Floats, bumps: Floats) -> None:
+    def __init__(self, table: Piecewise, places: Floats, values: Floats, bumps: Floats) -> None:
         """`values` at `places` include the extremes; `bumps` has a row (start, end) for each."""
         require_finite(values, places, _WHAT)
         lowest, highest = values.argmin(), values.argmax()
@@ -32,10 +31,10 @@ class Density:
                 "Correct it, or cut it off with max(0, ...)."
             )
         self._table, self._cumulative = table, table.antiderivative()
-        self.mass = float(self._cumulative(table.x[-1]))
+        self.mass = float(self._cumulative(table.breaks[-1]))
         if not (bumps.size and self.mass > 0):
             raise ModelError(
-                f"{_WHAT} has zero mass on [{table.x[0]:g}, {table.x[-1]:g}]. "
+                f"{_WHAT} has zero mass on [{table.breaks[0]:g}, {table.breaks[-1]:g}]. "
                 "Make it positive somewhere there."
             )
         self.support = a, b = float(bumps[0, 0]), float(bumps[-1, 1])
@@ -48,19 +47,19 @@ class Density:
         self._bump_ends = bumps[:, 1]
 
     def __call__(self, x: ArrayLike) -> Floats:
-        return np.nan_to_num(np.maximum(self._table(x, extrapolate=False), 0))
+        nearest = np.clip(x, *self.support)
+        return np.where(nearest == x, np.maximum(self._table(nearest), 0), 0.0)
 
     def cumulative(self, x: ArrayLike) -> Floats:
         """The mass to the left of x."""
-        mass: Floats = self._cumulative(np.clip(x, *self.support))
-        return mass
+        return self._cumulative(np.clip(x, *self.support))
 
     def quantiles(self, N: int) -> Floats:
         """The ends of the support, and between them the leftmost points with mass i·m/N before."""
-        w = self.mass / N
-        x: Floats = invert(*as_table(self._cumulative), w * np.arange(N + 1))
+        table, w = self._cumulative, self.mass / N
+        x: Floats = invert(table.breaks, table.powers, w * np.arange(N + 1, dtype=float))
         # Where a level falls on the end of a bump, rounding must not carry it across the vacuum.
-        levels = self._cumulative(self._bump_ends)
+        levels = table(self._bump_ends)
         blur = 4 * np.spacing(np.abs(self.support).max()) * self._peak[1]
         index = np.rint(levels / w).astype(int)
         hits = np.abs(levels - w * index) <= _ROUNDING * self.mass + blur
@@ -94,7 +93,7 @@ class Steps(Density):
             heights.append(height)
         table = np.array(rows)
         super().__init__(
-            piecewise(np.array(breaks), np.array(heights)[:, None]),
+            Piecewise(np.array(breaks), np.array(heights).reshape(-1, 1)),
             table[:, :2].mean(axis=1),
             table[:, 2],
             table[table[:, 2] > 0, :2],
@@ -123,12 +122,12 @@ class Samples(Density):
         require_finite(x, np.arange(x.size, dtype=float), "x", "index")
         require_finite(rho, x, _WHAT)
         width = np.diff(x)
-        if (width < 0).any() or not width.any():
+        if (width < 0).any() or width.max() < 1e-100:
             raise ModelError(f"x does not ascend at x = {x[width.argmin()]:.6g}. Sort the points.")
-        k = np.flatnonzero(width)
+        k = np.flatnonzero(width > 1e-100 * width.max())  # anything narrower is a jump
         lines = np.column_stack([rho[k], (rho[k + 1] - rho[k]) / width[k]])
         bumps = np.column_stack([x[k], x[k + 1]])[rho[k] + rho[k + 1] > 0]
-        super().__init__(piecewise(np.append(x[k], x[-1]), lines), x, rho, bumps)
+        super().__init__(Piecewise(np.append(x[k], x[-1]), lines), x, rho, bumps)
 
 
 class Function(Density):
@@ -148,7 +147,7 @@ class Function(Density):
 
         x = np.linspace(a, b, 16385)
         table = approximate(rho, a, b, x, _WHAT)
-        x = np.union1d(x, table.x)
+        x = np.union1d(x, table.breaks)
         values = rho(x)
         crests = _turning_points(rho, table, x, -1)
         troughs = _turning_points(rho, table, x, +1)
@@ -160,14 +159,15 @@ class Function(Density):
         super().__init__(table, places, rho(places), bumps)
 
 
-def _turning_points(rho: Curve, table: PPoly, x: Floats, sign: int) -> Floats:
+def _turning_points(rho: Curve, table: Piecewise, x: Floats, sign: int) -> Floats:
     """The minima of sign·ρ that lie between the places x."""
     change = np.diff(sign * rho(x))
     k = np.flatnonzero((change[:-1] < 0) & (change[1:] >= 0))
     # The table's slope finds the zero of 1 + cos(x) best, and ρ's own values that of x⁴.
     h = 1e-13 * (x[-1] - x[0])
-    by_slope = _bisect(lambda y: sign * table(y, 1) < 0, x[k], x[k + 2])
-    by_value = _bisect(lambda y: sign * (rho(y + h) - rho(y)) < 0, x[k], x[k + 2] - h)
+    slope = table.derivative()
+    by_slope = bisect(lambda y: sign * slope(y) < 0, x[k], x[k + 2])
+    by_value = bisect(lambda y: sign * (rho(y + h) - rho(y)) < 0, x[k], x[k + 2] - h)
     return np.where(sign * rho(by_value) < sign * rho(by_slope), by_value, by_slope)
 
 
@@ -176,20 +176,12 @@ def _positive_stretches(rho: Curve, x: Floats, values: Floats) -> Floats:
     positive = values > 0
     positive[1:-1] |= positive[:-2] & positive[2:]
     k = np.flatnonzero(np.diff(positive))
-    ends = _bisect(lambda y: (rho(y) > 0) == positive[k], x[k], x[k + 1])
+    ends = bisect(lambda y: (rho(y) > 0) == positive[k], x[k], x[k + 1])
     ends = np.concatenate([x[:1][positive[:1]], ends, x[-1:][positive[-1:]]])
     if ends.size:  # a tail that merely underflows goes on to the stated end
         inside = rho(ends[[0, -1]] + 1e-9 * (x[-1] - x[0]) * np.array([1, -1]))
         ends[[0, -1]] = np.where(inside < 1e-300, x[[0, -1]], ends[[0, -1]])
     return ends.reshape(-1, 2)
-
-
-def _bisect(is_before: Callable[[Floats], Any], low: Floats, high: Floats) -> Floats:
-    for _ in range(48 if low.size else 0):
-        middle = (low + high) / 2
-        before = is_before(middle)
-        low, high = np.where(before, middle, low), np.where(before, high, middle)
-    return (low + high) / 2
 
 
 class Formula(Function):

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aggsolver.arrays import Curve, Floats, evaluate, require_number
+from aggsolver.errors import ModelError
 from aggsolver.expression import Expression
 from aggsolver.piecewise import approximate
 
@@ -74,6 +75,11 @@ class BuiltIn(Kernel):
         for field in fields(self):
             value = getattr(self, field.name)
             require_number(f"The kernel's {field.name}", value, positive=field.name == "width")
+            if abs(value) > 1e30 or (field.name == "width" and value < 1e-30):
+                raise ModelError(
+                    f"The kernel's {field.name} is {value!r}, which would overflow. "
+                    "Choose units in which it is nearer to 1."
+                )
 
     @abstractmethod
     def _slope(self, x: Floats) -> Floats:
@@ -92,7 +98,8 @@ class Gaussian(BuiltIn, name="gaussian"):
 
     def _value(self, x: Floats) -> Floats:
         height = self.strength / (self.width * math.sqrt(2 * math.pi))
-        return -height * np.exp(-0.5 * (x / self.width) ** 2)
+        bell: Floats = np.exp(-0.5 * (x / self.width) ** 2)
+        return -height * bell
 
     def _slope(self, x: Floats) -> Floats:
         return -x / self.width**2 * self._value(x)
@@ -106,7 +113,8 @@ class Exponential(BuiltIn, name="exponential"):
     strength: float = 1.0
 
     def _value(self, x: Floats) -> Floats:
-        return -self.strength / (2 * self.width) * np.exp(-np.abs(x) / self.width)
+        decay: Floats = np.exp(-np.abs(x) / self.width)
+        return -self.strength / (2 * self.width) * decay
 
     def _slope(self, x: Floats) -> Floats:
         return -self._value(x) / self.width
@@ -183,8 +191,7 @@ class Function(Kernel):
         derivative = self._derivative
         if derivative is None:
             table = approximate(self._value, 0, reach, self._probes(reach), "The kernel")
-            slope: Curve = table.derivative()
-            return slope
+            return table.derivative()
         return lambda x: evaluate(derivative, np.maximum(x, 1e-100))
 
     def __repr__(self) -> str:

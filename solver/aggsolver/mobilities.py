@@ -9,12 +9,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
-from scipy.interpolate import PPoly
 
 from aggsolver.arrays import Floats, evaluate, require_finite, require_number
 from aggsolver.errors import ModelError
 from aggsolver.expression import Expression
-from aggsolver.piecewise import approximate, piecewise
+from aggsolver.piecewise import Piecewise, approximate
 
 __all__ = ["Concave", "Formula", "Function", "Linear", "Quadratic"]
 
@@ -28,12 +27,11 @@ class Mobility(ABC):
 
     @property
     @abstractmethod
-    def _by_room(self) -> PPoly:
+    def _by_room(self) -> Piecewise:
         """v as a function of the room u = 1 − ρ/M, which keeps its digits near saturation."""
 
     def __call__(self, rho: ArrayLike) -> Floats:
-        speed: Floats = self._by_room(np.maximum(1 - np.asarray(rho) / self.max_density, 0))
-        return speed
+        return self._by_room(np.maximum(1 - np.asarray(rho) / self.max_density, 0))
 
 
 BUILT_IN: dict[str, type["BuiltIn"]] = {}
@@ -55,8 +53,8 @@ class BuiltIn(Mobility):
         require_number("max_density", self.max_density, positive=True)
 
     @cached_property
-    def _by_room(self) -> PPoly:
-        return piecewise(np.array([0.0, 1.0]), self.v_max * np.array([self._powers]))
+    def _by_room(self) -> Piecewise:
+        return Piecewise(np.array([0.0, 1.0]), self.v_max * np.array([self._powers], dtype=float))
 
 
 class Linear(BuiltIn, name="linear"):
@@ -88,7 +86,7 @@ class Function(Mobility):
         self._table = self._tabulate()
 
     @property
-    def _by_room(self) -> PPoly:
+    def _by_room(self) -> Piecewise:
         return self._table
 
     def _speed(self, room: Floats) -> Floats:
@@ -120,12 +118,12 @@ class Function(Mobility):
                 "finite one. Let it vanish like (1 - rho/max_density)^p with p ≥ 1."
             )
 
-    def _tabulate(self) -> PPoly:
+    def _tabulate(self) -> Piecewise:
         table = approximate(self._speed, 0, 1, np.linspace(0, 1, 1025), "The mobility")
-        first = table.c[::-1, 0]
+        first = table.powers[0]
         # Near saturation the lowest power decides the large-time rate, so it must not be noise.
-        sizes = np.abs(first) * table.x[1] ** np.arange(first.size)
-        noise = sizes < 1e-9 * polynomial.polyval(table.x[1], np.abs(first))
+        sizes = np.abs(first) * table.breaks[1] ** np.arange(first.size)
+        noise = sizes < 1e-9 * polynomial.polyval(table.breaks[1], np.abs(first))
         first[: max(np.argmin(noise), 1)] = 0
         return table
 

@@ -1,10 +1,11 @@
 """Checked piecewise polynomials: how any function reaches the compiled code as mere numbers."""
 
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
-from scipy.interpolate import PPoly
+from numpy.typing import ArrayLike
 
 from aggsolver.arrays import Curve, Floats, require_finite
 from aggsolver.errors import ModelError
@@ -16,6 +17,40 @@ _NARROWEST = 1e-19  # the 15th power of less would underflow
 _MAX_PIECES = 50_000
 
 
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """Piece k is Σ powers[k, n]·(x − breaks[k])ⁿ. The first and the last go on for ever.
+
+    SciPy's PPoly would do, but importing it doubles the time that a worker takes to start.
+    """
+
+    breaks: Floats
+    powers: Floats
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        piece = self.breaks[1:-1].searchsorted(x, side="right") if len(self.powers) > 1 else 0
+        return _horner(self.powers.T[:, piece], np.asarray(x) - self.breaks[piece])
+
+    def derivative(self) -> "Piecewise":
+        scaled = self.powers * np.arange(self.powers.shape[1])
+        return Piecewise(self.breaks, np.roll(scaled, -1, axis=1))
+
+    def antiderivative(self) -> "Piecewise":
+        """The integral from the first break."""
+        scaled = self.powers / np.arange(1, self.powers.shape[1] + 1)
+        widths = np.diff(self.breaks)
+        before = np.cumsum(np.append(0, (widths * _horner(scaled.T, widths))[:-1]))
+        return Piecewise(self.breaks, np.ascontiguousarray(np.column_stack([before, scaled])))
+
+
+def _horner(powers: Floats, x: Floats) -> Floats:
+    value: Floats = np.zeros_like(x, dtype=float) + powers[-1]
+    for power in powers[-2::-1]:
+        value *= x
+        value += power
+    return value
+
+
 @cache
 def interpolation(terms: int, origin: float) -> tuple[Floats, Floats, Floats]:
     """Chebyshev nodes t in [0, 1], and two matrices: values → series → powers of (t − origin).
@@ -23,7 +58,7 @@ def interpolation(terms: int, origin: float) -> tuple[Floats, Floats, Floats]:
     They stay apart because their product would amplify rounding.
     """
     nodes = chebyshev.chebpts2(terms)
-    to_series = np.linalg.inv(chebyshev.chebvander(nodes, terms - 1)).T
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, terms - 1)).T.astype(float)
     to_powers = np.zeros((terms, terms))
     for k in range(terms):
         basis = Chebyshev.basis(k, domain=[-origin, 1 - origin])
@@ -31,7 +66,7 @@ def interpolation(terms: int, origin: float) -> tuple[Floats, Floats, Floats]:
     return (nodes + 1) / 2, to_series, to_powers
 
 
-def approximate(function: Curve, start: float, end: float, checks: Floats, what: str) -> PPoly:
+def approximate(function: Curve, start: float, end: float, checks: Floats, what: str) -> Piecewise:
     """Halve [start, end] until a polynomial matches `function` on each piece.
 
     The ascending `checks` guard against features that fall between a piece's nodes.
@@ -59,7 +94,7 @@ def approximate(function: Curve, start: float, end: float, checks: Floats, what:
         piece = np.searchsorted(left, checks, side="right") - 1
         inside = (piece >= 0) & (checks <= left[piece] + width)
         piece, checks, expected = piece[inside], checks[inside], expected[inside]
-        fitted = np.polyval(powers.T[::-1, piece], (checks - left[piece]) / width)
+        fitted = _horner(powers.T[:, piece], (checks - left[piece]) / width)
         np.maximum.at(error, piece, np.abs(fitted - expected))
 
         allowed = scale * max(ACCURACY, _AREA_ACCURACY * (end - start) / width)
@@ -74,14 +109,4 @@ def approximate(function: Curve, start: float, end: float, checks: Floats, what:
     order = np.argsort(np.concatenate(lefts))
     table = np.concatenate(coefficients)[order]
     terms = np.flatnonzero(table.any(axis=0)).max(initial=0) + 1
-    return piecewise(np.append(np.concatenate(lefts)[order], end), table[:, :terms])
-
-
-def piecewise(breaks: Floats, powers: Floats) -> PPoly:
-    """Piece k is Σ powers[k, n]·(x − breaks[k])ⁿ."""
-    return PPoly.construct_fast(np.ascontiguousarray(powers.T[::-1], float), breaks.astype(float))
-
-
-def as_table(polynomial: PPoly) -> tuple[Floats, Floats]:
-    """The breaks, and for each piece its coefficients from the highest power down."""
-    return np.array(polynomial.x), np.array(polynomial.c.T, order="C")
+    return Piecewise(np.append(np.concatenate(lefts)[order], end), table[:, :terms].copy())

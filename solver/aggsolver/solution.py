@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from aggsolver.arrays import Floats
 from aggsolver.problem import Problem
 
@@ -30,8 +32,8 @@ class Solution:
         """The density on each cell, (time, N)."""
         if self._grid_densities is not None:
             return self._grid_densities
-        widths = self.edges[:, 1:] - self.edges[:, :-1]
-        return self.problem.initial.mass / widths.shape[1] / widths
+        widths: Floats = np.diff(self.edges)
+        return np.divide(self.problem.initial.mass / widths.shape[1], widths, out=widths)
 
     @property
     def positions(self) -> Floats:

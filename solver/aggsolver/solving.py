@@ -15,6 +15,7 @@ from aggsolver.methods.run import Checkpoint, Run, Task, copied
 from aggsolver.problem import Problem
 from aggsolver.solution import Solution
 
+_FIRST_WORK = 100_000  # steps times cells, before the first pause
 _PAUSE_SECONDS = 0.1  # compiled code cannot be interrupted, so it returns about this often
 
 
@@ -54,7 +55,7 @@ def solve(
         )
     task = Task(problem, method, int(N), _checked_times(times), float(tolerance))
     run = METHODS[method].start(task, resume)
-    steps = 1 + 100_000 // task.N
+    steps = 1 + _FIRST_WORK // task.N
     while True:
         started = time.perf_counter()
         solution = run.advance(steps)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.arrays import Curve, Floats, Integers, require_finite
-from aggsolver.compiled.lanes import WIDTH
-from aggsolver.compiled.sums import LEAF_TERMS, TERMS, Tree, one_sided_sums
+from aggsolver.compiled.expansions import LEAF_TERMS, SHIFTS, TERMS
+from aggsolver.compiled.lanes import WIDTH, rows, zeros
+from aggsolver.compiled.sums import Tree, one_sided_sums
 from aggsolver.compiled.tables import misfits
-from aggsolver.piecewise import ACCURACY, approximate, as_table, interpolation
+from aggsolver.piecewise import ACCURACY, Piecewise, approximate, interpolation
 
-LOOSEST = 1e-11  # accuracy, relative to the function's largest value
-_NEGLIGIBLE = 1e-17
+LOOSEST, TIGHTEST = 1e-11, 1e-14  # accuracies, relative to the function's largest value
 _DEEPEST = 12  # unless there are points enough to fill more leaves
 _WHAT = "The kernel"
 _POWERS = np.add.outer(np.arange(TERMS), np.arange(TERMS))
@@ -33,7 +33,7 @@ class Summation:
 
     def __call__(self, x: Floats, q: Floats) -> tuple[Floats, Floats]:
         """Σ_{j>i} q_j f(x_j − x_i) and Σ_{j<i} q_j f(x_i − x_j)."""
-        points, weights, ahead, behind = np.zeros((4, x.size + WIDTH))
+        points, weights, ahead, behind = rows(4, x.size)
         points[: x.size], weights[: x.size] = x, q
         one_sided_sums(self.tree, x.size, points, weights, ahead, behind)
         return ahead[: x.size], behind[: x.size]
@@ -88,12 +88,16 @@ def _fit_level(
     width = probes[-1] / boxes
 
     powers, errors = np.zeros((offsets.size, TERMS)), np.zeros(offsets.size)
-    powers[:1, :LEAF_TERMS], errors[:1] = _fit(f, probes, expected, np.zeros(1), width, LEAF_TERMS, 0)
+    powers[:1, :LEAF_TERMS], errors[:1] = _fit(
+        f, probes, expected, np.zeros(1), width, LEAF_TERMS, 0
+    )
     powers[1:], errors[1:] = _fit(f, probes, expected, width * offsets[1:], width, TERMS, 0.5)
     # Distances that one parent's polynomial covers are smooth, so such a pair is never split.
     rough = (errors > accuracy * scale) & wanted[offsets].all(axis=1)
     powers[rough] = errors[rough] = 0
-    matters = np.abs(powers).sum(axis=1) > _NEGLIGIBLE * scale
+    matters = np.abs(powers).sum(axis=1) > 0.01 * accuracy * scale
+    errors[~matters] += np.abs(powers[~matters]).sum(axis=1)
+    powers[~matters] = 0
     index, first = np.nonzero(wanted[offsets] & matters[:, None])
     links = np.array([np.full(index.size, depth), first, offsets[index], index]).T
     return _Level(offsets, powers, errors, offsets[rough], links)
@@ -114,30 +118,34 @@ def _fit(
 def _assemble(f: Curve, probes: Floats, scale: float, levels: list[_Level]) -> Summation:
     depth, reach, leaves = len(levels), float(probes[-1]), levels[-1]
     powers = np.concatenate([level.powers for level in levels])
-    rows = np.cumsum([0] + [level.offsets.size for level in levels])
-    links = np.concatenate([lv.links + (0, 0, 0, row) for lv, row in zip(levels, rows, strict=False)])
+    firsts = np.cumsum([0] + [level.offsets.size for level in levels])
+    links = np.concatenate(
+        [np.add(lv.links, (0, 0, 0, row)) for lv, row in zip(levels, firsts, strict=False)]
+    )
     links = links[(links[:, 2] > 0) | (links[:, 0] == depth)]
     error = max(leaves.errors[0], *(level.errors[1:].max() for level in levels))
-    breaks, coefficients = np.array([0, reach]), np.zeros((1, 1))
+    table = Piecewise(np.array([0, reach]), np.zeros((1, 1)))
     if leaves.rough.size:
         table = approximate(f, 0, reach, probes, _WHAT)
-        breaks, coefficients = as_table(table)
         error = max(error, ACCURACY * scale)
     to_left = powers[:, _POWERS % TERMS] * _BINOMIAL
+    matrices = zeros(len(powers), 2, TERMS, TERMS)
+    matrices[:, 0], matrices[:, 1] = to_left.transpose(0, 2, 1), to_left
     tree = Tree(
         leaf_width=reach / (1 << depth),
         depth=depth,
         top=int(links[:, 0].min(initial=depth)),
-        within=np.ascontiguousarray(to_left[rows[-2]]),
+        within=np.ascontiguousarray(to_left[firsts[-2]]),
         links=np.ascontiguousarray(links),
-        matrices=np.ascontiguousarray(np.stack([to_left.transpose(0, 2, 1), to_left], axis=1)),
+        matrices=matrices,
+        shifts=SHIFTS,
         direct=leaves.rough,
-        breaks=breaks,
-        coefficients=coefficients,
+        breaks=table.breaks,
+        powers=table.powers,
         starts=np.zeros((1 << depth) + 1, dtype=np.int64),
         occupied=np.zeros(2 << depth, dtype=np.int64),
-        moments=np.zeros((2 << depth, TERMS)),
-        pulls=np.zeros((2 << depth, 2, TERMS)),
-        scratch=np.zeros(TERMS * WIDTH),
+        moments=zeros(2 << depth, TERMS),
+        pulls=zeros(2 << depth, 2, TERMS),
+        scratch=zeros(TERMS * WIDTH),
     )
     return Summation(tree, reach, float(max(error, 1e-15 * scale)))

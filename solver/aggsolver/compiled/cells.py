@@ -3,8 +3,9 @@
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.compiled.jit import compiled, inlined
+from aggsolver.compiled.jit import compiled
 from aggsolver.compiled.lanes import WIDTH
+from aggsolver.compiled.reductions import largest
 from aggsolver.compiled.sums import Tree, one_sided_sums
 
 FAINT = 1e-3  # on a grid, the share of the peak below which a cell counts as empty
@@ -13,7 +14,7 @@ FAINT = 1e-3  # on a grid, the share of the peak below which a cell counts as em
 def cell_averages(edges: Floats, densities: Floats, x_edges: Floats) -> Floats:
     """The mean density between the `x_edges` at each time. Rows of NaN stay NaN."""
     # One layout, so that no caller's choice of array causes another compilation.
-    return _cell_averages(*(np.require(a, float, "CW") for a in (edges, densities, x_edges)))
+    return _cell_averages(*(np.require(a, float, ["C", "W"]) for a in (edges, densities, x_edges)))
 
 
 @compiled
@@ -43,7 +44,7 @@ def _cell_averages(edges: Floats, densities: Floats, x_edges: Floats) -> Floats:
 def support_on_grid(rho: Floats) -> float:
     """The support's length in cells. An end cell counts as far as it would fill at its inner
     neighbour's density, so that a block is measured exactly wherever its edges fall."""
-    faint = FAINT * _peak(rho)
+    faint = FAINT * largest(rho, rho.size)
     first, last = 0, rho.size - 1
     while first < last and not rho[first] > faint:
         first += 1
@@ -54,14 +55,6 @@ def support_on_grid(rho: Floats) -> float:
     left = rho[first] / max(rho[first], rho[first + 1])
     right = rho[last] / max(rho[last], rho[last - 1])
     return float(last - first - 1 + left + right)
-
-
-@inlined
-def _peak(rho: Floats) -> float:
-    peak = 0.0
-    for i in range(rho.size):
-        peak = max(peak, rho[i])
-    return peak
 
 
 @compiled
@@ -112,7 +105,7 @@ def count_clusters(densities: Floats, dip: float, floor: float) -> Floats:
     counts = np.zeros(densities.shape[0])
     for row in range(densities.shape[0]):
         rho = densities[row]
-        least = floor * _peak(rho)
+        least = floor * largest(rho, rho.size)
         inside, extreme = False, 0.0
         for i in range(rho.size):
             if inside:

@@ -44,9 +44,8 @@ CACHE_FOLDER = _cache_folder()
 
 def _jit(function: F, **options: Any) -> F:
     # Fused multiply-adds are the only liberty taken with arithmetic: NaN must stay visible.
-    decorate = numba.njit(
-        nogil=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True, **options
-    )
+    options = {"fastmath": {"contract"}} | options
+    decorate = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     # Numba reads the setting as it decorates; other packages' functions keep their own.
     theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
     try:
@@ -63,6 +62,11 @@ def compiled(function: F) -> F:
 def inner(function: F) -> F:
     """A function that only compiled code calls. It allocates nothing, so counts no references."""
     return _jit(function, no_cpython_wrapper=True, _nrt=False)
+
+
+def reordered(function: F) -> F:
+    """An `inner` function whose sums may be taken in any order, so that they vectorise."""
+    return _jit(function, no_cpython_wrapper=True, _nrt=False, fastmath={"contract", "reassoc"})
 
 
 def inlined(function: F) -> F:

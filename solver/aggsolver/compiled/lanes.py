@@ -1,154 +1,143 @@
-"""Eight doubles as one value, for loops that LLVM would not vectorise by itself.
+"""Write vector instructions directly, for loops that LLVM would not vectorise by itself.
 
-Each operation is a vector instruction, or a few on a processor with narrower registers.
+A function marked `@vectorised` runs once, at compile time, and each operation on its `Lanes`
+emits an instruction (or a few, on a processor with narrower registers). Its loops are therefore
+unrolled and its indices are constants. Compiled code calls it with arrays, which it sees as
+`Memory`, and with numbers, which it sees in every lane. Nothing checks bounds.
 """
 
+import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic
+
+from aggsolver.arrays import Floats
 
 WIDTH = 8
-Lanes = Any  # what annotations call the type; it exists only in compiled code
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _ZERO = ir.Constant(_VECTOR, [0.0] * WIDTH)
+_INDEX = ir.IntType(32)
 
 
-class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__("Lanes")
+def zeros(*shape: int) -> Floats:
+    """An array that starts on a cache line, so that no vector is loaded from two."""
+    size = math.prod(shape)
+    memory = np.zeros(size + WIDTH)
+    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
+    return memory[start : start + size].reshape(shape)
 
 
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+def rows(count: int, points: int) -> Floats:
+    """Aligned arrays over so many points, each with WIDTH spare entries or more."""
+    return zeros(count, (points // WIDTH + 2) * WIDTH)
 
 
-register_model(_LanesType)(_LanesModel)
-_LANES = _LanesType()
+@dataclass(frozen=True)
+class Lanes:
+    """WIDTH doubles."""
+
+    builder: Any
+    value: Any
+
+    def __add__(self, other: "Lanes") -> "Lanes":
+        return Lanes(self.builder, self.builder.fadd(self.value, other.value, flags=["contract"]))
+
+    def __sub__(self, other: "Lanes") -> "Lanes":
+        return Lanes(self.builder, self.builder.fsub(self.value, other.value, flags=["contract"]))
+
+    def __mul__(self, other: "Lanes") -> "Lanes":
+        return Lanes(self.builder, self.builder.fmul(self.value, other.value, flags=["contract"]))
+
+    def pick(self, order: Iterable[int], then: "Lanes | None" = None) -> "Lanes":
+        """Lane k is lane order[k] of these lanes followed by `then`, or by zeros."""
+        indices = ir.Constant(ir.VectorType(_INDEX, WIDTH), list(order))
+        second = then.value if then else _ZERO
+        return Lanes(self.builder, self.builder.shuffle_vector(self.value, second, indices))
+
+    def first(self, count: "Lanes") -> "Lanes":
+        """The first `count` lanes, then zeros."""
+        numbers = ir.Constant(_VECTOR, [float(k) for k in range(WIDTH)])
+        kept = self.builder.fcmp_ordered("<", numbers, count.value)
+        return Lanes(self.builder, self.builder.select(kept, self.value, _ZERO))
+
+    def running_sum(self) -> "Lanes":
+        """Lane k holds the sum of lanes 0 to k."""
+        total = self
+        for size in (1, 2, 4):  # add the end of each block to the block after it
+            total += total.pick(k - k % size - 1 if k & size else WIDTH for k in range(WIDTH))
+        return total
 
 
-def _instruction(result: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Make an intrinsic of `emit(builder, *operands)`. An array arrives as its data pointer."""
+@dataclass(frozen=True)
+class Memory:
+    """A contiguous array, flattened. Indexing reaches the WIDTH entries from the index on."""
 
-    def decorate(emit: Callable[..., Any]) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            operands = [
-                context.make_array(kind)(context, builder, value).data
-                if isinstance(kind, types.Array)
-                else value
-                for kind, value in zip(signature.args, values, strict=True)
-            ]
-            emitted = emit(builder, *operands)
-            return context.get_dummy_value() if result is types.none else emitted
+    builder: Any
+    pointer: Any
 
-        typers = (
-            lambda context, a: (result(a), generate),
-            lambda context, a, b: (result(a, b), generate),
-            lambda context, a, b, c: (result(a, b, c), generate),
-        )
-        return intrinsic(typers[emit.__code__.co_argcount - 2])
+    def _address(self, index: int) -> Any:
+        entry = self.builder.gep(self.pointer, [_INDEX(index)])
+        return self.builder.bitcast(entry, _VECTOR.as_pointer())
 
-    return decorate
+    def __getitem__(self, index: int) -> Lanes:
+        return Lanes(self.builder, self.builder.load(self._address(index), align=8))
 
+    def __setitem__(self, index: int, lanes: Lanes) -> None:
+        self.builder.store(lanes.value, self._address(index), align=8)
 
-def _shuffle(builder: Any, lanes: Any, order: list[int]) -> Any:
-    """Lane k of the result is lane order[k], or 0 where that is WIDTH."""
-    indices = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), order)
-    return builder.shuffle_vector(lanes, _ZERO, indices)
+    def one(self, index: int) -> Lanes:
+        """One entry, in every lane."""
+        entry = self.builder.load(self.builder.gep(self.pointer, [_INDEX(index)]))
+        return _in_every_lane(self.builder, entry)
 
 
-def _splat(builder: Any, value: Any) -> Any:
-    return _shuffle(builder, builder.insert_element(_ZERO, value, ir.IntType(32)(0)), [0] * WIDTH)
+def total(terms: Iterable[Lanes]) -> Lanes:
+    return reduce(operator.add, terms)
 
 
-def _address(builder: Any, array: Any, index: Any) -> Any:
-    return builder.bitcast(builder.gep(array, [index]), _VECTOR.as_pointer())
+def horner(coefficients: Sequence[Lanes], x: Lanes) -> Lanes:
+    """Σ coefficients[n]·xⁿ."""
+    return reduce(lambda value, coefficient: value * x + coefficient, reversed(coefficients))
 
 
-@_instruction(_LANES)
-def splat(builder: Any, value: Any) -> Any:
-    """One float in every lane."""
-    return _splat(builder, value)
-
-
-@_instruction(_LANES)
-def load(builder: Any, array: Any, index: Any) -> Any:
-    """array.flat[index : index + WIDTH], unchecked."""
-    return builder.load(_address(builder, array, index), align=8)
-
-
-@_instruction(_LANES)
-def load_one(builder: Any, array: Any, index: Any) -> Any:
-    """array.flat[index] in every lane, unchecked."""
-    return _splat(builder, builder.load(builder.gep(array, [index])))
-
-
-@_instruction(types.none)
-def store(builder: Any, array: Any, index: Any, lanes: Any) -> None:
-    """array.flat[index : index + WIDTH] = lanes, unchecked."""
-    builder.store(lanes, _address(builder, array, index), align=8)
-
-
-@_instruction(_LANES)
-def first(builder: Any, lanes: Any, count: Any) -> Any:
-    """The first `count` lanes, then zeros."""
-    limit = _splat(builder, builder.sitofp(count, ir.DoubleType()))
-    kept = builder.fcmp_ordered("<", ir.Constant(_VECTOR, list(map(float, range(WIDTH)))), limit)
-    return builder.select(kept, lanes, _ZERO)
-
-
-@_instruction(_LANES)
-def running_sum(builder: Any, lanes: Any) -> Any:
-    """Lane k holds the sum of lanes 0 to k."""
-    for shift in (1, 2, 4):
-        shifted = _shuffle(builder, lanes, [WIDTH] * shift + list(range(WIDTH - shift)))
-        lanes = builder.fadd(lanes, shifted)
-    return lanes
-
-
-@_instruction(_LANES)
-def last(builder: Any, lanes: Any) -> Any:
-    """The last lane, in every lane."""
-    return _shuffle(builder, lanes, [WIDTH - 1] * WIDTH)
-
-
-@_instruction(_LANES)
-def row_sums(builder: Any, array: Any, index: Any) -> Any:
-    """Lane k holds the sum of row k of the WIDTH × WIDTH square at array.flat[index]."""
-    rows = [
-        builder.load(_address(builder, array, builder.add(index, index.type(k * WIDTH))), align=8)
-        for k in range(WIDTH)
-    ]
-    even, odd = (
-        ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), list(range(start, 2 * WIDTH, 2)))
-        for start in (0, 1)
-    )
-    while len(rows) > 1:
-        rows = [
-            builder.fadd(builder.shuffle_vector(a, b, even), builder.shuffle_vector(a, b, odd))
-            for a, b in zip(rows[::2], rows[1::2], strict=True)
+def across(vectors: Sequence[Lanes]) -> Lanes:
+    """Lane k holds the sum of all lanes of vectors[k]."""
+    while len(vectors) > 1:
+        vectors = [
+            a.pick(range(0, 2 * WIDTH, 2), b) + a.pick(range(1, 2 * WIDTH, 2), b)
+            for a, b in zip(vectors[::2], vectors[1::2], strict=True)
         ]
-    return rows[0]
+    return vectors[0]
 
 
-def _define(python_operator: Any, opcode: str) -> None:
-    @_instruction(_LANES)
-    def apply(builder: Any, a: Any, b: Any) -> Any:
-        return getattr(builder, opcode)(a, b, flags=["contract"])
-
-    def choose(a: Any, b: Any) -> Any:
-        def implementation(a: Any, b: Any) -> Any:
-            return apply(a, b)
-
-        return implementation if a == b == _LANES else None
-
-    overload(python_operator)(choose)
+def _in_every_lane(builder: Any, number: Any) -> Lanes:
+    return Lanes(builder, builder.insert_element(_ZERO, number, _INDEX(0))).pick([0] * WIDTH)
 
 
-for _operator, _opcode in ((operator.add, "fadd"), (operator.sub, "fsub"), (operator.mul, "fmul")):
-    _define(_operator, _opcode)
+def vectorised(function: Callable[..., None]) -> Callable[..., None]:
+    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+        arguments: list[Memory | Lanes] = []
+        for index, kind in enumerate(signature.args[0]):
+            value = builder.extract_value(packed[0], index)
+            if isinstance(kind, types.Array):
+                array = context.make_array(kind)(context, builder, value)
+                arguments.append(Memory(builder, array.data))
+            else:
+                number = context.cast(builder, value, kind, types.float64)
+                arguments.append(_in_every_lane(builder, number))
+        function(*arguments)
+        return context.get_dummy_value()
+
+    def call(typing_context: Any, *kinds: Any) -> Any:
+        return types.none(types.StarArgTuple.from_types(kinds)), generate
+
+    emitted: Callable[..., None] = intrinsic(call)
+    return emitted

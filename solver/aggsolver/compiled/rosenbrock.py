@@ -10,11 +10,14 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.compiled.jit import inlined, inner
+from aggsolver.compiled.reductions import largest, sum_of_squares
 from aggsolver.compiled.sums import Tree
 from aggsolver.compiled.tridiagonal import factor, substitute
-from aggsolver.compiled.velocity import System, mobility_slopes, velocity
+from aggsolver.compiled.velocity import System, linearise, update_velocity
 
 STAGES = 4
+Weights = tuple[float, float, float, float]
+
 _G = 0.435866521508459
 _ALPHA = np.array(
     [
@@ -40,12 +43,11 @@ _TIMES = _ALPHA.sum(axis=1)
 _INVERSE = np.linalg.inv(_GAMMA)
 _TO_STAGE = np.tril(_ALPHA @ _INVERSE, -1)
 _CARRY = -np.tril(_INVERSE, -1)
-_TO_END = _B @ _INVERSE
-_TO_ERROR = (_B - _B_EMBEDDED) @ _INVERSE
+_TO_END = np.array([_B, _B - _B_EMBEDDED]) @ _INVERSE  # the move, and its error
 # After the fraction θ of a step the weights are θ·b + θ(θ − 1)·(d₀ + θ·d₁). They are of second
 # order in stiff components and others alike, and integrate a quadratic in t exactly.
 _CONDITIONS = np.array([np.ones(STAGES), _TIMES, _GAMMA.sum(axis=1), _TIMES**2])
-_TO_BEND = np.linalg.solve(_CONDITIONS, [[0, 0], [1 / 2, 0], [0, 0], [1 / 3, 1 / 3]]).T @ _INVERSE
+_TO_BEND = np.linalg.solve(_CONDITIONS, np.array([[0, 0], [3, 0], [0, 0], [2, 2]]) / 6).T @ _INVERSE
 
 
 class State(NamedTuple):
@@ -60,74 +62,85 @@ class State(NamedTuple):
 
 
 @inner
-def attempt(system: System, tree: Tree, state: State, t: float, h: float, reach: float) -> float:
-    """Fill the stages of a step; return the estimated error of the positions."""
-    N, u, left, right, inverse = system.N, state.u, state.left, state.right, state.inverse
+def attempt(
+    system: System, tree: Tree, state: State, t: float, h: float, reach: float
+) -> tuple[float, float]:
+    """Fill the stages of a step, and estimate its error.
+
+    Return the root mean square of that in the positions, and the largest relative one in a gap.
+    """
+    N, f, inverse = system.N, system.velocity, state.inverse
     for stage in range(STAGES):
-        displace(N, state, _TO_STAGE[stage], stage, system.x, system.s)
+        _move(system, state, _row(_TO_STAGE, stage, 1.0))
         if not system.x[N] - system.x[0] <= reach:
-            return np.inf
-        f = u[stage]
-        velocity(system, tree, t + _TIMES[stage] * h, f)
+            return np.inf, np.inf
+        update_velocity(system, tree, t + _TIMES[stage] * h)
         if stage == 0:
-            slopes, A, B = system.v, system.A, system.B
-            ends = slopes[0]
-            mobility_slopes(system, slopes)
-            for i in range(N + 1):
-                left[i], right[i] = abs(B[i]) * slopes[i], abs(A[i]) * slopes[i + 1]
-            slopes[0] = slopes[N + 1] = ends
-            factor(N, 1 / (_G * h), left, right, inverse)
-        for earlier in range(stage):
-            carry, previous = _CARRY[stage, earlier] / h, u[earlier]
-            for i in range(N + 1):
-                f[i] += carry * previous[i]
+            linearise(system, state.left, state.right, inverse)
+            factor(N, 1 / (_G * h), state.left, state.right, inverse)
+        carry = _row(_CARRY, stage, 1 / h)
         for i in range(N + 1):
-            f[i] *= inverse[i]
-        substitute(N, left, right, f)
-    total = squares = largest = 0.0
+            f[i] = (f[i] + _blend(state, carry, i)) * inverse[i]
+        substitute(N, state.left, state.right, f, state.u[stage])
+    weights = _row(_TO_END, 1, 1.0)
     for i in range(N + 1):
-        e = _combine(u, _TO_ERROR[0], _TO_ERROR[1], _TO_ERROR[2], _TO_ERROR[3], i)
-        total += abs(e)
-        squares += e * e
-    return total / (N + 1) if state.u[0, N + 1] == 1 else np.sqrt(squares / (N + 1))
-
-
-@inlined
-def _combine(u: Floats, c0: float, c1: float, c2: float, c3: float, i: int) -> float:
-    return c0 * u[0, i] + c1 * u[1, i] + c2 * u[2, i] + c3 * u[3, i]
-
-
-@inner
-def displace(N: int, state: State, c: Floats, stages: int, x: Floats, s: Floats) -> None:
-    """x and s after the move Σ c[k]·u[k] over the first `stages`."""
-    for i in range(N + 1):
-        x[i] = 0.0
-    for k in range(stages):
-        weight, u = c[k], state.u[k]
-        for i in range(N + 1):
-            x[i] += weight * u[i]
+        f[i] = _blend(state, weights, i)
+    in_gaps = system.A
     for i in range(N):
-        s[i] = state.s[i] + (x[i + 1] - x[i])
-    for i in range(N + 1):
-        x[i] += state.x[i]
+        in_gaps[i] = abs(f[i + 1] - f[i]) / (abs(state.s[i]) + system.delta)
+    return float(np.sqrt(sum_of_squares(f, N + 1) / (N + 1))), largest(in_gaps, N)
 
 
 @inner
-def accept(system: System, state: State) -> None:
-    displace(system.N, state, _TO_END, STAGES, system.x, system.s)
+def response(system: System, state: State) -> float:
+    """The furthest that adding `system.velocity` ≥ 0 throughout the step would move a particle.
+
+    A free particle moves by h times that. One that its neighbours hold moves far less.
+    """
+    f, moves = system.velocity, system.A
     for i in range(system.N + 1):
-        state.x[i], state.s[i] = system.x[i], system.s[i]
+        f[i] *= state.inverse[i]
+    substitute(system.N, state.left, state.right, f, moves)
+    return largest(moves, system.N + 1) / _G
 
 
 @inlined
-def position(state: State, theta: float, i: int) -> float:
-    """Particle i after the fraction θ of the step."""
-    bend = theta * (theta - 1)
-    return state.x[i] + _combine(
-        state.u,
-        theta * _TO_END[0] + bend * (_TO_BEND[0, 0] + theta * _TO_BEND[1, 0]),
-        theta * _TO_END[1] + bend * (_TO_BEND[0, 1] + theta * _TO_BEND[1, 1]),
-        theta * _TO_END[2] + bend * (_TO_BEND[0, 2] + theta * _TO_BEND[1, 2]),
-        theta * _TO_END[3] + bend * (_TO_BEND[0, 3] + theta * _TO_BEND[1, 3]),
-        i,
-    )
+def accept(system: System, state: State) -> None:
+    _move(system, state, _row(_TO_END, 0, 1.0))
+    for i in range(system.N + 1):
+        state.x[i] = system.x[i]
+        state.s[i] = system.s[i]
+
+
+@inlined
+def weights_at(theta: float) -> Weights:
+    """Of the stages, in the move after the fraction θ of the step."""
+    b = _row(_TO_END, 0, theta)
+    c = _row(_TO_BEND, 0, theta * (theta - 1))
+    d = _row(_TO_BEND, 1, theta * theta * (theta - 1))
+    return b[0] + c[0] + d[0], b[1] + c[1] + d[1], b[2] + c[2] + d[2], b[3] + c[3] + d[3]
+
+
+@inlined
+def position(state: State, weights: Weights, i: int) -> float:
+    return float(state.x[i] + _blend(state, weights, i))
+
+
+@inner
+def _move(system: System, state: State, weights: Weights) -> None:
+    for i in range(system.N + 1):
+        move = _blend(state, weights, i)
+        system.x[i] = state.x[i] + move
+        system.s[i] = state.s[i] + (_blend(state, weights, i + 1) - move)
+
+
+@inlined
+def _row(table: Floats, k: int, scale: float) -> Weights:
+    return scale * table[k, 0], scale * table[k, 1], scale * table[k, 2], scale * table[k, 3]
+
+
+@inlined
+def _blend(state: State, c: Weights, i: int) -> float:
+    """Stages of an earlier step have the weight 0, so they must be finite."""
+    u = state.u
+    return float(c[0] * u[0, i] + c[1] * u[1, i] + c[2] * u[2, i] + c[3] * u[3, i])

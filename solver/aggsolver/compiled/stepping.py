@@ -5,21 +5,38 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.compiled.jit import compiled, inner
-from aggsolver.compiled.rosenbrock import State, accept, attempt, position
+from aggsolver.compiled.jit import compiled, inlined, inner
+from aggsolver.compiled.projection import project
+from aggsolver.compiled.rosenbrock import (
+    STAGES,
+    State,
+    accept,
+    attempt,
+    position,
+    response,
+    weights_at,
+)
 from aggsolver.compiled.sums import Tree
-from aggsolver.compiled.velocity import System
+from aggsolver.compiled.velocity import System, uncertainty
 
-TIME, STEP, LAST_ERROR, AGGREGATED_AT, OUTPUTS, ACCEPTED, REJECTED, REPAIR = range(8)
-CLOCK_SIZE = 8
+CLOCK_SIZE = 6
+TIME, STEP, AGGREGATED_AT, OUTPUTS, ACCEPTED, BLUR = range(CLOCK_SIZE)
+
+# A mean over many particles would let the few at a shock pass through each other.
+_GAP_TOLERANCE = 0.3
+_MAX_OVERSHOOT = 30  # tolerances that an output may be from the bounds, or its step is redone
 
 
 class Control(NamedTuple):
     tolerance: float  # a length
     max_step: float
-    until: float  # stop at the first step past this time
-    widest: float  # or past this length of the support
-    reach: float
+    lowest: float  # bounds on the exact positions
+    highest: float
+    sum_error: float  # of each term of the sums
+    blur_from: float  # before this time that error cannot matter
+    max_blur: float  # stop before it may have moved a particle this far
+    widest: float  # pause when the support is longer than this
+    reach: float  # no stage may be longer than this
     aggregated_length: float
 
 
@@ -38,45 +55,59 @@ def advance(
     N = system.N
     for _ in range(attempts):
         t = clock[TIME]
-        if t >= min(times[-1], control.until) or state.x[N] - state.x[0] > control.widest:
-            return
         h = min(clock[STEP], control.max_step, times[-1] - t)
+        if t + h <= t or state.x[N] - state.x[0] > control.widest:
+            return
         end = times[-1] if h == times[-1] - t else t + h
-        error = attempt(system, tree, state, t, h, control.reach) / control.tolerance
-        if not error <= 1:
-            clock[STEP] = h * (max(0.2, 0.8 * error ** (-1 / 3)) if error < np.inf else 0.2)
-            clock[REJECTED] += 1
-            clock[LAST_ERROR] = 1.0
-            if t + clock[STEP] == t:
+        in_positions, in_gaps = attempt(system, tree, state, t, h, control.reach)
+        error = np.maximum(in_positions / control.tolerance, in_gaps / _GAP_TOLERANCE)  # keeps NaN
+        blur = clock[BLUR]
+        if error <= 1 and end > control.blur_from:
+            uncertainty(system, control.sum_error)
+            blur += response(system, state)
+            if blur > control.max_blur:
+                clock[BLUR] = blur
                 return
+        row = int(clock[OUTPUTS])
+        while error <= 1 and row < times.size and times[row] <= end:
+            overshoot = _output(system, state, control, (times[row] - t) / h, positions[row])
+            if overshoot > _MAX_OVERSHOOT * control.tolerance:
+                error = overshoot / control.tolerance
+            row += 1
+        change = 0.85 * error ** (-1 / 3) if error < np.inf else 0.0
+        clock[STEP] = h * min(max(change, 0.2), 6.0)
+        if not error <= 1:
+            for stage in range(STAGES):
+                for i in range(N + 1):
+                    state.u[stage, i] = 0.0
             continue
-        while clock[OUTPUTS] < times.size and times[int(clock[OUTPUTS])] <= end:
-            row = int(clock[OUTPUTS])
-            x, theta = positions[row], (times[row] - t) / h
-            for i in range(N + 1):
-                x[i] = position(state, theta, i)
-            for i in range(N):
-                clock[REPAIR] = max(clock[REPAIR], 1 - (x[i + 1] - x[i]) / system.delta)
-            clock[OUTPUTS] += 1
         if np.isnan(clock[AGGREGATED_AT]) and _length(N, state, 1.0) <= control.aggregated_length:
             clock[AGGREGATED_AT] = t + h * _crossing(N, state, control.aggregated_length)
         accept(system, state)
-        error = max(error, 1e-6)
-        growth = 0.9 * error ** (-0.7 / 3) * clock[LAST_ERROR] ** (0.4 / 3)
-        clock[TIME], clock[STEP], clock[LAST_ERROR] = end, h * min(growth, 6.0), error
+        clock[TIME], clock[OUTPUTS], clock[BLUR] = end, row, blur
         clock[ACCEPTED] += 1
 
 
 @inner
+def _output(system: System, state: State, control: Control, theta: float, x: Floats) -> float:
+    """Fill x after the fraction θ of the step. Return how far it was from the bounds."""
+    weights = weights_at(theta)
+    for i in range(system.N + 1):
+        x[i] = position(state, weights, i)
+    return project(x, system.delta, control.lowest, control.highest, system.A, system.B)
+
+
+@inlined
 def _length(N: int, state: State, theta: float) -> float:
-    return position(state, theta, N) - position(state, theta, 0)
+    weights = weights_at(theta)
+    return position(state, weights, N) - position(state, weights, 0)
 
 
-@inner
+@inlined
 def _crossing(N: int, state: State, length: float) -> float:
     """The fraction of the step at which the support has shrunk to `length`."""
     low, high = 0.0, 1.0
-    for _ in range(50):
+    while high - low > 1e-14:
         middle = (low + high) / 2
         if _length(N, state, middle) <= length:
             high = middle

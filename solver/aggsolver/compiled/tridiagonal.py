@@ -5,43 +5,51 @@ no longer than one. It tracks each pivot's excess over its neighbour and never s
 survives beside l and r that are 10¹⁶ times larger, as they are in very long steps.
 """
 
+from numba import uintp  # an unsigned index spares the test for a negative one
+
 from aggsolver.arrays import Floats
-from aggsolver.compiled.jit import inner
+from aggsolver.compiled.jit import inlined, inner
 
 
 @inner
 def factor(N: int, sigma: float, left: Floats, right: Floats, inverse: Floats) -> None:
     """Divide `left` and `right` by the pivots, whose reciprocals go into `inverse`."""
     low = high = 0.0
-    middle = (N + 1) // 2
-    for i in range(middle):
-        excess = sigma + left[i] * low
-        inverse[i] = 1 / (excess + right[i])
-        low = excess * inverse[i]
-        j = N - i
-        if j > middle:
-            excess = sigma + right[j] * high
-            inverse[j] = 1 / (excess + left[j])
-            high = excess * inverse[j]
+    middle = N // 2
+    if N % 2:
+        inverse[N], high = _eliminate(sigma, 0.0, left[N])
+    for k in range(middle, 0, -1):
+        i, j = uintp(middle - k), uintp(middle + k)
+        inverse[i], low = _eliminate(sigma, left[i] * low, right[i])
+        inverse[j], high = _eliminate(sigma, right[j] * high, left[j])
     inverse[middle] = 1 / (sigma + left[middle] * low + right[middle] * high)
     for i in range(N + 1):
         left[i] *= inverse[i]
         right[i] *= inverse[i]
 
 
+@inlined
+def _eliminate(sigma: float, inherited: float, onward: float) -> tuple[float, float]:
+    """The pivot's reciprocal, and the share of the pivot that is excess."""
+    inverse = 1 / (inherited + (sigma + onward))
+    return inverse, (sigma + inherited) * inverse
+
+
 @inner
-def substitute(N: int, left: Floats, right: Floats, u: Floats) -> None:
-    """Overwrite u, which holds f times the `inverse` pivots, with the solution."""
+def substitute(N: int, left: Floats, right: Floats, f: Floats, u: Floats) -> None:
+    """Solve for u, given f times the `inverse` pivots."""
     low = high = 0.0
-    middle = (N + 1) // 2
-    for i in range(middle):
-        u[i] = low = u[i] + left[i] * low
-        j = N - i
-        if j > middle:
-            u[j] = high = u[j] + right[j] * high
-    u[middle] = low = high = u[middle] + left[middle] * low + right[middle] * high
+    middle = N // 2
+    if N % 2:
+        high = f[N]
+    for k in range(middle, 0, -1):
+        i, j = uintp(middle - k), uintp(middle + k)
+        u[i] = low = f[i] + left[i] * low
+        u[j] = high = f[j] + right[j] * high
+    u[middle] = low = high = f[middle] + left[middle] * low + right[middle] * high
     for k in range(1, middle + 1):
-        i, j = middle - k, middle + k
+        i, j = uintp(middle - k), uintp(middle + k)
         u[i] = low = u[i] + right[i] * low
-        if j <= N:
-            u[j] = high = u[j] + left[j] * high
+        u[j] = high = u[j] + left[j] * high
+    if N % 2:
+        u[N] = f[N] + left[N] * high

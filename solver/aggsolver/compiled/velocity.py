@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from aggsolver.arrays import Floats
-from aggsolver.compiled.jit import compiled, inlined
+from aggsolver.compiled.jit import compiled, inlined, inner
 from aggsolver.compiled.sums import Tree, one_sided_sums
 from aggsolver.compiled.tables import look_up
 
@@ -28,7 +28,7 @@ class System(NamedTuple):
     w: float
     delta: float
     breaks: Floats  # v as a table in the room u = 1 − ρ/M
-    coefficients: Floats
+    powers: Floats
     field: int  # 0, or the address of a function of t that fills V from x
     x: Floats  # what the velocity is evaluated at
     s: Floats
@@ -37,42 +37,56 @@ class System(NamedTuple):
     A: Floats
     B: Floats
     v: Floats
+    velocity: Floats
 
 
 @compiled
-def velocity(system: System, tree: Tree, t: float, out: Floats) -> None:
-    """ẋ at `system.x` and `system.s`."""
+def update_velocity(system: System, tree: Tree, t: float) -> None:
+    """ẋ at `system.x` and `system.s`.
+
+    A stage may overshoot saturation. There v is continued as an odd function of s, which is
+    smooth, bounded, and pushes the particles apart again.
+    """
     _pulls(system, tree, t)
     A, B, v, s, delta = system.A, system.B, system.v, system.s, system.delta
-    if is_cubic(system):
-        c3, c2, c1 = system.coefficients[0, 0], system.coefficients[0, 1], system.coefficients[0, 2]
+    if _is_cubic(system):
+        c1, c2, c3 = system.powers[0, 1], system.powers[0, 2], system.powers[0, 3]
         for i in range(system.N):
             u = s[i] / (abs(s[i]) + delta)
             v[i + 1] = u * (c1 + abs(u) * (c2 + abs(u) * c3))
     else:
         for i in range(system.N):
             u = abs(s[i]) / (abs(s[i]) + delta)
-            speed = look_up(system.breaks, system.coefficients, u)[0]
+            speed = look_up(system.breaks, system.powers, u)[0]
             v[i + 1] = speed if s[i] >= 0 else -speed
     for i in range(system.N + 1):
-        out[i] = A[i] * v[i + 1] - B[i] * v[i]
+        system.velocity[i] = A[i] * v[i + 1] - B[i] * v[i]
+
+
+@inner
+def uncertainty(system: System, sum_error: float) -> None:
+    """Replace the velocities by how much an error in each term of the sums could change them."""
+    weight = 0.0
+    for i in range(system.N + 1):
+        weight += abs(system.q[i if system.scheme == INTEGRATED else 0])
+    error, both = sum_error * weight, system.scheme == ONE_SIDED
+    for i in range(system.N + 1):
+        rightward = abs(system.v[i + 1]) if both or system.B[i] <= error else 0.0
+        leftward = abs(system.v[i]) if both or system.A[i] <= error else 0.0
+        system.velocity[i] = error * (rightward + leftward)
 
 
 @inlined
-def is_cubic(system: System) -> bool:
-    return system.coefficients.shape == (1, 4)
+def _is_cubic(system: System) -> bool:
+    return system.powers.shape == (1, 4)
 
 
 @inlined
-def mobility_slopes(system: System, out: Floats) -> None:
-    """dv/ds in each cell.
-
-    A stage may overshoot saturation. There v is continued as an odd function of s, which is
-    smooth, bounded, and pushes the particles apart again.
-    """
+def linearise(system: System, left: Floats, right: Floats, out: Floats) -> None:
+    """∂ẋᵢ/∂xᵢ₋₁ and ∂ẋᵢ/∂xᵢ₊₁ through the mobilities alone; `out` is overwritten with dv/ds."""
     s, delta = system.s, system.delta
-    if is_cubic(system):
-        c3, c2, c1 = system.coefficients[0, 0], system.coefficients[0, 1], system.coefficients[0, 2]
+    if _is_cubic(system):
+        c1, c2, c3 = system.powers[0, 1], system.powers[0, 2], system.powers[0, 3]
         for i in range(system.N):
             inverse = 1 / (abs(s[i]) + delta)
             u = abs(s[i]) * inverse
@@ -80,9 +94,12 @@ def mobility_slopes(system: System, out: Floats) -> None:
     else:
         for i in range(system.N):
             inverse = 1 / (abs(s[i]) + delta)
-            slope = look_up(system.breaks, system.coefficients, abs(s[i]) * inverse)[1]
+            slope = look_up(system.breaks, system.powers, abs(s[i]) * inverse)[1]
             out[i + 1] = max(slope, 0.0) * delta * inverse * inverse
     out[0] = out[system.N + 1] = 0.0
+    for i in range(system.N + 1):
+        left[i] = abs(system.B[i]) * out[i]
+        right[i] = abs(system.A[i]) * out[i + 1]
 
 
 @inlined
@@ -98,7 +115,6 @@ def _pulls(system: System, tree: Tree, t: float) -> None:
             q[i + 1] = R[i + 1] - R[i]
     one_sided_sums(tree, N + 1, system.x, q, A, B)
     if system.scheme == ONE_SIDED:
-        A[N] = B[0] = 0.0  # empty sums, and rounding in them would let the support creep
         return
     if system.field:
         _call(system.field, t)

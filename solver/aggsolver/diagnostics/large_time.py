@@ -23,7 +23,7 @@ def predicted_decay_rate(run: Profiles) -> float:
     problem, M = run.problem, run.problem.mobility.max_density
     if not problem.attracts:
         return math.nan
-    slope_in_room = problem.mobility._by_room(0, 1)  # M·|v′(M)|
+    slope_in_room = problem.mobility._by_room.derivative()(0)  # M·|v′(M)|
     rate = 2 * M * slope_in_room * problem.kernel.slope(problem.initial.mass / (2 * M))
     return float(rate) if rate > 0 else math.nan
 

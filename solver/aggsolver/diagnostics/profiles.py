@@ -31,12 +31,14 @@ class Profiles:
 
     @cached_property
     def mass(self) -> Floats:
-        return self._cell_masses.sum(axis=1)
+        return np.asarray(self._cell_masses.sum(axis=1))
 
     @cached_property
     def center(self) -> Floats:
         ends = (self.edges[:, :-1], self.edges[:, 1:])
-        twice: Floats = np.vecdot(self._cell_masses, ends[0]) + np.vecdot(self._cell_masses, ends[1])
+        twice: Floats = np.vecdot(self._cell_masses, ends[0]) + np.vecdot(
+            self._cell_masses, ends[1]
+        )
         return twice / (2 * self.mass)
 
     @cached_property
@@ -49,13 +51,13 @@ class Profiles:
         kernel = self.problem.kernel
         reach = (self.edges[:, -1] - self.edges[:, 0]).max(initial=self.problem._length)
         probes = kernel._probes(reach)
-        G = approximate(kernel, 0, reach, probes, "The kernel").antiderivative(2)
+        G = approximate(kernel, 0, reach, probes, "The kernel").antiderivative().antiderivative()
         sums = plan_sums(G, probes, self.edges.shape[1], LOOSEST)
         return -cells.pair_sums(sums.tree, self.edges, self.densities)
 
     @cached_property
     def peak_density(self) -> Floats:
-        return self.densities.max(axis=1)
+        return np.asarray(self.densities.max(axis=1))
 
     @cached_property
     def total_variation(self) -> Floats:
@@ -66,10 +68,10 @@ class Profiles:
 
     @cached_property
     def support_length(self) -> Floats:
-        span = self.edges[:, -1] - self.edges[:, 0]
+        span: Floats = self.edges[:, -1] - self.edges[:, 0]
         if not self.on_grid:
             return span
-        filled = np.array([cells.support_on_grid(rho) for rho in self.densities])
+        filled: Floats = np.array([cells.support_on_grid(rho) for rho in self.densities])
         return span * filled / self.densities.shape[1]
 
     @cached_property

@@ -1,9 +1,8 @@
 """Godunov's numerical flux for f(ρ) = ρ·v(ρ), which may have several humps."""
 
 import numpy as np
-from scipy.interpolate import PPoly
 
-from aggsolver.arrays import Floats
+from aggsolver.arrays import Floats, bisect
 from aggsolver.mobilities import Mobility
 
 
@@ -11,13 +10,18 @@ class Flux:
     def __init__(self, mobility: Mobility) -> None:
         self._mobility = mobility
         v, M = mobility._by_room, mobility.max_density
-        # f/M = (1 − u)·v in the room u = 1 − ρ/M.
-        zero = np.zeros_like(v.c[:1])
-        f = PPoly(np.vstack([zero, v.c]) * (1 - v.x[:-1]) - np.vstack([v.c, zero]), v.x)
-        room = np.linspace(0, 1, 4097)
-        self.steepest = float(np.abs(f(room, 1)).max())
-        turns = f.derivative().roots(extrapolate=False)
-        rho = M * (1 - turns[(turns > 0) & (turns < 1)])
+        slope = v.derivative()
+
+        def rise(room: Floats) -> Floats:
+            """f′ at the density M·(1 − room)."""
+            return v(room) - (1 - room) * slope(room)
+
+        room = np.union1d(np.linspace(0, 1, 4097), v.breaks)
+        self.steepest = float(np.abs(rise(room)).max())
+        rising = rise(room) > 1e-12 * self.steepest
+        k = np.flatnonzero(np.diff(rising))
+        turns = bisect(lambda u: (rise(u) > 0) == rising[k], room[k], room[k + 1])
+        rho = M * (1 - turns)
         self._turns = list(zip(rho, rho * mobility(rho), strict=True))
 
     def __call__(self, rho: Floats) -> tuple[Floats, Floats, Floats]:

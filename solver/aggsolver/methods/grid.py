@@ -5,11 +5,10 @@ from abc import abstractmethod
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from aggsolver.arrays import Floats, require_finite
 from aggsolver.compiled.cells import cell_averages, support_on_grid
-from aggsolver.errors import SolverError
 from aggsolver.limits import MAX_STEPS
 from aggsolver.methods.flux import Flux
 from aggsolver.methods.run import Checkpoint, Run, Task
@@ -26,7 +25,8 @@ class GridRun(Run):
     def __init__(self, task: Task, resume: Checkpoint | None) -> None:
         super().__init__(task, resume)
         self.flux = Flux(task.problem.mobility)
-        self._size = fft.next_fast_len(2 * task.N + 1, real=True)
+        # The shortest transform that does not wrap around and has only small prime factors.
+        self._size = min(odd << (2 * task.N // odd).bit_length() for odd in (1, 3, 5, 9, 15))
         self._lay_grid()
 
     @abstractmethod
@@ -89,10 +89,9 @@ class GridRun(Run):
             pace = max(pace, task.N / final)
         needed = clock[_STEPS] + (final - t if task.problem._confined else 0) * pace / _COURANT
         if not needed <= MAX_STEPS or not np.isfinite(pace):
-            raise SolverError(
-                f"{task.method!r} stopped at t = {t:.6g}: it would need over {MAX_STEPS:,} steps "
-                f"to reach t = {final:g}. End earlier, use fewer cells, or use a particle "
-                "method, whose steps grow as the motion slows."
+            raise self._error(
+                f"it would need over {MAX_STEPS:,} steps",
+                "End earlier, use fewer cells, or use particles, whose steps grow as motion slows",
             )
         end = min(t + _COURANT / pace, final) if pace else final
         state["rho"] = rho + (end - t) * rate
@@ -126,9 +125,9 @@ class GridRun(Run):
         last = N - np.searchsorted(np.cumsum(rho[::-1]), trace)
         moved = np.linspace(*_with_margins(grid[first], grid[last], N), N + 1)
         if not np.abs(moved).max() < 1e12 * min(np.diff(moved).min(), self.task.problem._length):
-            raise SolverError(
-                f"At t = {self.time:.6g} the mass lies on [{grid[0]:g}, {grid[-1]:g}], which "
-                "double precision cannot resolve. End earlier, or confine it with a field."
+            raise self._error(
+                f"double precision cannot resolve the mass on [{grid[0]:g}, {grid[-1]:g}]",
+                "End earlier",
             )
         averages = cell_averages(grid[None, first : last + 1], rho[None, first:last], moved)[0]
         averages = np.minimum(averages, self.task.problem.mobility.max_density)

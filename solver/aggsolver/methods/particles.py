@@ -2,39 +2,42 @@
 
 import ctypes
 import math
-from functools import partial
 
 import numpy as np
 
 from aggsolver.arrays import Curve, Floats
-from aggsolver.compiled import stepping
-from aggsolver.compiled.lanes import WIDTH
+from aggsolver.compiled import lanes, stepping
 from aggsolver.compiled.rosenbrock import STAGES, State
-from aggsolver.compiled.stepping import AGGREGATED_AT, OUTPUTS, STEP, TIME, Control
-from aggsolver.compiled.velocity import INTEGRATED, System
-from aggsolver.errors import SolverError
+from aggsolver.compiled.stepping import ACCEPTED, AGGREGATED_AT, BLUR, OUTPUTS, STEP, TIME
+from aggsolver.compiled.velocity import INTEGRATED, ONE_SIDED, System, update_velocity
 from aggsolver.limits import MAX_STEPS
 from aggsolver.methods.run import Checkpoint, Run, Task
-from aggsolver.piecewise import as_table
+from aggsolver.problem import Problem
 from aggsolver.solution import AGGREGATED, Solution
-from aggsolver.summation import LOOSEST, Summation, plan_sums
+from aggsolver.summation import LOOSEST, TIGHTEST, plan_sums
 
-KNOBS = {"norm": 2, "tol": 1.0}
+_MAX_BLUR = 0.003  # of a leaf's width, about the length on which the kernel changes
+_LONGEST = 1e22  # first steps; near 1e27 the rounding of the slacks outweighs the slowest drift
+_FIELD_STEPS = 256  # at least, since a field may be about to change however still it is now
 
 
 class ParticleRun(Run):
     """Positions are measured from the left end of the initial support."""
 
     def __init__(self, scheme: int, task: Task, resume: Checkpoint | None) -> None:
+        problem = task.problem
+        self._block = problem.initial.mass / problem.mobility.max_density
+        self._aggregated_length = AGGREGATED * self._block if problem.attracts else 0.0
+        self._final = float(task.times[-1])
         super().__init__(task, resume)
-        self._failure: BaseException | None = None
-        self._field = ctypes.CFUNCTYPE(None, ctypes.c_double)(self._fill_field)
-        self.system = self._build_system(scheme)
-        size = task.N + 1 + WIDTH
-        self._stages = State(
-            self.state["x"], self.state["s"], np.zeros((STAGES, size)), *np.zeros((3, size))
-        )
-        self._stages.u[0, task.N + 1] = KNOBS["norm"]
+        self.system, self._field = _build_system(scheme, problem, task.N), None
+        if problem.field is not None:
+            self._field = _Field(problem, self.system.x[: task.N + 1], self.system.V[: task.N + 1])
+            self.system = self.system._replace(field=self._field.address)
+        x, s, left, right, inverse = lanes.rows(5, task.N + 1)
+        x[: task.N + 1], s[: task.N] = self.state["x"], self.state["s"]
+        self.state.update(x=x[: task.N + 1], s=s[: task.N])
+        self._stages = State(x, s, lanes.rows(STAGES, task.N + 1), left, right, inverse)
         self._plan()
 
     @property
@@ -44,87 +47,146 @@ class ParticleRun(Run):
     def _start(self) -> Checkpoint:
         problem, N, times = self.task.problem, self.task.N, self.task.times
         x = problem.initial.quantiles(N) - problem.initial.support[0]
-        block = problem.initial.mass / problem.mobility.max_density
         # The density is at most M, so a slack below 0 is rounding.
-        s = np.append(np.maximum(np.diff(x) - block / N, 0), 0)
-        positions = np.full((times.size, N + 1), np.nan)
-        positions[times == 0] = x
+        s = np.maximum(np.diff(x) - self._block / N, 0)
+        positions = np.zeros((times.size, N + 1))
         clock = np.zeros(stepping.CLOCK_SIZE)
-        clock[OUTPUTS], clock[stepping.LAST_ERROR] = times[0] == 0, 1
-        clock[AGGREGATED_AT] = 0 if x[-1] <= AGGREGATED * block else np.nan
-        speed = float(problem.mobility(0)) * problem.initial.mass * np.abs(problem._slopes[1]).max()
-        clock[STEP] = 0.1 * block / N / speed if speed else 1e-6 * times[-1]
-        reach = x[-1] * (1.001 if problem._confined else 2)
+        if times[0] == 0:
+            positions[0], clock[OUTPUTS] = x, 1
+        clock[AGGREGATED_AT] = 0 if x[-1] <= self._aggregated_length else np.nan
+        clock[STEP] = self._first_step()
+        reach = x[-1] * (1 + 1e-4 + 30 * self.task.tolerance if problem._confined else 2)
         return {"x": x, "s": s, "positions": positions, "clock": clock, "reach": np.array([reach])}
 
-    def _build_system(self, scheme: int) -> System:
-        problem, N = self.task.problem, self.task.N
-        w = problem.initial.mass / N
-        breaks, coefficients = as_table(problem.mobility._by_room)
-        if (missing := 4 - coefficients.shape[1]) > 0:
-            coefficients = np.hstack([np.zeros((len(coefficients), missing)), coefficients])
-        x, s, V, A, B, v = np.zeros((6, N + 1 + WIDTH))
-        v[0] = v[N + 1] = problem.mobility(0)
-        q = np.zeros_like(x) if scheme == INTEGRATED else np.full(WIDTH, w)
-        field = problem.field is not None and ctypes.cast(self._field, ctypes.c_void_p).value
-        delta = w / problem.mobility.max_density
-        return System(scheme, N, w, delta, breaks, coefficients, int(field or 0), x, s, q, V, A, B, v)
-
-    def _fill_field(self, t: float) -> None:
-        problem, n = self.task.problem, self.task.N + 1
-        try:
-            if self._failure is None:
-                x = self.system.x[:n] + problem.initial.support[0]
-                self.system.V[:n] = problem._field_at(t, x)
-        except BaseException as error:  # it cannot pass through compiled code
-            self._failure = error
-            self.system.V[:] = np.nan
+    def _first_step(self) -> float:
+        """A time in which no particle crosses more than a part of the smallest cell."""
+        problem = self.task.problem
+        field = problem._field_at(0.0, np.linspace(*problem.initial.support, 65))
+        pull = problem.initial.mass * np.abs(problem._slopes[1]).max() + np.abs(field).max()
+        speed = float(pull * problem.mobility(0))
+        return 0.1 * self._block / self.task.N / speed if speed else 1e-6 * self._final
 
     def _plan(self) -> None:
-        problem, N, final = self.task.problem, self.task.N, float(self.task.times[-1])
-        kernel, reach = problem.kernel, float(self.state["reach"][0])
-        f = kernel._branch(reach)
-        accuracy = max(kernel._noise, 1e-14 if final > 1e4 else LOOSEST)
+        """Approximate the kernel over the current reach, and see how long that can be trusted."""
+        problem, reach = self.task.problem, float(self.state["reach"][0])
+        kernel = problem.kernel
+        f: Curve = kernel._branch(reach)
+        error_speed = problem.initial.mass * float(problem.mobility(0))
         if self.system.scheme == INTEGRATED:
-            f = lambda x: kernel(x) - kernel(0)
-        self.sums = plan_sums(f, kernel._probes(reach), N + 1, accuracy)
-        block = N * self.system.delta
-        self._control = Control(
-            tolerance=self.task.tolerance * block * KNOBS["tol"],
-            max_step=math.inf if problem.field is None else final / 256,
-            until=math.inf,
+            f = lambda x: kernel(x) - kernel(0)  # noqa: E731
+            error_speed *= 2 / self._block  # a block's jumps weigh 2M, not m
+        for accuracy in (LOOSEST, TIGHTEST):
+            accuracy = max(accuracy, kernel._noise)
+            self.sums = plan_sums(f, kernel._probes(reach), self.task.N + 1, accuracy)
+            drift = error_speed * self.sums.error / self.sums.tree.leaf_width
+            if drift * self._final <= 0.01 * self.task.tolerance:
+                break
+        self._control = stepping.Control(
+            tolerance=max(self.task.tolerance * self._block, 1e-15 * reach),
+            max_step=math.inf if self._field is None else self._final / _FIELD_STEPS,
+            lowest=0.0 if problem._confined else -math.inf,
+            highest=problem._length if problem._confined else math.inf,
+            sum_error=self.sums.error,
+            blur_from=0.01 * _MAX_BLUR / drift if drift else math.inf,
+            max_blur=_MAX_BLUR * self.sums.tree.leaf_width,
             widest=math.inf if problem._confined else 0.75 * reach,
             reach=reach,
-            aggregated_length=AGGREGATED * block,
+            aggregated_length=self._aggregated_length,
         )
 
+    def velocity(self) -> Floats:
+        """ẋ now, as the integrator computes it; `direct.velocity` is its specification."""
+        self.system.x[:], self.system.s[:] = self._stages.x, self._stages.s
+        update_velocity(self.system, self.sums.tree, self.time)
+        return self.system.velocity[: self.task.N + 1].copy()
+
     def advance(self, steps: int) -> Solution | None:
-        task, state, clock = self.task, self.state, self.state["clock"]
-        stepping.advance(
-            self.system, self.sums.tree, self._stages, self._control, clock, task.times, state["positions"], steps
-        )
-        if self._failure is not None:
-            raise self._failure
-        if self.time >= task.times[-1]:
-            return self._finish()
-        if state["x"][-1] - state["x"][0] > self._control.widest:
+        state, clock, control = self.state, self.state["clock"], self._control
+        outputs = self.task.times, state["positions"]
+        stepping.advance(self.system, self.sums.tree, self._stages, control, clock, *outputs, steps)
+        if self._field is not None and self._field.failure is not None:
+            raise self._field.failure
+        if self.time >= self._final:
+            return self._finish(math.inf)
+        if clock[BLUR] > control.max_blur:
+            return self._finish(self.time)
+        if state["x"][-1] - state["x"][0] > control.widest:
+            if control.reach > 1e12 * self.task.problem._length:
+                raise self._error("the support has grown without bound", "End earlier")
             state["reach"] *= 2
             self._plan()
         elif self.time + clock[STEP] == self.time:
-            raise SolverError(f"The step size vanished at t = {self.time:.6g}.")
+            if clock[STEP] > 1e-6 * self._first_step():  # an ordinary step, lost in t's rounding
+                return self._finish(self.time)
+            raise self._error(
+                "the step size vanished",
+                "Lower the tolerance, check that the field is bounded, or end earlier",
+            )
+        elif self._is_hopeless():
+            raise self._error(
+                f"its steps stay short, and it would need over {MAX_STEPS:,} of them",
+                "End earlier, or raise the tolerance",
+            )
         return None
 
-    def _finish(self) -> Solution:
+    def _is_hopeless(self) -> bool:
+        """Whether it is far past the steps that any transient takes, and still far from its end."""
+        steps, task = self.state["clock"][ACCEPTED], self.task
+        transient = (100_000 + 10 * task.N) * max(1e-6 / task.tolerance, 1) ** (1 / 3)
+        return bool(steps > transient and steps * self._final > MAX_STEPS * self.time)
+
+    def _finish(self, reliable_until: float) -> Solution:
         task, clock, positions = self.task, self.state["clock"], self.state["positions"]
+        longest = _LONGEST * self._first_step()
+        if self.time > longest and math.isnan(clock[AGGREGATED_AT]):
+            reliable_until = longest
+        positions[task.times > reliable_until] = np.nan
         positions += task.problem.initial.support[0]
-        KNOBS["clock"] = clock
+        ends = np.nan_to_num(positions[:, [0, -1]])
+        if np.spacing(np.abs(ends).max()) > 2e-7 * self.system.delta:
+            raise self._error(
+                f"at x = {ends.flat[np.abs(ends).argmax()]:.6g} double precision cannot resolve "
+                "the gaps between the particles",
+                "Shift the data towards x = 0, lower N, or end earlier",
+            )
         return Solution(
             task.problem,
             task.method,
             task.tolerance,
             task.times,
             positions,
-            steps=int(clock[stepping.ACCEPTED]),
-            aggregation_time=float(clock[AGGREGATED_AT]) if task.problem.attracts else math.nan,
-            reliable_until=math.inf,
+            steps=int(clock[ACCEPTED]),
+            aggregation_time=float(clock[AGGREGATED_AT]),
+            reliable_until=reliable_until,
         )
+
+
+class _Field:
+    """Lets compiled code call the user's field, which therefore needs no compiling."""
+
+    def __init__(self, problem: Problem, x: Floats, V: Floats) -> None:
+        self.failure: BaseException | None = None
+
+        def fill(t: float) -> None:
+            try:
+                if self.failure is None:
+                    V[:] = problem._field_at(t, x + problem.initial.support[0])
+            except BaseException as error:  # it cannot pass through compiled code
+                self.failure = error
+                V[:] = np.nan
+
+        self._callback = ctypes.CFUNCTYPE(None, ctypes.c_double)(fill)
+        self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
+
+
+def _build_system(scheme: int, problem: Problem, N: int) -> System:
+    w = problem.initial.mass / N
+    breaks, powers = problem.mobility._by_room.breaks, problem.mobility._by_room.powers
+    if (missing := 4 - powers.shape[1]) > 0:  # cubics have a faster path
+        powers = np.hstack([powers, np.zeros((len(powers), missing))])
+    x, s, V, A, B, v, velocity = lanes.rows(7, N + 1)
+    # The one-sided sums beyond the ends are empty, and their rounding must not move anything.
+    v[0] = v[N + 1] = 0 if scheme == ONE_SIDED else problem.mobility(0)
+    q = np.zeros_like(x) if scheme == INTEGRATED else np.full(lanes.WIDTH, w)
+    delta = w / problem.mobility.max_density
+    return System(scheme, N, w, delta, breaks, powers, 0, x, s, q, V, A, B, v, velocity)

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from aggsolver.arrays import Floats
+from aggsolver.errors import SolverError
 from aggsolver.problem import Problem
 from aggsolver.solution import Solution
 
@@ -36,6 +37,12 @@ class Run(ABC):
     @abstractmethod
     def advance(self, steps: int) -> Solution | None:
         """Take up to so many steps. Return the solution once there is one."""
+
+    def _error(self, cause: str, remedy: str) -> SolverError:
+        return SolverError(
+            f"The method {self.task.method!r} stopped at t = {self.time:.6g} on its way to "
+            f"t = {self.task.times[-1]:g}: {cause}. {remedy}."
+        )
 
 
 def copied(state: Checkpoint) -> Checkpoint:
