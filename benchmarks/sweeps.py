@@ -96,9 +96,10 @@ def rerun() -> None:
 def timed(folder: Path, *arguments: str) -> tuple[float, float]:
     """The seconds that Python takes with these arguments, and the last number that it prints."""
     os.sync()  # so that no timing pays for the writes of the one before
+    options = {"cwd": folder, "stdout": subprocess.PIPE, "text": True}
+    options["env"] = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installation has bytecode
     began = time.perf_counter()
-    command = [sys.executable, *arguments]
-    done = subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, text=True)
+    done = subprocess.run([sys.executable, *arguments], check=True, **options)
     return time.perf_counter() - began, float(["nan", *done.stdout.split()][-1])
 
 

@@ -4,6 +4,8 @@ A command's module imports what is slow to load (Numba, Dask, xarray, Matplotlib
 function, so that `aggsweep --help` answers at once.
 """
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -41,6 +43,10 @@ app.command()(prune)
 
 def main() -> None:
     """Exit with 0 if all is done, 1 if some runs failed, 2 on bad input, 130 if interrupted."""
+    # Most objects belong to libraries and live to the end, so looking for garbage only slows the
+    # start and the exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="aggsweep")
     except InputError as error:

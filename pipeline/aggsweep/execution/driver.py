@@ -8,7 +8,10 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
+from functools import cache
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from aggsweep.errors import InputError
 from aggsweep.execution.backlog import Backlog
@@ -111,6 +114,14 @@ def _compile(interruption: Interruption) -> None:
         compiler.kill()
 
 
+@cache
+def _load_compiled_code() -> None:
+    """Deriving needs some, and while workers start there is a core to spare for loading it."""
+    from aggsolver.diagnostics import cell_averages
+
+    cell_averages(np.array([[0.0, 1.0]]), np.ones((1, 1)), np.array([0.0, 1.0]))
+
+
 class _Driver:
     def __init__(
         self,
@@ -164,6 +175,7 @@ class _Driver:
                         work = Work(backlog.left, backlog.seconds_left, roster.workers)
                         progress.tell(self._cluster.tend(work))
                         next_tending = time.monotonic() + _TEND_SECONDS
+                        _load_compiled_code()
                     dispatcher.send()
                     progress.show(backlog, roster)
                     if time.monotonic() > next_deriving:

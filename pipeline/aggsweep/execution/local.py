@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 LOOPBACK = "127.0.0.1"
 
+# Collecting garbage while libraries load finds none, and takes a tenth of the time.
+_SUPERVISE = "import gc; gc.disable(); from aggsweep.execution.supervisor import main; main()"
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA")
 # Without these, glibc gives each run's arrays back to the system, and the next run faults them in.
 _KEEP_MEMORY = {"MALLOC_TRIM_THRESHOLD_": str(2**27), "MALLOC_MMAP_THRESHOLD_": str(2**25)}
@@ -46,7 +48,7 @@ class LocalWorkers:
         threads = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
         path = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         self._supervisor = subprocess.Popen(
-            [sys.executable, "-P", "-m", "aggsweep.execution.supervisor"],
+            [sys.executable, "-P", "-c", _SUPERVISE],
             stdin=subprocess.PIPE,
             stdout=self._log,
             stderr=self._log,

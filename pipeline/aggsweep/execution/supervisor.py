@@ -72,30 +72,29 @@ def main() -> None:
     address, count = orders
     compile_all()
     gc.freeze()  # or each worker's collections would copy every page
+    gc.enable()
+    signal.signal(signal.SIGTERM, _end)
+    _keep_alive(address, int(count))
+    _end()
+
+
+def _keep_alive(address: str, count: int) -> None:
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     workers: list[BaseProcess] = []
     failed_starts = 0
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    try:
-        while failed_starts < _FAILED_STARTS * int(count):
-            while len(workers) < int(count):
-                workers.append(context.Process(target=_work, args=(address,), daemon=True))
-                workers[-1].start()
-            if sys.stdin.fileno() in wait([sys.stdin.fileno(), *(w.sentinel for w in workers)]):
-                return
-            for worker in [worker for worker in workers if not worker.is_alive()]:
-                failed_starts += worker.exitcode == _CANNOT_START
-                workers.remove(worker)
-    finally:
-        started = [worker for worker in workers if worker.pid]
-        for worker in started:
-            worker.kill()
-        for worker in started:
-            worker.join()
+    while failed_starts < _FAILED_STARTS * count:
+        while len(workers) < count:
+            workers.append(context.Process(target=_work, args=(address,), daemon=True))
+            workers[-1].start()
+        if sys.stdin.fileno() in wait([sys.stdin.fileno(), *(w.sentinel for w in workers)]):
+            return
+        for worker in [worker for worker in workers if not worker.is_alive()]:
+            failed_starts += worker.exitcode == _CANNOT_START
+            workers.remove(worker)
 
 
-if __name__ == "__main__":
-    try:
-        main()
-    except SystemExit:
-        os._exit(0)  # tidying up the interpreter would keep the client waiting
+def _end(*_: object) -> None:
+    for worker in multiprocessing.active_children():
+        worker.kill()
+        worker.join()
+    os._exit(0)  # tidying up the interpreter would keep the client waiting

@@ -6,6 +6,7 @@ into one, and takes five times as long as a plain write, which is a sixth of a t
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -13,8 +14,8 @@ from numpy.typing import NDArray
 
 METADATA = "zarr.json"
 
-# Nearly all that compresses is vacuum and cells not yet solved, which the fastest levels catch.
-_ZSTD = {"level": -20, "checksum": True}
+# Nearly all that compresses is vacuum and cells not yet solved, which the fastest setting catches.
+_BLOSC = {"cname": "lz4", "clevel": 1, "blocksize": 0}
 _FILL = {"float64": "NaN", "int64": 0, "string": ""}
 _DTYPE = {"float64": "<f8", "int64": "<i8", "string": "O"}
 
@@ -50,7 +51,8 @@ class Array:
             else {"name": "bytes", "configuration": {"endian": "little"}}
         ]
         if self.compressed:
-            codecs.append({"name": "zstd", "configuration": _ZSTD})
+            blosc = _BLOSC | {"shuffle": "noshuffle", "typesize": 1}
+            codecs += [{"name": "blosc", "configuration": blosc}, {"name": "crc32c"}]
         return {
             "zarr_format": 3,
             "node_type": "array",
@@ -86,25 +88,32 @@ class Array:
 
     def encode(self, values: NDArray[Any]) -> bytes:
         """A chunk's file. Values that fall short of the chunk's shape are padded."""
-        from numcodecs import VLenUTF8, Zstd  # workers need neither
-
+        text, blosc, checksum = _codecs()
         if values.shape != self.chunks:
             padded = self.blank(self.chunks)
             padded[tuple(map(slice, values.shape))] = values
             values = padded
         flat = values.astype(_DTYPE[self.data_type], copy=False).ravel()
-        content = VLenUTF8().encode(flat) if self.data_type == "string" else flat
-        return bytes(Zstd(**_ZSTD).encode(content))
+        content = text.encode(flat) if self.data_type == "string" else flat.view(np.uint8)
+        return bytes(checksum.encode(blosc.encode(content)))
 
     def decode(self, content: bytes) -> NDArray[Any]:
         """The values in a chunk's file, writable. Raises RuntimeError if it is damaged."""
-        from numcodecs import VLenUTF8, Zstd
-
+        text, blosc, checksum = _codecs()
+        checked = checksum.decode(content)
         if self.data_type == "string":
-            return np.reshape(VLenUTF8().decode(Zstd().decode(content)), self.chunks)
+            return np.reshape(text.decode(blosc.decode(checked)), self.chunks)
         values = np.empty(self.chunks, _DTYPE[self.data_type])
-        Zstd().decode(content, out=values.reshape(-1))
+        blosc.decode(checked, out=values.reshape(-1))
         return values
+
+
+@cache
+def _codecs() -> tuple[Any, Any, Any]:
+    import numcodecs  # here, since workers do not need it
+
+    numcodecs.blosc.use_threads = False  # as zarr sets it
+    return numcodecs.VLenUTF8(), numcodecs.Blosc(shuffle=0, **_BLOSC), numcodecs.CRC32C()
 
 
 def group_metadata(attrs: Mapping[str, Any], arrays: Mapping[str, Array]) -> dict[str, Any]:

@@ -24,7 +24,7 @@ RECORD_BYTES = 2**27
 
 _MAX_DENSITY_VALUES = 200_000_000  # one run's must fit in a chunk, and in memory
 _FILES_IN_RECORD = 15
-_DENSITY_COMPRESSION = 0.5  # the paper's examples leave half of x in vacuum
+_DENSITY_COMPRESSION = 0.4  # in the paper's examples most of x is vacuum
 
 
 @dataclass(frozen=True)

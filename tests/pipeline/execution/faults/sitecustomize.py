@@ -71,7 +71,7 @@ def kill_all_before_writing(name):
     os.replace = faulty
 
 
-if "aggsweep.execution.supervisor" in sys.orig_argv:
+if "aggsweep.execution.supervisor" in sys.orig_argv[-1]:
     sabotage_solver()
 elif "kill all before writing" in plan():
     kill_all_before_writing(plan()["kill all before writing"])
