@@ -128,11 +128,11 @@ class Bump(BuiltIn, name="bump"):
     strength: float = 1.0
 
     def _value(self, x: Floats) -> Floats:
-        inside = np.maximum(1 - (x / self.width) ** 2, 0)
+        inside: Floats = np.maximum(1 - (x / self.width) ** 2, 0)
         return -self.strength * 35 / (32 * self.width) * inside**3
 
     def _slope(self, x: Floats) -> Floats:
-        inside = np.maximum(1 - (x / self.width) ** 2, 0)
+        inside: Floats = np.maximum(1 - (x / self.width) ** 2, 0)
         return self.strength * 105 / (16 * self.width**3) * x * inside**2
 
 

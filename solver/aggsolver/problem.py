@@ -48,7 +48,7 @@ class Problem:
                 raise ModelError(f"field is {self.field!r}. Give a function of t and x.")
             self._field_at(0.0, np.linspace(*self.initial.support, 257))
 
-    @property
+    @cached_property
     def attracts(self) -> bool:
         """Whether attraction alone acts: the support never grows, and one block is steady."""
         return self._confined and bool(self._slopes[1].any())
@@ -71,6 +71,13 @@ class Problem:
         x, slope = self._slopes
         repels = slope.min() < -10 * self.kernel._noise * np.abs(slope).max()
         return float(x[slope.argmin()]) if repels else None
+
+    @cached_property
+    def _speed(self) -> float:
+        """The fastest that anything can move at the start."""
+        field = self._field_at(0.0, np.linspace(*self.initial.support, 257))
+        pull = self.initial.mass * np.abs(self._slopes[1]).max() + np.abs(field).max()
+        return float(pull * self.mobility(0))
 
     def _field_at(self, t: float, x: Floats) -> Floats:
         if self.field is None:

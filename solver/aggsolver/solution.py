@@ -25,6 +25,7 @@ class Solution:
     steps: int
     aggregation_time: float
     reliable_until: float
+    _final_speed: float = field(repr=False)  # the mean speed of the mass in the last step
     _grid_densities: Floats | None = field(default=None, repr=False)
 
     @property

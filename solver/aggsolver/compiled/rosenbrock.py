@@ -113,6 +113,14 @@ def accept(system: System, state: State) -> None:
 
 
 @inlined
+def mean_move(N: int, state: State) -> float:
+    weights, total = _row(_TO_END, 0, 1.0), 0.0
+    for i in range(N + 1):
+        total += abs(_blend(state, weights, i))
+    return total / (N + 1)
+
+
+@inlined
 def weights_at(theta: float) -> Weights:
     """Of the stages, in the move after the fraction θ of the step."""
     b = _row(_TO_END, 0, theta)

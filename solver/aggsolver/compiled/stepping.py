@@ -12,6 +12,7 @@ from aggsolver.compiled.rosenbrock import (
     State,
     accept,
     attempt,
+    mean_move,
     position,
     response,
     weights_at,
@@ -19,8 +20,8 @@ from aggsolver.compiled.rosenbrock import (
 from aggsolver.compiled.sums import Tree
 from aggsolver.compiled.velocity import System, uncertainty
 
-CLOCK_SIZE = 6
-TIME, STEP, AGGREGATED_AT, OUTPUTS, ACCEPTED, BLUR = range(CLOCK_SIZE)
+CLOCK_SIZE = 7
+TIME, STEP, AGGREGATED_AT, OUTPUTS, ACCEPTED, BLUR, SPEED = range(CLOCK_SIZE)
 
 # A mean over many particles would let the few at a shock pass through each other.
 _GAP_TOLERANCE = 0.3
@@ -83,6 +84,8 @@ def advance(
             continue
         if np.isnan(clock[AGGREGATED_AT]) and _length(N, state, 1.0) <= control.aggregated_length:
             clock[AGGREGATED_AT] = t + h * _crossing(N, state, control.aggregated_length)
+        if end == times[-1]:
+            clock[SPEED] = mean_move(N, state) / h
         accept(system, state)
         clock[TIME], clock[OUTPUTS], clock[BLUR] = end, row, blur
         clock[ACCEPTED] += 1

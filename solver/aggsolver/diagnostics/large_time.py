@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from aggsolver.compiled.cells import cell_averages
 from aggsolver.diagnostics.profiles import Profiles
 from aggsolver.solution import AGGREGATED
 
@@ -13,9 +12,9 @@ OUTCOMES = ("aggregated", "clustered", "evolving", "unreliable")
 _LINEAR_EXCESS = 0.02  # of the block's length: below it the approach is linear
 _RESOLVED_EXCESS = 30  # tolerances: above it the integrator's error does not bend the fit
 _FEWEST_TIMES = 3
-_LEAST_FALL = 5.0
-_RATE_SPREAD = 0.1
-_AT_REST = 0.01
+_LEAST_FALL = 5.0  # the factor by which the excess must fall over those times
+_RATE_SPREAD = 0.1  # allowed between the two halves of the fit
+_AT_REST = 1e-3  # of the fastest speed possible
 
 
 def predicted_decay_rate(run: Profiles) -> float:
@@ -53,15 +52,5 @@ def outcome(run: Profiles) -> str:
         return "unreliable"
     if run.problem.attracts and run.support_length[-1] <= AGGREGATED * run.block_length[-1]:
         return "aggregated"
-    return "clustered" if run.clusters[-1] > 1 and _is_at_rest(run) else "evolving"
-
-
-def _is_at_rest(run: Profiles) -> bool:
-    """Whether under 1 % of the mass was rearranged since the last output before 0.9 of the end."""
-    before = int(np.searchsorted(run.times, 0.9 * run.times[-1], side="right")) - 1
-    if before < 0 or run.times[-1] == 0:
-        return False
-    rows = [before, -1]
-    edges = np.unique(run.edges[rows])
-    earlier, last = cell_averages(run.edges[rows], run.densities[rows], edges)
-    return bool(np.abs(last - earlier) @ np.diff(edges) / 2 < _AT_REST * run.mass[-1])
+    at_rest = run.solution._final_speed <= _AT_REST * run.problem._speed
+    return "clustered" if run.clusters[-1] > 1 and at_rest else "evolving"

@@ -2,13 +2,13 @@
 
 import math
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 from numpy import fft
 
 from aggsolver.arrays import Floats, require_finite
 from aggsolver.compiled.cells import cell_averages, support_on_grid
+from aggsolver.errors import ModelError
 from aggsolver.limits import MAX_STEPS
 from aggsolver.methods.flux import Flux
 from aggsolver.methods.run import Checkpoint, Run, Task
@@ -16,7 +16,7 @@ from aggsolver.solution import AGGREGATED, Solution
 
 _COURANT = 0.9
 _TRACE = 1e-14  # the share of the mass that a moving grid need not make room for
-_TIME, _STEPS, _OUTPUTS, _AGGREGATED_AT = range(4)
+_TIME, _STEPS, _OUTPUTS, _AGGREGATED_AT, _SPEED = range(5)
 
 
 class GridRun(Run):
@@ -52,7 +52,7 @@ class GridRun(Run):
         return {
             "grid": edges,
             "rho": np.clip(rho, 0, problem.mobility.max_density),  # differences round
-            "clock": np.array([0, 0, 0, math.nan]),
+            "clock": np.array([0, 0, 0, math.nan, math.nan]),
             "edges": np.full((outputs, N + 1), math.nan),
             "densities": np.full((outputs, N), math.nan),
         }
@@ -87,7 +87,9 @@ class GridRun(Run):
         rate, pace = self._rate(rho, convolutions[:, task.N : 2 * task.N + 1])
         if task.problem.field is not None:  # it may be about to change, however still it is now
             pace = max(pace, task.N / final)
-        needed = clock[_STEPS] + (final - t if task.problem._confined else 0) * pace / _COURANT
+        # A spreading grid lengthens its steps, so its pace at the start foretells nothing.
+        settled = task.problem._confined or clock[_STEPS] > 10_000 + 100 * task.N
+        needed = clock[_STEPS] + settled * (final - t) * pace / _COURANT
         if not needed <= MAX_STEPS or not np.isfinite(pace):
             raise self._error(
                 f"it would need over {MAX_STEPS:,} steps",
@@ -101,16 +103,14 @@ class GridRun(Run):
         if math.isnan(clock[_AGGREGATED_AT]) and (after := self._excess(state["rho"])) <= 0:
             before = self._excess(rho)
             clock[_AGGREGATED_AT] = t + (end - t) * before / (before - after)
+        if end == final:
+            clock[_SPEED] = np.abs(np.cumsum(rate)).sum() * self.dx / rho.sum()
         clock[_TIME] = end
         clock[_STEPS] += 1
 
-    @cached_property
-    def _attracts(self) -> bool:
-        return self.task.problem.attracts
-
     def _excess(self, rho: Floats) -> float:
         """How much longer the support is than that of an aggregate."""
-        if not self._attracts:
+        if not self.task.problem.attracts:
             return math.inf
         block = rho.sum() / self.task.problem.mobility.max_density
         return float(support_on_grid(rho) - AGGREGATED * block)
@@ -154,13 +154,16 @@ class GridRun(Run):
             steps=int(clock[_STEPS]),
             aggregation_time=float(clock[_AGGREGATED_AT]),
             reliable_until=math.inf,
+            _final_speed=float(clock[_SPEED]),
             _grid_densities=self.state["densities"],
         )
 
 
 def _with_margins(left: float, right: float, N: int) -> tuple[float, float]:
-    """An interval with a tenth of its cells, and at least two, empty at each end."""
-    cells = max(N // 10, 2)
+    """An interval with a tenth of its cells, and at least one, empty at each end."""
+    if N < 3:
+        raise ModelError(f"N is {N}, but a grid that follows the mass needs 3 cells or more.")
+    cells = max(N // 10, 1)
     margin = (right - left) * cells / (N - 2 * cells)
     return left - margin, right + margin
 

@@ -54,16 +54,13 @@ class ParticleRun(Run):
         if times[0] == 0:
             positions[0], clock[OUTPUTS] = x, 1
         clock[AGGREGATED_AT] = 0 if x[-1] <= self._aggregated_length else np.nan
-        clock[STEP] = self._first_step()
+        clock[STEP], clock[stepping.SPEED] = self._first_step(), np.nan
         reach = x[-1] * (1 + 1e-4 + 30 * self.task.tolerance if problem._confined else 2)
         return {"x": x, "s": s, "positions": positions, "clock": clock, "reach": np.array([reach])}
 
     def _first_step(self) -> float:
         """A time in which no particle crosses more than a part of the smallest cell."""
-        problem = self.task.problem
-        field = problem._field_at(0.0, np.linspace(*problem.initial.support, 65))
-        pull = problem.initial.mass * np.abs(problem._slopes[1]).max() + np.abs(field).max()
-        speed = float(pull * problem.mobility(0))
+        speed = self.task.problem._speed
         return 0.1 * self._block / self.task.N / speed if speed else 1e-6 * self._final
 
     def _plan(self) -> None:
@@ -158,6 +155,7 @@ class ParticleRun(Run):
             steps=int(clock[ACCEPTED]),
             aggregation_time=float(clock[AGGREGATED_AT]),
             reliable_until=reliable_until,
+            _final_speed=float(clock[stepping.SPEED]),
         )
 
 

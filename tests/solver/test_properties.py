@@ -1,0 +1,84 @@
+"""Invariants, over random models."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from aggsolver import Problem, initial, kernels, mobilities, solve
+from aggsolver.diagnostics import measure
+from aggsolver.methods import METHODS, direct
+from aggsolver.methods.run import Task
+
+PARTICLE_METHODS = [name for name, method in METHODS.items() if not method.on_grid]
+TIMES = np.append(0, np.geomspace(0.01, 1000, 30))
+
+widths, strengths = st.floats(0.05, 3), st.floats(0.2, 3)
+attractive = st.one_of(
+    st.builds(kernels.Gaussian, widths, strengths),
+    st.builds(kernels.Exponential, widths, strengths),
+    st.builds(kernels.Bump, widths, strengths),
+    st.builds(kernels.Quadratic, strengths),
+    st.builds(kernels.Newtonian, strengths),
+    widths.map(lambda w: kernels.Formula("-1/(1 + (x/w)^2)", {"w": w})),
+)
+any_sign = attractive | st.builds(kernels.Exponential, widths, st.floats(-2, -0.2))
+NO_FIELD = st.none()
+fields = st.sampled_from([None, lambda t, x: 1.0, lambda t, x: np.cos(3 * t) - x])
+
+
+@st.composite
+def problems(draw, kernel=attractive, field=NO_FIELD):
+    M = draw(st.floats(0.5, 3))
+    mobility = draw(
+        st.sampled_from(list(mobilities.BUILT_IN.values())).map(lambda kind: kind(1.5, M))
+        | st.floats(1, 4).map(
+            lambda p: mobilities.Formula("(1 - rho/max_density)^p", {"p": p}, max_density=M)
+        )
+    )
+    steps, x = [], draw(st.floats(-3, 3))
+    for _ in range(draw(st.integers(1, 4))):
+        left = x + draw(st.just(0) | st.floats(0.01, 1))
+        x = left + draw(st.floats(0.1, 1))
+        steps.append((left, x, M * draw(st.just(1) | st.floats(0.05, 1))))
+    return Problem(draw(kernel), mobility, initial.Steps(steps), draw(field))
+
+
+@given(problems(), st.integers(2, 200), st.sampled_from(PARTICLE_METHODS))
+def test_order_the_density_bound_and_a_support_that_never_grows(problem, N, method):
+    solution = solve(problem, N, TIMES, method)
+    x, M = solution.positions, problem.mobility.max_density
+    assert (np.diff(x) > 0).all()
+    assert solution.densities.max() <= M * (1 + 1e-6)
+    slack = 1e-5 * problem.initial.mass / M
+    assert np.diff(x[:, 0]).min() >= -slack
+    assert np.diff(x[:, -1]).max() <= slack
+
+
+@given(problems(any_sign, fields), st.integers(2, 100), st.sampled_from(["sampled", "integrated"]))
+def test_order_and_the_density_bound_under_any_field(problem, N, method):
+    densities = solve(problem, N, np.linspace(0, 3, 16), method).densities
+    assert 0 < densities.min() <= densities.max() <= problem.mobility.max_density * (1 + 1e-6)
+
+
+@given(problems(any_sign, fields), st.integers(3, 40))
+def test_finite_volumes_keep_mass_and_bounds(problem, N):
+    solution = solve(problem, N, [0, 0.1, 0.5], "finite_volume")
+    np.testing.assert_allclose(measure(solution)["mass"], problem.initial.mass, rtol=1e-12)
+    assert 0 <= solution.densities.min() <= solution.densities.max() <= problem.mobility.max_density
+
+
+@given(problems(), st.integers(2, 60), st.floats(-100, 100), st.sampled_from(PARTICLE_METHODS))
+def test_translation(problem, N, shift, method):
+    table = problem.initial._table
+    steps = np.column_stack([table.breaks[:-1] + shift, table.breaks[1:] + shift, table.powers])
+    moved = Problem(problem.kernel, problem.mobility, initial.Steps(steps))
+    here, there = (solve(p, N, [0, 0.02], method, 1e-9).positions for p in (problem, moved))
+    np.testing.assert_allclose(there - shift, here, rtol=0, atol=1e-7)
+
+
+@given(problems(any_sign, fields), st.integers(2, 300), st.sampled_from(PARTICLE_METHODS))
+def test_the_compiled_velocity_matches_its_specification(problem, N, method):
+    run = METHODS[method].start(Task(problem, method, N, TIMES, 1e-6), None)
+    expected = direct.velocity(problem, method, 0, problem.initial.quantiles(N))
+    scale = 1 + np.abs(problem._slopes[1]).max() * problem.initial.mass
+    np.testing.assert_allclose(run.velocity(), expected, rtol=0, atol=1e-9 * scale)
