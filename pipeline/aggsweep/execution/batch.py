@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from aggsweep.errors import InputError
+from aggsweep.execution.compilation import load_for_solving
 from aggsweep.store.checkpoints import Checkpoint
 from aggsweep.store.files import explaining_failure
 from aggsweep.store.folder import Folder, versions
@@ -92,8 +93,10 @@ class _Solver:
         self._parent = f"{socket.gethostname()}:{os.getppid()}"
         self._names = map(batch.record_name, count())
         self._writer: RecordWriter | None = None
-        self._began = time.monotonic()
         self._permitted_until = 0.0
+        self._set_mark(f"{next(iter(batch.specs))} {self._parent}")
+        load_for_solving(batch.permit.with_name("compiling"))
+        self._began = time.monotonic()
 
     def solve_all(self) -> Report:
         report = Report()

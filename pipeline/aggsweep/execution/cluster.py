@@ -1,8 +1,10 @@
 """Where runs are solved: what execution asks of a cluster, and one that exists already."""
 
+import logging
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
@@ -13,6 +15,7 @@ from aggsweep.store.files import read_json
 if TYPE_CHECKING:
     from distributed import Client
 
+SILENT = logging.CRITICAL + 1
 _CONNECT_SECONDS = 10
 
 
@@ -55,10 +58,11 @@ class ExistingCluster:
 
     def __init__(self, target: "Client | str") -> None:
         self._target = target
-        self._own_client: Client | None = None
+        self._resources = ExitStack()
 
     def connect(self) -> "Client":
         from distributed import Client
+        from distributed.utils import silence_logging_cmgr
 
         target = self._target
         if not isinstance(target, str):
@@ -73,18 +77,21 @@ class ExistingCluster:
                     f"--scheduler {target}: this is neither an address such as "
                     "tcp://10.0.0.1:8786 nor the file that `dask scheduler --scheduler-file` wrote."
                 )
+        # We report a lost scheduler and unfit workers ourselves, without Dask's tracebacks.
+        self._resources.enter_context(silence_logging_cmgr(SILENT))
         try:
-            self._own_client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            with warnings.catch_warnings(action="ignore"):
+                client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, RuntimeError, TypeError, ValueError) as error:
             raise InputError(
                 f"--scheduler {target}: cannot connect ({error}). Check that the scheduler is "
                 "running there, and for tls:// that Dask's configuration names your credentials."
             ) from None
-        return self._own_client
+        self._resources.callback(client.close)
+        return client
 
     def tend(self, work: Work) -> str | None:
         return None if work.workers else "Waiting for a worker to join the cluster."
 
     def close(self) -> None:
-        if self._own_client is not None:
-            self._own_client.close()
+        self._resources.close()

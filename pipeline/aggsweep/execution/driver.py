@@ -2,18 +2,14 @@
 
 import math
 import os
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from aggsweep.errors import InputError
+from aggsweep.execution import compilation
 from aggsweep.execution.backlog import Backlog
 from aggsweep.execution.cluster import Cluster, Work
 from aggsweep.execution.dispatch import Dispatcher
@@ -100,28 +96,6 @@ def _announce(ledger: Ledger, reused: int, new: int) -> None:
     say(f"Runs: {new:,} new, {reused:,} reused, {left:,} left the grid{hint}.")
 
 
-def _compile(interruption: Interruption) -> None:
-    """Fill the solver's cache before any worker starts, in a process that Ctrl-C can end."""
-    from aggsolver.compilation import is_compiled
-
-    if interruption or is_compiled():
-        return
-    say("Compiling the solver. This takes about half a minute, once for each installation.")
-    command = [sys.executable, "-P", "-c", "import aggsolver.compilation as c; c.compile_all()"]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as compiler:
-        while compiler.poll() is None and not interruption:
-            time.sleep(0.05)
-        compiler.kill()
-
-
-@cache
-def _load_compiled_code() -> None:
-    """Deriving needs some, and while workers start there is a core to spare for loading it."""
-    from aggsolver.diagnostics import cell_averages
-
-    cell_averages(np.array([[0.0, 1.0]]), np.ones((1, 1)), np.array([0.0, 1.0]))
-
-
 class _Driver:
     def __init__(
         self,
@@ -139,7 +113,7 @@ class _Driver:
 
     def drive(self, backlog: Backlog) -> int:
         """Returns how many cells the dataset is left behind by."""
-        _compile(self._interruption)
+        compilation.compile_once(self._interruption)
         try:
             while not self._interruption:
                 if backlog.left:
@@ -175,7 +149,7 @@ class _Driver:
                         work = Work(backlog.left, backlog.seconds_left, roster.workers)
                         progress.tell(self._cluster.tend(work))
                         next_tending = time.monotonic() + _TEND_SECONDS
-                        _load_compiled_code()
+                        compilation.load_for_deriving()
                     dispatcher.send()
                     progress.show(backlog, roster)
                     if time.monotonic() > next_deriving:

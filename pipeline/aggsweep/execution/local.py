@@ -1,6 +1,5 @@
 """A cluster of processes on this machine, reachable from it alone."""
 
-import logging
 import os
 import subprocess
 import sys
@@ -9,7 +8,7 @@ from contextlib import ExitStack, suppress
 from typing import IO, TYPE_CHECKING
 
 from aggsweep.errors import InputError
-from aggsweep.execution.cluster import Work
+from aggsweep.execution.cluster import SILENT, Work
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -73,7 +72,7 @@ class LocalWorkers:
                 protocol="tcp",
                 dashboard_address=f"{LOOPBACK}:0",
                 scheduler_kwargs={"dashboard": False},
-                silence_logs=logging.CRITICAL + 1,
+                silence_logs=SILENT,
             )
         self._resources.callback(cluster.close)
         serve_on_demand(cluster.scheduler)

@@ -9,14 +9,15 @@ from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
-from distributed import Client, LocalCluster
 
 import aggsweep
 from aggsweep import InputError
-from aggsweep.execution import LocalWorkers, driver, execute
+from aggsweep.execution import LocalWorkers, execute
+from aggsweep.execution.compilation import compile_once
 from aggsweep.execution.interruption import Interruption
 from aggsweep.execution.losses import Losses
 from aggsweep.execution.roster import Roster
+from aggsweep.store.files import read_json
 from aggsweep.store.folder import Folder
 
 SWEEP = '[parameters]\nN = [10, 20]\ninitial = "step"\n[output]\ntimes = [0, 1]\n'
@@ -28,13 +29,8 @@ def sweep_file(tmp_path):
     return tmp_path / "study.toml"
 
 
-@pytest.mark.parametrize("by_file", [False, True])
-def test_a_scheduler_by_address_or_file(by_file, client, sweep_file, store, tmp_path, cli, faults):
-    target = client.scheduler.address
-    if by_file:
-        (tmp_path / "scheduler.json").write_text(json.dumps({"address": target}))
-        target = tmp_path / "scheduler.json"
-    assert cli("run", sweep_file, "--store", store, "--scheduler", target)[0] == 0
+def test_a_scheduler_by_address(client, sweep_file, store, cli, faults):
+    assert cli("run", sweep_file, "--store", store, "--scheduler", client.scheduler.address)[0] == 0
     assert faults.solved() == [10, 20]
     assert client.nthreads()
 
@@ -68,18 +64,19 @@ def test_a_worker_that_does_not_see_the_store(client, tmp_path):
         roster.update()
 
 
-def test_waiting_for_workers_and_losing_the_scheduler(make_sweep, store, capsys):
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **local) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        timer = threading.Timer(1.5, client.close)
-        timer.start()
-        with pytest.raises(InputError, match=r"Lost the connection|must be an open"):
-            aggsweep.run(make_sweep(), store, client)
-        timer.join()
-    assert capsys.readouterr().out.count("Waiting for a worker") <= 1
+def test_waiting_for_workers_and_losing_the_scheduler(launch, sweep_file, tmp_path, wait_for):
+    file = tmp_path / "scheduler.json"
+    command = [sys.executable, "-m", "distributed.cli.dask_scheduler", "--scheduler-file", file]
+    command += ["--host=127.0.0.1", "--port=0", "--dashboard-address=127.0.0.1:0", "--no-dashboard"]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as scheduler:
+        try:
+            wait_for(lambda: read_json(file))
+            process = launch("run", sweep_file, "--scheduler", file)
+            assert any("Waiting for a worker" in line for line in process.stdout)
+        finally:
+            scheduler.kill()
+    (line,) = process.stdout
+    assert process.wait() == 2 and line.startswith("error: Lost the connection")
 
 
 def test_workers_that_cannot_start_show_their_log(make_sweep, store, tmp_path, monkeypatch):
@@ -101,7 +98,7 @@ def test_a_lost_job_counts_for_less_than_a_crash(parent_survives, tries):
 
 
 def test_compiling_is_announced_and_can_be_interrupted(monkeypatch, capsys):
-    driver._compile(Interruption(None))
+    compile_once(Interruption(None))
     assert capsys.readouterr().out == ""
     monkeypatch.setattr("aggsolver.compilation.is_compiled", lambda: False)
     stop, started, popen = threading.Event(), [], subprocess.Popen
@@ -112,7 +109,7 @@ def test_compiling_is_announced_and_can_be_interrupted(monkeypatch, capsys):
         return started[0]
 
     monkeypatch.setattr(subprocess, "Popen", start)
-    driver._compile(Interruption(stop))
+    compile_once(Interruption(stop))
     assert "Compiling" in capsys.readouterr().out
     assert started[0].returncode < 0
 
