@@ -34,7 +34,8 @@ class Solution:
         if self._grid_densities is not None:
             return self._grid_densities
         widths: Floats = np.diff(self.edges)
-        return np.divide(self.problem.initial.mass / widths.shape[1], widths, out=widths)
+        w: float = self.problem.initial.mass / widths.shape[1]
+        return w / widths
 
     @property
     def positions(self) -> Floats:

@@ -72,7 +72,7 @@ class Profiles:
         if not self.on_grid:
             return span
         filled: Floats = np.array([cells.support_on_grid(rho) for rho in self.densities])
-        return span * filled / self.densities.shape[1]
+        return np.asarray(span * filled / self.densities.shape[1])
 
     @cached_property
     def clusters(self) -> Floats:

@@ -26,4 +26,4 @@ def velocity(problem: Problem, method: str, t: float, x: Floats) -> Floats:
         U = problem._field_at(t, x) - w * K.slope(distances).sum(axis=1)
     else:
         U = problem._field_at(t, x) - K(distances) @ np.diff(R)
-    return np.where(U >= 0, U * v_right, U * v_left)
+    return np.asarray(U * np.where(U >= 0, v_right, v_left))

@@ -1,0 +1,44 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test test-slurm test-install lint bench pictures
+
+demo: $(VENV)/.ready  ## Run the paper's study, and write its report
+	$(BIN)/aggsweep run sweeps/paper.toml
+	$(BIN)/aggsweep report paper.zarr
+
+test: $(VENV)/.ready-dev
+	$(BIN)/pytest -n 2
+
+# Needs root. Installs Slurm if it is missing.
+test-slurm: $(VENV)/.ready-dev
+	dir=$$(mktemp -d /tmp/slurm.XXXXXX) && \
+	trap 'scripts/local-slurm stop "$$dir"; rm -rf "$$dir"' EXIT && \
+	settings=$$(scripts/local-slurm start "$$dir") && eval "$$settings" && \
+	$(BIN)/pytest -m slurm tests/pipeline/clusters
+
+test-install: $(VENV)/.ready-dev  ## Run a sweep from a built wheel, outside the checkout
+	$(BIN)/python -m build --outdir build/wheel . >/dev/null
+	scripts/try-install $(BIN)/python build/wheel/*.whl
+
+lint: $(VENV)/.ready-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.ready-bench
+	$(BIN)/python benchmarks
+
+pictures: $(VENV)/.ready  ## Run the studies, and redraw docs/images
+	$(BIN)/python scripts/pictures
+
+$(VENV)/.ready: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(INSTALL) -e .
+	touch $@
+
+$(VENV)/.ready-%: $(VENV)/.ready
+	$(INSTALL) -e '.[$*]'
+	touch $@

@@ -1,0 +1,63 @@
+"""Compiling from an empty cache, the code that comes of it, and what `--help` loads."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+
+from figure import Figure
+
+HEAVY = {"numba", "dask", "xarray", "matplotlib"}
+
+
+def compile_afresh() -> None:
+    from numba.core import event
+    from workload import example
+
+    from aggsolver import kernels, solve
+    from aggsolver.compilation import compile_all
+    from aggsolver.compiled.stepping import advance
+    from aggsolver.diagnostics import measure
+    from aggsolver.methods import METHODS
+
+    began = time.perf_counter()
+    compile_all()
+    seconds = time.perf_counter() - began
+    with event.install_recorder("numba:compile") as later:
+        for kernel in (kernels.Gaussian(0.1), kernels.Bump(), kernels.Formula("-1/cosh(x)")):
+            for method in METHODS:
+                measure(solve(example("parabola", kernel), 57, [0, 0.1], method))
+    (code,) = advance.inspect_asm().values()
+    vector = len(re.findall(r"fn?m(?:add|sub)\d+pd|fml[as]\s+v", code))  # x86 or Arm
+    print(json.dumps([seconds, len(later.buffer), vector]))
+
+
+def figures() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as empty:
+        environment = os.environ | {"NUMBA_CACHE_DIR": empty}
+        output = subprocess.check_output([sys.executable, __file__], env=environment)
+    seconds, again, vector = json.loads(output)
+    yield Figure("compiling on first use", f"{seconds:.0f} s", "under 30 s", seconds < 30)
+    yield Figure(
+        "compiling for a new width, N, kernel or method", f"{again} times", "never", not again
+    )
+    yield Figure(
+        "vector multiply-adds in the integrator's machine code", f"{vector}", "some", vector > 0
+    )
+    command = [sys.executable, "-X", "importtime", "-m", "aggsweep", "--help"]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = HEAVY & {line.split()[-1] for line in imports.splitlines()}
+    yield Figure(
+        "of Numba, Dask, xarray and Matplotlib, `aggsweep --help` loads",
+        ", ".join(sorted(loaded)) or "none",
+        "none",
+        not loaded,
+    )
+
+
+if __name__ == "__main__":
+    compile_afresh()
