@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from aggsweep.analysis.distances import Array, distances, resolve
 from aggsweep.analysis.runs import Run, map_runs, run_ids, selected_times, store_path
-from aggsweep.analysis.selection import along_N, text
+from aggsweep.analysis.selection import along_N, map_N, text
 from aggsweep.errors import InputError
 
 Exact = Callable[[float, Array], ArrayLike]
@@ -30,7 +30,7 @@ def errors(ds: xr.Dataset, reference: Reference) -> xr.Dataset:
     elif callable(reference):
         result = map_runs(partial(_against_exact, reference), ds, [(path, ids)], **NORMS)
     elif reference in ("finest", "next"):
-        others = path, _finer_ids(ids, -1 if reference == "finest" else 0)
+        others = path, map_N(partial(_finer_ids, which=-1 if reference == "finest" else 0), ids)
         result = map_runs(_against_run, ds, [(path, ids), others], **NORMS)
     else:
         raise InputError(
@@ -39,36 +39,23 @@ def errors(ds: xr.Dataset, reference: Reference) -> xr.Dataset:
         )
     if varies_in_N:
         for norm, long_name in NORMS.items():
-            order = observed_order(result[norm])
+            order = map_N(partial(_orders, N=ds["N"].values), result[norm])
             result[f"{norm}_order"] = order.assign_attrs(long_name=f"order of the {long_name}")
     return result
 
 
-def observed_order(error: xr.DataArray) -> xr.DataArray:
-    """The p of error ~ N⁻ᵖ between each N and the one before it."""
-    falls = xr.ufuncs.log(error.where(error > 0))
-    grows = xr.ufuncs.log(error["N"])
-    return (falls.shift(N=1) - falls) / (grows - grows.shift(N=1))
+def _orders(error: Array, N: Array) -> Array:
+    """The p of error ~ N⁻ᵖ between each N and the last one before it that has an error."""
+    known = error > 0
+    orders = np.full(N.size, np.nan)
+    orders[np.flatnonzero(known)[1:]] = -np.diff(np.log(error[known])) / np.diff(np.log(N[known]))
+    return orders
 
 
-def _finer_ids(ids: xr.DataArray, which: int) -> xr.DataArray:
+def _finer_ids(ids: Any, which: int) -> Any:
     """For each run, number `which` among the done runs of larger N."""
-
-    def on_line(line: Any) -> Any:
-        finer = ([id for id in line[k + 1 :] if id] or [""] for k in range(len(line)))
-        return np.array([candidates[which] for candidates in finer], dtype=object)
-
-    finer: xr.DataArray = xr.apply_ufunc(
-        on_line,
-        ids,
-        input_core_dims=[["N"]],
-        output_core_dims=[["N"]],
-        vectorize=True,
-        dask="parallelized",
-        output_dtypes=[object],
-        dask_gufunc_kwargs={"allow_rechunk": True},
-    )
-    return finer
+    finer = ([id for id in ids[k + 1 :] if id] or [""] for k in range(len(ids)))
+    return np.array([candidates[which] for candidates in finer], dtype=object)
 
 
 def _matching_ids(reference: xr.Dataset, ds: xr.Dataset) -> xr.DataArray:
@@ -80,9 +67,12 @@ def _matching_ids(reference: xr.Dataset, ds: xr.Dataset) -> xr.DataArray:
         )
     ids = run_ids(reference).reset_coords(drop=True)
     for dim in ids.dims:
-        if dim in ds.coords:
-            ids = ids.reindex({dim: np.atleast_1d(ds[dim].values)}, fill_value="")
-            ids = ids if dim in ds.dims else ids.squeeze(dim, drop=True)
+        if dim in ds.dims:
+            ids = ids.reindex({dim: ds[dim].values}, fill_value="")
+        elif dim in ds.coords:  # fixed in `ds`, or scattered along another dimension
+            wanted = ds[dim].variable.compute()
+            ids = ids.reindex({dim: np.unique(wanted.values)}, fill_value="")
+            ids = ids.sel({dim: wanted}).drop_vars([dim])
     return ids
 
 

@@ -14,7 +14,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
-from scipy.signal import fftconvolve
 
 from aggsolver import Problem
 from aggsweep.analysis.distances import Array, Cells
@@ -112,8 +111,8 @@ def _quadrature_error(t: Array, flux: Array) -> Array:
 class _Integrals:
     """The integrals over x, as (level, center) arrays.
 
-    Step functions are averaged exactly onto a fine uniform grid, where the FFT gives U and the
-    midpoint rule meets only continuous factors: the cost is O(N) and the error of second order.
+    Step functions are averaged exactly onto a fine uniform grid, where U is a convolution and the
+    midpoint rule meets only continuous factors: the error is of second order.
     """
 
     def __init__(
@@ -127,7 +126,7 @@ class _Integrals:
 
     def phi(self, x: Array) -> Array:
         z = np.clip((x - self.centers[:, None]) / self.radius, -1, 1)
-        return (1 + np.cos(np.pi * z)) / 2
+        return np.asarray((1 + np.cos(np.pi * z)) / 2)
 
     def f(self, rho: Array) -> Array:
         return np.asarray(rho * self.problem.mobility(rho))
@@ -144,7 +143,7 @@ class _Integrals:
     def flux(self, t: float, cells: Cells) -> Array:
         """∫ sign(ρ − c) [f(ρ) U φ′ − f(c) (U φ)′] dx."""
         averages = np.diff(cells.cumulative(self.x)) / self.h
-        U = -fftconvolve(self.K, np.diff(np.pad(averages, 1)), mode="valid")
+        U = -np.convolve(self.K, np.diff(np.pad(averages, 1)), mode="valid")
         if self.problem.field is not None:
             U += self.problem.field(t, self.x)
         sign = np.sign(np.pad(cells.heights, 1) - self.c[:, None])

@@ -11,7 +11,7 @@ from dask.array.core import normalize_chunks
 
 from aggsolver import Problem
 from aggsweep.analysis.distances import Array, Cells
-from aggsweep.analysis.selection import describe, gather, is_done, only, variable
+from aggsweep.analysis.selection import at_end, describe, gather, is_done, only, variable
 from aggsweep.errors import InputError
 from aggsweep.store import Store
 
@@ -46,7 +46,8 @@ def store_path(ds: xr.Dataset) -> Path:
 
 
 def selected_times(ds: xr.Dataset) -> Array:
-    return np.atleast_1d(variable(ds, "time").values)
+    at_end(variable(ds, "time"))  # refuses an empty selection
+    return np.atleast_1d(ds["time"].values)
 
 
 def run_ids(ds: xr.Dataset) -> xr.DataArray:
@@ -78,7 +79,7 @@ def map_runs(
         stores = {path: Store.open(path) for path in set(paths)}
         values = np.full((*np.shape(blocks[0]), times.size, len(long_names)), np.nan)
         for index in np.ndindex(np.shape(blocks[0])):
-            ids = [np.asarray(block)[index] for block in blocks]
+            ids: list[Any] = [np.asarray(block)[index] for block in blocks]
             if all(isinstance(id, str) and id for id in ids):
                 runs = (Run(stores[path], id) for path, id in zip(paths, ids, strict=True))
                 values[index] = function(times, *runs)

@@ -29,6 +29,8 @@ def is_done(ds: xr.Dataset) -> xr.DataArray:
 
 def at_end(array: xr.DataArray) -> xr.DataArray:
     """A quantity at the last of the selected times."""
+    if array.sizes.get("time") == 0:
+        raise InputError("The selection of times is empty.")
     return array.isel(time=-1) if "time" in array.dims else array
 
 
@@ -54,20 +56,36 @@ def reduce_N(
     def on_line(done: Any, *lines: Any) -> tuple[Any, ...]:
         return function(*(line[done].astype(float) for line in (N.values, *lines)))
 
-    values = xr.apply_ufunc(
+    values = _apply_along_N(
         on_line,
-        *(array.sel(N=N) for array in (is_done(ds), *arrays)),
-        input_core_dims=[["N"]] * (1 + len(arrays)),
+        [array.sel(N=N) for array in (is_done(ds), *arrays)],
         output_core_dims=[[]] * len(results),
-        vectorize=True,
-        keep_attrs="drop",
-        dask="parallelized",
         output_dtypes=[kind for kind, _ in results.values()],
-        dask_gufunc_kwargs={"allow_rechunk": True},
     )
     named = zip(results.items(), values, strict=True)
     return gather(
         {name: value.assign_attrs(long_name=about[1]) for (name, about), value in named}, ds
+    )
+
+
+def map_N(function: Callable[[Any], Any], array: xr.DataArray) -> xr.DataArray:
+    """Replace each line of `array` along N by `function(line)`, lazily."""
+    mapped: xr.DataArray = _apply_along_N(
+        function, [array], output_core_dims=[["N"]], output_dtypes=[array.dtype]
+    )
+    return mapped.transpose(*array.dims)
+
+
+def _apply_along_N(function: Callable[..., Any], arrays: list[xr.DataArray], **outputs: Any) -> Any:
+    return xr.apply_ufunc(
+        function,
+        *arrays,
+        input_core_dims=[["N"]] * len(arrays),
+        vectorize=True,
+        keep_attrs="drop",
+        dask="parallelized",
+        dask_gufunc_kwargs={"allow_rechunk": True},
+        **outputs,
     )
 
 
@@ -110,5 +128,5 @@ def text(value: Any) -> str:
 
 def describe(data: xr.Dataset | xr.DataArray) -> str:
     """The coordinates that a selection has fixed, such as "N = 300, initial = step"."""
-    fixed = {name: values for name, values in data.coords.items() if values.ndim == 0}
+    fixed = {name: each.values for name, each in data.coords.items() if each.ndim == 0}
     return ", ".join(f"{name} = {text(values.item())}" for name, values in fixed.items())

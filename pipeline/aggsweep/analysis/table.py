@@ -40,7 +40,7 @@ def table(ds: xr.Dataset) -> pd.DataFrame:
     names = dict.fromkeys([*cells.dims, *scalars.coords, *scalars.data_vars])
     columns = [name for name in names if name in scalars.variables and name not in stacked]
     return pd.DataFrame(
-        {name: _column(scalars[name].variable.set_dims(cells.sizes).values) for name in columns}
+        {name: _column(scalars[name].broadcast_like(cells).values) for name in columns}
     )
 
 

@@ -17,7 +17,7 @@ class Plots:
     """
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self._ds = dataset
+        self._ds = dataset.assign_coords(dataset.coords.to_dataset().compute().coords)
 
     def profiles(
         self, times: Sequence[float] | float | None = None, *, ax: Axes | None = None

@@ -25,13 +25,13 @@ def history(ds: xr.Dataset, name: str, by: str | None, ax: Axes | None) -> Axes:
     values = variable(ds, name)
     if "time" not in values.dims:
         raise InputError(f"{name!r} does not vary over time in this selection.")
-    return _curves(values, "time", by, style.axes(ax), f"A history of {name}")
+    return _curves(values, "time", by, ax, f"A history of {name}")
 
 
 def dependence(ds: xr.Dataset, name: str, x: str, by: str | None, ax: Axes | None) -> Axes:
     variable(ds, x)
     values = at_end(variable(ds, name))
-    return _curves(values, x, by, style.axes(ax), f"A plot of {name} against {x}")
+    return _curves(values, x, by, ax, f"A plot of {name} against {x}")
 
 
 def convergence(
@@ -57,11 +57,11 @@ def convergence(
     return ax
 
 
-def _curves(values: xr.DataArray, x: str, by: str | None, ax: Axes, purpose: str) -> Axes:
+def _curves(values: xr.DataArray, x: str, by: str | None, ax: Axes | None, purpose: str) -> Axes:
     if not is_numeric(values):
         raise InputError(f"{values.name!r} is text; a phase diagram can show it.")
     values, by = _narrowed(values, x, by, purpose)
-    along = values[x]
+    ax, along = style.axes(ax), values[x]
     changes: dict[str, Any] = {"marker": ""} if x == "time" and along.size > 1 else {}
     if not is_numeric(along) or (x not in values.dims and (np.diff(along) <= 0).any()):
         changes["linestyle"] = "none"  # labels and samples have nothing in between

@@ -147,7 +147,7 @@ def _outline(now: xr.Dataset) -> tuple[Array, Array]:
 
 
 def _particles(now: xr.Dataset) -> Array:
-    x = now["position"].values
+    x: Array = now["position"].values
     return x[style.spread(x.size, _MOST_MARKERS)]
 
 
@@ -155,7 +155,7 @@ def _quantiles(now: xr.Dataset, count: int) -> Array:
     """A grid has no particles, but the mass moves along the curves of equal cumulative mass."""
     edges = now["edges"].values
     mass = np.cumsum(np.pad(now["density"].values * np.diff(edges), (1, 0)))
-    return np.interp((np.arange(count) + 0.5) / count * mass[-1], mass, edges)
+    return np.asarray(np.interp((np.arange(count) + 0.5) / count * mass[-1], mass, edges))
 
 
 def _span(run: xr.Dataset) -> tuple[float, float]:

@@ -26,6 +26,7 @@ MISSING = "#E4E4E4"
 MARKERS = "osD^vP"
 _DASHES = ("-", "--", ":", "-.")
 _LEGEND_ENTRIES = 12
+_LONGEST_LABEL = 34
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -39,6 +40,14 @@ def axes(ax: Axes | None) -> Axes:
 def literal(label: Any) -> str:
     """Users' labels are text, never Matplotlib's mathematics."""
     return text(label).replace("$", r"\$")
+
+
+def brief(value: Any) -> str:
+    """A value for a tick or a legend, cut in the middle if it would crowd out the plot."""
+    name = text(value)
+    return literal(
+        name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 17]}…{name[-16:]}"
+    )
 
 
 def label(array: xr.DataArray) -> str:
@@ -69,7 +78,7 @@ def legend(ax: Axes, lines: Sequence[Artist], labels: Sequence[Any], heading: st
     shown = spread(len(lines), _LEGEND_ENTRIES)
     ax.legend(
         [lines[k] for k in shown],
-        [literal(labels[k]) for k in shown],
+        [brief(labels[k]) for k in shown],
         title=literal(heading),
         fontsize="small",
         title_fontsize="small",
@@ -92,7 +101,8 @@ def is_log_spaced(coordinate: xr.DataArray) -> bool:
     if values.size < 3 or values[-1] < 4 * values[0] or (coordinate.values < 0).any():
         return False
     steps, ratios = np.diff(values), np.diff(np.log(values))
-    return bool(ratios.std() / ratios.mean() < steps.std() / steps.mean() / 2)
+    margin = 1 if values[-1] > 100 * values[0] else 2
+    return bool(margin * ratios.std() / ratios.mean() < steps.std() / steps.mean())
 
 
 def spans_decades(values: Any) -> bool:
@@ -115,8 +125,8 @@ def set_axis(ax: Axes, which: str, coordinate: xr.DataArray) -> None:
     if not is_numeric(coordinate):
         names = list(dict.fromkeys(coordinate.values.tolist()))
         tilted = which == "x" and sum(map(len, names)) > 36
-        tilt = {"rotation": 25, "ha": "right"} if tilted else {}
-        axis.set_ticks(range(len(names)), [literal(name) for name in names], **tilt)
+        tilt: dict[str, Any] = {"rotation": 25, "ha": "right"} if tilted else {}
+        axis.set_ticks(range(len(names)), [brief(name) for name in names], **tilt)
         return
     values = np.unique(coordinate.values)
     logarithmic = is_log_spaced(coordinate) and values[-1] > 0

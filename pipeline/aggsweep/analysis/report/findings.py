@@ -12,7 +12,7 @@ from aggsweep.analysis.metastability import metastability
 from aggsweep.analysis.selection import at_end, describe, is_done, text
 
 _MASS_DRIFT = 1e-6
-_CLIPPED = 1e-4
+_CLIPPED = 1e-5
 _GROWTH = {
     "bounded": "stays bounded",
     "exponential": "grows exponentially",
@@ -97,8 +97,8 @@ def _refinement(ds: xr.Dataset) -> Iterator[str]:
             for k, (a, b) in finest
         )
         yield (
-            f"The two finest N agree on the outcome and the number of clusters in {same:,} of "
-            f"{_count(len(finest), 'case')}."
+            f"The two finest N with a result agree on the outcome and the number of clusters "
+            f"in {same:,} of {_count(len(finest), 'case')}."
         )
     if ds.sizes["N"] > 2 and ds["aggregation_time"].notnull().any():
         growth, exponent = metastability(ds).compute().data_vars.values()
@@ -113,7 +113,7 @@ def _refinement(ds: xr.Dataset) -> Iterator[str]:
             index = np.unravel_index(np.nanargmax(exponent.values), exponent.shape)
             steepest, where = exponent[index], describe(exponent[index])
             yield (
-                f"The steepest growth is like exp({text(steepest.item())} N)"
+                f"The steepest growth is like exp({steepest.item():.2g} N)"
                 f"{f' ({where})' if where else ''}: such a merger does not survive the limit."
             )
 

@@ -11,11 +11,15 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from aggsweep.analysis.metastability import metastability
 from aggsweep.analysis.plots import Plots, style
 from aggsweep.analysis.selection import at_end, is_done, is_numeric, sweep_dims
+from aggsweep.errors import InputError
 
-_PANELS = 4
+_PANELS = 6
+_EXAMPLES = 4
 _LINES = 8
+_NOISE = 1e-7  # smaller distances show the integrator's error, not the solution
 
 Drawing = tuple[str, Callable[..., Any]]
 """A caption, and a function that draws on `ax`."""
@@ -52,17 +56,23 @@ class _Views:
 
     def _typical_cell(self) -> dict[str, int]:
         """A reliable run near the finest N, the middle of each range and the first labels."""
-        distance = xr.where(self.ds["outcome"] == "unreliable", 100.0, 0.0)
+        distance = 100.0 * (self.ds["outcome"] == "unreliable")
         for dim in self.dims:
             place = xr.DataArray(np.linspace(0, 1, self.ds.sizes[dim]), dims=dim)
             best = 1 if dim == "N" else 0.5 if is_numeric(self.ds[dim]) else 0
             distance = distance + abs(place - best) * (10 if dim == "method" else 1)
-        distance = distance.where(is_done(self.ds), np.inf)
-        index = np.unravel_index(distance.values.argmin(), distance.shape)
-        return {str(dim): int(k) for dim, k in zip(distance.dims, index, strict=True)}
+        return _place_of_least(distance.where(is_done(self.ds), np.inf))
 
-    def along(self, *dims: str, **cell: Any) -> xr.Dataset:
+    def along(self, /, *dims: str, **cell: Any) -> xr.Dataset:
         return self.ds.isel({dim: k for dim, k in (self.typical | cell).items() if dim not in dims})
+
+    def lines_over_N(self, dim: str, most: int, /, **cell: int) -> tuple[xr.Dataset, str | None]:
+        """A slice over N and a few values of `dim`, or of another dimension; and what varies."""
+        others = [each for each in (dim, *self.dims) if each in self.dims and each != "N"]
+        if not others:
+            return self.along("N"), None
+        lines = cell | {others[0]: self.few(others[0], most)}
+        return self.along("N", **lines), self.parameters(others[0])[0]
 
     def few(self, dim: str, most: int) -> list[int]:
         return style.spread(self.ds.sizes[dim], most)
@@ -83,17 +93,15 @@ def _across(views: _Views) -> Iterator[Drawing]:
     if not axes:
         return
     names, dims = zip(*axes, strict=True)
-    others = [dim for dim in by_size if dim not in dims]
+    others = sorted((dim for dim in by_size if dim not in dims), key=lambda dim: dim == "N")
     cells = [{others[0]: k} for k in views.few(others[0], _PANELS)] if others else [{}]
     shown = {"outcome": "Outcome", "aggregation_time": "Aggregation time", "clusters": "Clusters"}
     if not ds["aggregation_time"].notnull().any():
         shown["support_length"] = "Length of the support"
     for name, caption in shown.items():
-        if name != "outcome" and not _varies(at_end(ds[name])):
-            continue
         for cell in cells:
             view = views.along(*dims, **cell)
-            if name != "outcome" and at_end(view[name]).isnull().all():
+            if name != "outcome" and not _varies(at_end(view[name])):
                 continue
             if len(names) == 2:
                 yield caption, partial(Plots(view).phase_diagram, name, *names)
@@ -109,10 +117,12 @@ def _varies(values: xr.DataArray) -> bool:
 def _over_time(views: _Views) -> Iterator[Drawing]:
     if views.ds.sizes["time"] < 2:
         return
-    for dim in views.dims[:_PANELS] or [None]:
+    for dim in views.dims[:_EXAMPLES] or [""]:
         view = views.along(**{dim: views.few(dim, _LINES)} if dim else {})
         by = views.parameters(dim)[0] if dim else None
-        name = "steady_distance" if view["steady_distance"].notnull().any() else "support_length"
+        distance = view["steady_distance"].compute()
+        name = "steady_distance" if (distance > _NOISE).any() else "support_length"
+        view = view.assign(steady_distance=distance.where(distance > _NOISE))
         caption = f"By {by}" if by else "The one run"
         yield caption, partial(Plots(view).history, name, by)
 
@@ -120,24 +130,27 @@ def _over_time(views: _Views) -> Iterator[Drawing]:
 def _numerics(views: _Views) -> Iterator[Drawing]:
     others = [dim for dim in views.dims if dim != "N"]
     if views.ds.sizes.get("N", 0) > 2:
-        dim = "method" if "method" in others else next(iter(others), None)
-        view = views.along("N", **{dim: views.few(dim, _PANELS)} if dim else {})
-        by = views.parameters(dim)[0] if dim else None
+        view, by = views.lines_over_N("method", _EXAMPLES)
         if is_done(view).sum("N").max() > 2:
-            moving = view.isel(time=_halfway(views.along()))
-            caption = "Each N against the next, while the density still moves"
-            yield caption, partial(Plots(moving).convergence, "next", by=by)
-        dim = "width" if "width" in others else dim
-        view = views.along("N", **{dim: views.few(dim, _LINES)} if dim else {})
+            moving = Plots(view.isel(time=_halfway(views.along())))
+            yield "Each N against the next", partial(moving.convergence, "next", by=by)
+        view, by = views.lines_over_N("width", _LINES, **_most_metastable(views.ds))
         if view["aggregation_time"].notnull().any():
-            by = views.parameters(dim)[0] if dim else None
-            yield (
-                "Aggregation time against N",
-                partial(Plots(view).dependence, "aggregation_time", "N", by),
-            )
+            times = partial(Plots(view).dependence, "aggregation_time", "N", by)
+            yield "Aggregation time against N", times
     if "method" in others:
         for k in dict.fromkeys([_halfway(views.along()), views.ds.sizes["time"] - 1]):
             yield "The methods side by side", Plots(views.along("method").isel(time=k)).comparison
+
+
+def _most_metastable(ds: xr.Dataset) -> dict[str, int]:
+    _, exponent = metastability(ds).compute().data_vars.values()
+    return _place_of_least(-exponent.fillna(0)) if exponent.notnull().any() else {}
+
+
+def _place_of_least(values: xr.DataArray) -> dict[str, int]:
+    index = np.unravel_index(values.values.argmin(), values.shape)
+    return {str(dim): int(k) for dim, k in zip(values.dims, index, strict=True)}
 
 
 def _halfway(run: xr.Dataset) -> int:
@@ -149,7 +162,7 @@ def _halfway(run: xr.Dataset) -> int:
 def _single_runs(views: _Views) -> Iterator[Drawing]:
     models = [dim for dim in views.dims if dim not in ("N", "method", "tolerance")]
     dim = "initial" if "initial" in models else next(iter(models), None)
-    for cell in [{dim: k} for k in views.few(dim, _PANELS)] if dim else [{}]:
+    for cell in [{dim: k} for k in views.few(dim, _EXAMPLES)] if dim else [{}]:
         view = views.along(**cell)
         reached = int(view["mass"].notnull().sum())
         if reached > 0:
@@ -159,10 +172,13 @@ def _single_runs(views: _Views) -> Iterator[Drawing]:
 
 
 def _drawn(caption: str, draw: Callable[..., Any]) -> Picture:
-    figure, png = Figure(figsize=(5.6, 3.9), layout="constrained"), io.BytesIO()
+    figure, png = Figure(figsize=(5.2, 3.7), layout="constrained"), io.BytesIO()
     with warnings.catch_warnings():
         # A label may be too long for the layout, or hold a letter that the font lacks.
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently|constrained_layout")
-        draw(ax=figure.subplots())
+        try:
+            draw(ax=figure.subplots())
+        except InputError as error:  # a damaged record, say, which must not cost the whole report
+            return Picture(f"{caption} could not be drawn. {error}", "")
         figure.savefig(png, format="png", dpi=130)
     return Picture(caption, base64.b64encode(png.getvalue()).decode())

@@ -1,0 +1,93 @@
+"""What the pages under docs/ say, checked on the sweeps that they describe."""
+
+import re
+import runpy
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import aggsweep
+
+ROOT = Path(__file__).parents[3]
+
+
+def final_state(paper, initial):
+    return aggsweep.open_run(paper.encoding["source"], N=300, initial=initial).sel(time=100)
+
+
+@pytest.mark.parametrize(("initial", "edge"), [("step", 0.3), ("parabola", 0.5)])
+def test_symmetric_data_become_the_centred_block(paper, initial, edge):
+    block = np.linspace(-edge, edge, 301)
+    np.testing.assert_allclose(final_state(paper, initial).position, block, atol=1e-5)
+    density = paper.density.sel(N=300, initial=initial, time=100)
+    np.testing.assert_allclose(density, abs(paper.x) < edge, atol=1e-3)
+
+
+@pytest.mark.parametrize(("initial", "mass"), [("two_steps", 0.4), ("saturated_steps", 1)])
+def test_two_bumps_become_one_block(paper, initial, mass):
+    end = final_state(paper, initial)
+    np.testing.assert_allclose(end.density, 1, atol=1e-3)
+    assert (end.support_length, end.clusters) == (pytest.approx(mass, abs=1e-4), 1)
+    assert (paper.outcome.sel(initial=initial) == "aggregated").all()
+
+
+def test_the_fitted_rate_is_the_predicted_one(paper):
+    step = paper.sel(N=300, initial="step").agg.summary().compute()
+    assert step.predicted_decay_rate == pytest.approx(0.2288, abs=1e-4)
+    assert step.decay_rate == pytest.approx(step.predicted_decay_rate.item(), rel=0.02)
+
+
+def test_a_rate_is_fitted_only_where_there_is_one(solved, study):
+    ds = solved(study("aggregation", N=100, width=1, initial="step"))
+    assert ds.decay_rate.notnull().to_pandas().to_dict() == {
+        "linear": True,
+        "quadratic": False,
+        "concave": True,
+    }
+
+
+def test_the_threshold_is_the_equations_and_the_merger_below_it_the_schemes(solved, study):
+    ds = solved(study("metastability", width=[0.35, 0.4, 0.5], N=[40, 80, 160, 320, 640]))
+    result = ds.agg.metastability().compute()
+    assert result.growth.values.tolist() == [
+        ["exponential", "exponential", "bounded"],
+        ["unmerged", "unmerged", "bounded"],
+        ["unmerged", "unmerged", "bounded"],
+    ]
+    predicted = runpy.run_path(ROOT / "scripts/pictures/metastability.py")["predicted_exponent"]
+    np.testing.assert_allclose(result.exponent[0, :2], [predicted(0.35), predicted(0.4)], rtol=0.04)
+
+
+def test_clusters_are_as_many_as_widths_fit(solved, study):
+    ds = solved(study("clustering", N=500, width=[0.2, 0.4, 0.8]))
+    np.testing.assert_allclose(ds.clusters.isel(time=-1) * ds.width, 4.3, rtol=0.08)
+    assert (ds.outcome == "clustered").all()
+
+
+def test_traffic_queues_once_the_roadworks_cannot_carry_it(solved, study):
+    ds = solved(study("traffic", N=400, slowdown=[0.1, 0.6]))
+    free, queue = (1 - np.sqrt(1 - 0.75 / 0.9)) / 2, (1 + np.sqrt(0.6)) / 2
+    np.testing.assert_allclose(ds.peak_density.max("time"), [[free, queue]] * 2, rtol=0.01)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("sweeps/*.toml")), ids=lambda path: path.stem)
+def test_every_sweep_file_is_valid(path):
+    assert len(aggsweep.Sweep.from_toml(path).expand().runs) > 1
+
+
+def test_the_tutorial_runs(paper, tmp_path, monkeypatch, capsys):
+    """Its `python` blocks run in order, and a `text` block is what the one before it prints."""
+    shutil.copytree(paper.encoding["source"], tmp_path / "paper.zarr")
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
+    blocks, names = re.findall(r"```(python|text)\n(.*?)```", page, re.DOTALL), {}
+    assert len(blocks) > 8
+    for language, content in blocks:
+        if language == "python":
+            capsys.readouterr()
+            exec(content, names)
+        else:
+            assert capsys.readouterr().out.split() == content.split()
+    assert {"parabola.pdf", "paper.csv"} <= {path.name for path in tmp_path.iterdir()}
