@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from aggsweep.cli.arguments import StoreOption, SweepFile, store_path
+from aggsweep.errors import InputError
 
 if TYPE_CHECKING:
     from aggsweep.definition import Grid
@@ -38,7 +39,10 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     if checked < models:
         _show("Checked", f"{checked:,} of {models:,} models; `aggsweep run` checks them all")
     _show("Disk", f"about {in_units(footprint.bytes)} in {plural(footprint.files, 'file')}")
-    check_room(store, footprint)
+    try:
+        check_room(store, footprint)
+    except InputError as refusal:  # the sweep may be meant for another machine
+        _show("", f"`aggsweep run` will refuse this. {refusal}")
     if len(left):
         rough, timed = backlog.cost[left], is_compiled()
         seconds = timed_seconds(grid, left, rough) if timed else float(rough.sum())

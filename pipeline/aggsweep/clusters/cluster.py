@@ -23,6 +23,11 @@ from aggsweep.execution.dashboard import serve_on_demand
 from aggsweep.execution.local import LOOPBACK
 
 _WORTH_A_WORKER = 5.0  # seconds of work; one takes about as long to start
+# A signal to a job may reach all its processes, and the workers beside us have yet to save.
+_IGNORE_SIGNALS = """import signal
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
+signal.signal(signal.SIGUSR1, signal.SIG_IGN)
+"""
 
 
 def open_cluster(cluster_file: Path, store: Path) -> "JobCluster":
@@ -126,7 +131,7 @@ class JobCluster:
         scratch = settings.get("local_directory")
         options = {
             "nthreads": settings.cores // settings.processes,
-            "memory_limit": settings.memory // settings.processes,
+            "memory_limit": 0,
             "local_directory": scratch and os.path.expandvars(scratch),
             "interface": settings.get("interface") if settings.jobs > 1 else None,
             "protocol": settings.protocol,
@@ -134,8 +139,7 @@ class JobCluster:
             "dashboard": False,
             "dashboard_address": f"{LOOPBACK}:0",
             "silence_logs": logging.CRITICAL,
-            # Cancelling a job signals all its processes, and the workers have yet to save.
-            "preload": ["import signal\nsignal.signal(signal.SIGTERM, signal.SIG_IGN)"],
+            "preload": [_IGNORE_SIGNALS],
         }
         return {"cls": Nanny, "options": options}
 

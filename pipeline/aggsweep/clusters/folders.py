@@ -14,7 +14,7 @@ from aggsweep.errors import InputError
 def new_folder(store: Path) -> Path:
     """Name a folder for one command's jobs. It is in the store, which every node must reach."""
     name = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
-    return store.absolute() / "run-state" / "jobs" / name
+    return store.expanduser().absolute() / "run-state" / "jobs" / name
 
 
 def chosen_folder(settings: Settings, key: str, default: Path) -> Path:

@@ -114,7 +114,9 @@ class JobPool:
             if state and state.phase == "ended":
                 self._release([name])  # SGE keeps a job that could not start
                 self._submit_after = 0
-                if not job.joined:
+                if job.joined:  # jobs can work, so whatever went wrong meanwhile may have passed
+                    self._false_starts, self._trouble = 0, ""
+                else:
                     self._note_false_start(job, state)
 
     def _note_false_start(self, job: _Job, state: JobState) -> None:

@@ -11,15 +11,12 @@ from typing import Any
 from aggsweep.clusters.settings import Settings
 
 _ENVIRONMENT = {
-    # A worker holds no data that a pause could release, so it would pause for ever.
-    "DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE": "False",
     # These two wake often, and take the interpreter from the solver.
     "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
     "MALLOC_TRIM_THRESHOLD_": str(2**27),  # or each run's arrays are fresh pages
     "MALLOC_MMAP_THRESHOLD_": str(2**25),
 }
-_COMPILE = "import aggsolver.compilation as c; c.is_compiled() or c.compile_all()"
 
 
 def worker_script(
@@ -27,6 +24,8 @@ def worker_script(
 ) -> str:
     """A job whose workers are called `name` and join `scheduler`, with further `arguments`."""
     ours = [*arguments, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    # Workers hold no data to spill, and one large run may use all of the job's memory.
+    ours += ["--memory-limit", "0"]
     scratch = settings.get("local_directory")
     interface = settings.get("interface")
     job = _job(
@@ -39,11 +38,7 @@ def worker_script(
         interface=interface and quote(interface),
         local_directory=scratch and _with_variables(scratch),
         worker_extra_args=[*map(quote, ours), *(settings.get("worker_extra_args") or ())],
-        job_script_prologue=[
-            *_prologue(settings, log),
-            # Once for the job and not in every worker, if this kind of processor is new.
-            f"{_python(settings)} -c {quote(_COMPILE)} || exit",
-        ],
+        job_script_prologue=_prologue(settings, log),
     )
     return str(job.job_script())
 

@@ -72,7 +72,7 @@ class Settings:
         self.processes: int = _checked("processes", self.get("processes") or self.cores)
         if self.processes > self.cores:
             raise InputError(f"processes = {self.processes} exceeds cores. Remove it.")
-        self.memory = self._memory()
+        self._check_memory()
         self.walltime = self._walltime()
         self.protocol = self._protocol()
         self.job("tcp://scheduler:8786", "check")
@@ -94,7 +94,7 @@ class Settings:
     def job(self, scheduler: str, name: str, **overrides: Any) -> Any:
         """dask-jobqueue's description of one job of workers."""
         keywords = {key: self.table[key] for key in self._keywords if key in self.table}
-        # An empty log_directory keeps dask-jobqueue from writing unquoted paths into directives.
+        # With no log_directory, dask-jobqueue writes no unquoted path into a directive.
         keywords |= {"processes": self.processes, "log_directory": None, **overrides}
         try:
             with (
@@ -105,7 +105,7 @@ class Settings:
         except KeyError as error:
             raise InputError(f"jobqueue.{self._section} lacks {error} in jobqueue.yaml.") from None
 
-    def _memory(self) -> int:
+    def _check_memory(self) -> None:
         given = self.get("memory")
         try:
             memory = parse_bytes(given)
@@ -116,7 +116,6 @@ class Settings:
                 f"memory: {shown(given)} is not a size with 200MB for each of the job's "
                 f'{self.processes} workers. Write it like "{self.processes}GB".'
             )
-        return memory
 
     def _walltime(self) -> int | None:
         given = self.get("walltime")

@@ -115,11 +115,6 @@ class Grid:
         swept = {name: values.item(position[dim]) for name, (dim, values) in self.coords.items()}
         return swept | self.fixed
 
-    def describe(self, cell: int) -> str:
-        """The swept parameters of a flat cell, as keywords for `open_run`."""
-        parameters = self.parameters(cell)
-        return ", ".join(f"{name}={parameters[name]!r}" for name in self.coords)
-
     def distinct_models(self, runs: Iterable[int] | None = None) -> NDArray[np.int64]:
         """One run for each distinct pair of model and method among `runs` (by default all)."""
         among = np.arange(len(self.runs)) if runs is None else np.fromiter(runs, dtype=np.int64)

@@ -46,19 +46,18 @@ def test_plan_counts_what_the_store_has(cli, client):
     assert "1 left to solve, 2 done" in cli("plan", "s.toml")[1]
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ('"step"', '"step"\nmax_density = [0.1, 1]', "above max_density"),
-        ("[20, 30]", "{ from = 9e6, to = 1e7, count = 1e5 }", "The results need about"),
-    ],
-)
-def test_plan_refuses(cli, old, new, message):
-    times = "{ from = 0, to = 1, count = 1e4 }"
-    Path("s.toml").write_text(SMALL.replace(old, new).replace("[0, 1]", times))
+def test_plan_refuses_an_unsound_model(cli):
+    Path("s.toml").write_text(SMALL.replace("[output]", "max_density = [0.1, 1]\n[output]"))
     status, output = cli("plan", "s.toml")
     assert status == 2
-    assert message in output
+    assert "max_density = 0.1, " in output
+
+
+def test_plan_warns_of_results_that_cannot_fit(cli, monkeypatch):
+    monkeypatch.setattr(trials, "_TRIAL_SECONDS", 0)
+    huge = SMALL.replace("[20, 30]", "{ from = 9e6, to = 1e7, count = 1e5 }")
+    Path("s.toml").write_text(huge.replace("[0, 1]", "{ from = 0, to = 1, count = 1e4 }"))
+    assert "`aggsweep run` will refuse this. The results need about" in cli("plan", "s.toml")[1]
 
 
 def test_plan_says_when_it_has_not_checked_every_model(cli, monkeypatch):

@@ -86,6 +86,11 @@ def test_jobs_that_cannot_start_end_the_wait_but_not_the_work(queue, tmp_path):
     assert "No module named aggsolver" in queue.tend(4, job1=True)
     assert queue.submitted == 4
     del queue.jobs["1"]
+    queue.tend(4)  # a job that worked is still replaced
+    assert list(queue.jobs) == ["4", "5", "6", "7"]
+    for job in "45":
+        del queue.jobs[job]
+        (tmp_path / f"job{job}.log").write_text("No module named aggsolver")
     with pytest.raises(InputError, match="No module named aggsolver"):
         queue.tend(4)
     assert not queue.jobs

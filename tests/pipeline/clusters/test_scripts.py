@@ -191,6 +191,16 @@ def test_a_pbs_script_solves_its_sweep(tmp_path, monkeypatch):
     assert json.loads(status)["done"] == 2
 
 
+def test_an_unknown_interface_is_named_and_leaves_no_key(tmp_path, cli, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("s.toml").write_text('[parameters]\nN = 8\ninitial = "step"\n[output]\ntimes = 1')
+    Path("c.toml").write_text('type = "slurm"\ncores = 1\nmemory = "1GB"\ninterface = "ib99"')
+    status, output = cli("run", "s.toml", "--cluster", "c.toml")
+    assert status == 2
+    assert "'ib99' is not a valid network interface" in output
+    assert not list(tmp_path.rglob("*.pem"))
+
+
 def test_a_machine_without_the_batch_system_says_so(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(InputError, match=r"cannot run sbatch .* login node"):

@@ -4,10 +4,13 @@ import json
 import os
 import re
 import signal
+import socket
+import ssl
 import stat
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -57,7 +60,12 @@ def write_cluster(**keywords):
 
 
 def runs_in_hand():
-    return sum(bool(mark.read_text().strip()) for mark in Path(STORE).glob("*/scratch/*.mark"))
+    """The ids of the runs that workers have taken up."""
+    runs = set()
+    for mark in Path(STORE).glob("run-state/scratch/*.mark"):
+        with suppress(FileNotFoundError):
+            runs.update(mark.read_text().split()[:1])
+    return runs
 
 
 @pytest.fixture(scope="module")
@@ -113,6 +121,17 @@ def assert_same_results(laptop):
         xr.testing.assert_equal(*(store.run(run_id)[["edges", "density"]] for store in stores))
 
 
+def assert_needs_a_certificate(port):
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    with (
+        pytest.raises(ssl.SSLError, match="CERTIFICATE_REQUIRED"),
+        socket.create_connection(("127.0.0.1", port), timeout=60) as plain,
+        context.wrap_socket(plain) as connection,
+    ):
+        connection.recv(1)
+
+
 def submit():
     result = aggsweep("submit", "s.toml", "--cluster", "c.toml", "--store", STORE, check=True)
     job, log = re.search(r"Submitted job (\d+)\.\nLog: +(.*)\n", result.stdout).groups()
@@ -122,13 +141,15 @@ def submit():
 def test_run_survives_a_cancelled_worker_and_gives_the_laptops_results(laptop, start_run):
     write_cluster(jobs=2)
     run = start_run()
-    wait_for(lambda: runs_in_hand() == 2)
+    wait_for(lambda: len(runs_in_hand()) == 2)
     jobs = squeue()
     assert len(jobs) == 2
 
     (key,) = Path(STORE).rglob("key.pem")
     assert [stat.S_IMODE(path.stat().st_mode) for path in (key, key.parent)] == [0o600, 0o700]
-    assert all("tls://127.0.0.1" in log.read_text() for log in Path(STORE).rglob("job?.log"))
+    log = next(Path(STORE).rglob("job1.log")).read_text()
+    for role in ("Registered to", "Start worker at", "Start Nanny at"):
+        assert_needs_a_certificate(int(re.search(rf"{role}:.*tls://127.0.0.1:(\d+)", log)[1]))
     ours = [psutil.Process(run.pid)] + [
         process
         for process in psutil.process_iter(["cwd"])
@@ -136,7 +157,7 @@ def test_run_survives_a_cancelled_worker_and_gives_the_laptops_results(laptop, s
     ]
     sockets = [s for process in ours for s in process.net_connections() if s.status == "LISTEN"]
     assert len(sockets) >= 6
-    assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}
+    assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
 
     subprocess.run(["scancel", *jobs], check=True)
     wait_for(lambda: set(squeue()) - set(jobs))
@@ -152,7 +173,9 @@ def test_submit_continues_from_a_checkpoint_after_the_walltime_signal(laptop):
     Path("c.toml").write_text("edited")
     report = subprocess.check_output(f"{' '.join(AGGSWEEP)} {status} --json", shell=True, cwd="/")
     assert json.loads(report)["total"] == 6
-    wait_for(runs_in_hand)
+    begun = set()  # the third long run goes to a worker that has loaded the solver already
+    wait_for(lambda: begun.update(runs_in_hand()) or len(begun) >= 3)
+    time.sleep(0.1)
     subprocess.run(["scancel", "--batch", "--signal=USR1", job], check=True)
     wait_for(lambda: not squeue())
     first, second = log.read_text().split("The sweep continues in job")

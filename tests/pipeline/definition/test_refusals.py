@@ -62,6 +62,7 @@ ADDITIONS = {
     "strength = [1, -1]": "with strength = -1.0",
     KERNEL: "[kernel.k]: K is missing",
     KERNEL + 'K = "-exp(-x^2/widht)"': "Did you mean 'width'",
+    KERNEL + 'K = "abs(x)^n"': "the name 'n' is unknown",
     KERNEL + 'K = "x.__class__"': "not allowed",
     KERNEL + "K = \"__import__('os')\"": "[kernel.k]: K: Cannot use the formula",
     KERNEL + 'K = "9^9^9^9"': "finite",

@@ -37,7 +37,7 @@ def test_lists_are_dimensions_in_order_and_single_values_are_fixed():
     assert (grid.dims, grid.shape) == (("N", "width", "mobility"), (2, 1, 2))
     assert (values(grid, "N"), values(grid, "mobility")) == ([100, 300], ["quadratic", "linear"])
     assert (grid.fixed["strength"], grid.fixed["kernel"]) == (2, "gaussian")
-    assert grid.describe(1) == "N=100, width=1.0, mobility='linear'"
+    assert grid.parameters(1) == {"N": 100, "width": 1, "mobility": "linear"} | grid.fixed
 
 
 def test_a_sweep_without_dimensions_has_one_run():
