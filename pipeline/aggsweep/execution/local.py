@@ -107,6 +107,6 @@ class LocalWorkers:
 
     def _stop_supervisor(self) -> None:
         if self._supervisor is not None:
-            self._supervisor.terminate()
-            self._supervisor.communicate()
+            self._supervisor.terminate()  # if it is still loading
+            self._supervisor.communicate("\n")  # if it has workers
             self._supervisor = None

@@ -1,7 +1,7 @@
 """The process that starts local workers, and starts them again when they die.
 
 It loads the libraries and the compiled solver once, reads "ADDRESS COUNT" from its standard input,
-and forks the workers. When that input closes, as it does however its parent ends, they all end.
+and forks the workers. They all end when more comes, or the input closes with its parent.
 """
 
 import asyncio
@@ -33,8 +33,6 @@ _SETTINGS = {  # whatever wakes often takes the interpreter from the solver
 
 
 def _work(address: str) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with dask.config.set(_SETTINGS):
         asyncio.run(_serve(address))
@@ -64,7 +62,6 @@ def _end_with_parent() -> None:
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the client winds the sweep down
     if is_compiled():  # if not, the client is compiling
         compile_all()
     if not (orders := sys.stdin.readline().split()):
@@ -73,9 +70,14 @@ def main() -> None:
     compile_all()
     gc.freeze()  # or each worker's collections would copy every page
     gc.enable()
-    signal.signal(signal.SIGTERM, _end)
+    # These reach the whole process group. The client then has the workers save their work.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
     _keep_alive(address, int(count))
-    _end()
+    for worker in multiprocessing.active_children():
+        worker.kill()
+        worker.join()
+    os._exit(0)  # tidying up the interpreter would keep the client waiting
 
 
 def _keep_alive(address: str, count: int) -> None:
@@ -91,10 +93,3 @@ def _keep_alive(address: str, count: int) -> None:
         for worker in [worker for worker in workers if not worker.is_alive()]:
             failed_starts += worker.exitcode == _CANNOT_START
             workers.remove(worker)
-
-
-def _end(*_: object) -> None:
-    for worker in multiprocessing.active_children():
-        worker.kill()
-        worker.join()
-    os._exit(0)  # tidying up the interpreter would keep the client waiting

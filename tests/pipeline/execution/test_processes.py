@@ -98,16 +98,14 @@ def test_killing_everything_at_any_moment_loses_nothing(
     finish()
 
 
-@pytest.mark.parametrize(
-    ("send", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)]
-)
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_it_with_all_that_is_done(
-    send, number, launch, sweep_file, store, faults, wait_for, complete, assert_honest, finish
+    number, launch, sweep_file, store, faults, wait_for, complete, assert_honest, finish
 ):
     faults.set({"all": "dawdle"})
     process = launch("run", sweep_file, "--workers", 1)
     wait_for(lambda: len(faults.log()) > 5)
-    send(process.pid, number)
+    os.killpg(process.pid, number)
     output = process.communicate(timeout=120)[0]
     assert process.returncode == 130
     assert "Interrupted" in output and "Traceback" not in output
