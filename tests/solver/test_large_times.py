@@ -52,6 +52,7 @@ def test_net_field_schemes_switch_at_the_critical_width(two_blocks, method, N):
     [
         (0.35, 360, 1e15, 2e15),  # the merger is quicker than the rounding of t
         (0.35, 2000, 1e17, 1e20),  # the drift is slower than the rounding of the slacks
+        (0.3, 320, 1e17, 1e20),
         (0.05, 4, 1e7, 1e10),  # a lone particle feels less than the error of the sums
     ],
 )

@@ -36,6 +36,7 @@ class Control(NamedTuple):
     sum_error: float  # of each term of the sums
     blur_from: float  # before this time that error cannot matter
     max_blur: float  # stop before it may have moved a particle this far
+    latest: float  # stop after this time, unless the mass has aggregated
     widest: float  # pause when the support is longer than this
     reach: float  # no stage may be longer than this
     aggregated_length: float
@@ -58,6 +59,8 @@ def advance(
         t = clock[TIME]
         h = min(clock[STEP], control.max_step, times[-1] - t)
         if t + h <= t or state.x[N] - state.x[0] > control.widest:
+            return
+        if t > control.latest and np.isnan(clock[AGGREGATED_AT]):
             return
         end = times[-1] if h == times[-1] - t else t + h
         in_positions, in_gaps = attempt(system, tree, state, t, h, control.reach)

@@ -11,7 +11,7 @@ from aggsolver.diagnostics import large_time
 from aggsolver.diagnostics.profiles import Profiles
 from aggsolver.solution import Solution
 
-__all__ = ["QUANTITIES", "cell_averages", "measure"]
+__all__ = ["cell_averages", "measure"]
 
 
 @dataclass(frozen=True)

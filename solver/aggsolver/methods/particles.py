@@ -1,6 +1,5 @@
 """The particle schemes: set up the compiled integrator, and watch over it."""
 
-import ctypes
 import math
 
 import numpy as np
@@ -9,10 +8,10 @@ from aggsolver.arrays import Curve, Floats
 from aggsolver.compiled import lanes, stepping
 from aggsolver.compiled.rosenbrock import STAGES, State
 from aggsolver.compiled.stepping import ACCEPTED, AGGREGATED_AT, BLUR, OUTPUTS, STEP, TIME
-from aggsolver.compiled.velocity import INTEGRATED, ONE_SIDED, System, update_velocity
+from aggsolver.compiled.velocity import INTEGRATED, update_velocity
 from aggsolver.limits import MAX_STEPS
 from aggsolver.methods.run import Checkpoint, Run, Task
-from aggsolver.problem import Problem
+from aggsolver.methods.system import Field, build_system
 from aggsolver.solution import AGGREGATED, Solution
 from aggsolver.summation import LOOSEST, TIGHTEST, plan_sums
 
@@ -30,9 +29,9 @@ class ParticleRun(Run):
         self._aggregated_length = AGGREGATED * self._block if problem.attracts else 0.0
         self._final = float(task.times[-1])
         super().__init__(task, resume)
-        self.system, self._field = _build_system(scheme, problem, task.N), None
+        self.system, self._field = build_system(scheme, problem, task.N), None
         if problem.field is not None:
-            self._field = _Field(problem, self.system.x[: task.N + 1], self.system.V[: task.N + 1])
+            self._field = Field(problem, self.system.x[: task.N + 1], self.system.V[: task.N + 1])
             self.system = self.system._replace(field=self._field.address)
         x, s, left, right, inverse = lanes.rows(5, task.N + 1)
         x[: task.N + 1], s[: task.N] = self.state["x"], self.state["s"]
@@ -55,6 +54,7 @@ class ParticleRun(Run):
             positions[0], clock[OUTPUTS] = x, 1
         clock[AGGREGATED_AT] = 0 if x[-1] <= self._aggregated_length else np.nan
         clock[STEP], clock[stepping.SPEED] = self._first_step(), np.nan
+        # The kernel is approximated over the support, and as far as errors or growth may take it.
         reach = x[-1] * (1 + 1e-4 + 30 * self.task.tolerance if problem._confined else 2)
         return {"x": x, "s": s, "positions": positions, "clock": clock, "reach": np.array([reach])}
 
@@ -72,19 +72,20 @@ class ParticleRun(Run):
         if self.system.scheme == INTEGRATED:
             f = lambda x: kernel(x) - kernel(0)  # noqa: E731
             error_speed *= 2 / self._block  # a block's jumps weigh 2M, not m
-        for accuracy in (LOOSEST, TIGHTEST):
-            accuracy = max(accuracy, kernel._noise)
-            self.sums = plan_sums(f, kernel._probes(reach), self.task.N + 1, accuracy)
-            drift = error_speed * self.sums.error / self.sums.tree.leaf_width
-            if drift * self._final <= 0.01 * self.task.tolerance:
-                break
+        # At its worst throughout the run, the error may move a particle by one tolerance.
+        probes, tolerance = kernel._probes(reach), self.task.tolerance * self._block
+        furthest = error_speed * float(np.abs(f(probes)).max()) * self._final
+        accuracy = max(tolerance / max(furthest, tolerance / LOOSEST), TIGHTEST, kernel._noise)
+        self.sums = plan_sums(f, probes, self.task.N + 1, accuracy)
+        drift = error_speed * self.sums.error / self.sums.tree.leaf_width
         self._control = stepping.Control(
-            tolerance=max(self.task.tolerance * self._block, 1e-15 * reach),
+            tolerance=max(tolerance, 1e-15 * reach),
             max_step=math.inf if self._field is None else self._final / _FIELD_STEPS,
             lowest=0.0 if problem._confined else -math.inf,
             highest=problem._length if problem._confined else math.inf,
             sum_error=self.sums.error,
             blur_from=0.01 * _MAX_BLUR / drift if drift else math.inf,
+            latest=_LONGEST * self._first_step(),
             max_blur=_MAX_BLUR * self.sums.tree.leaf_width,
             widest=math.inf if problem._confined else 0.75 * reach,
             reach=reach,
@@ -103,6 +104,8 @@ class ParticleRun(Run):
         stepping.advance(self.system, self.sums.tree, self._stages, control, clock, *outputs, steps)
         if self._field is not None and self._field.failure is not None:
             raise self._field.failure
+        if self.time > control.latest and math.isnan(clock[AGGREGATED_AT]):
+            return self._finish(control.latest)
         if self.time >= self._final:
             return self._finish(math.inf)
         if clock[BLUR] > control.max_blur:
@@ -134,13 +137,11 @@ class ParticleRun(Run):
 
     def _finish(self, reliable_until: float) -> Solution:
         task, clock, positions = self.task, self.state["clock"], self.state["positions"]
-        longest = _LONGEST * self._first_step()
-        if self.time > longest and math.isnan(clock[AGGREGATED_AT]):
-            reliable_until = longest
         positions[task.times > reliable_until] = np.nan
         positions += task.problem.initial.support[0]
         ends = np.nan_to_num(positions[:, [0, -1]])
-        if np.spacing(np.abs(ends).max()) > 2e-7 * self.system.delta:
+        coarsest = np.spacing(np.abs(ends).max()) / 2e-7  # densities must keep six digits
+        if coarsest > self.system.delta and (np.diff(positions) < coarsest).any():
             raise self._error(
                 f"at x = {ends.flat[np.abs(ends).argmax()]:.6g} double precision cannot resolve "
                 "the gaps between the particles",
@@ -157,34 +158,3 @@ class ParticleRun(Run):
             reliable_until=reliable_until,
             _final_speed=float(clock[stepping.SPEED]),
         )
-
-
-class _Field:
-    """Lets compiled code call the user's field, which therefore needs no compiling."""
-
-    def __init__(self, problem: Problem, x: Floats, V: Floats) -> None:
-        self.failure: BaseException | None = None
-
-        def fill(t: float) -> None:
-            try:
-                if self.failure is None:
-                    V[:] = problem._field_at(t, x + problem.initial.support[0])
-            except BaseException as error:  # it cannot pass through compiled code
-                self.failure = error
-                V[:] = np.nan
-
-        self._callback = ctypes.CFUNCTYPE(None, ctypes.c_double)(fill)
-        self.address = ctypes.cast(self._callback, ctypes.c_void_p).value or 0
-
-
-def _build_system(scheme: int, problem: Problem, N: int) -> System:
-    w = problem.initial.mass / N
-    breaks, powers = problem.mobility._by_room.breaks, problem.mobility._by_room.powers
-    if (missing := 4 - powers.shape[1]) > 0:  # cubics have a faster path
-        powers = np.hstack([powers, np.zeros((len(powers), missing))])
-    x, s, V, A, B, v, velocity = lanes.rows(7, N + 1)
-    # The one-sided sums beyond the ends are empty, and their rounding must not move anything.
-    v[0] = v[N + 1] = 0 if scheme == ONE_SIDED else problem.mobility(0)
-    q = np.zeros_like(x) if scheme == INTEGRATED else np.full(lanes.WIDTH, w)
-    delta = w / problem.mobility.max_density
-    return System(scheme, N, w, delta, breaks, powers, 0, x, s, q, V, A, B, v, velocity)
