@@ -83,16 +83,6 @@ def with_xyzpy() -> None:
     xyzpy.save_ds(runner.run_combos(combos, num_workers=2, verbosity=0), "xyzpy.h5")
 
 
-def rerun() -> None:
-    """Prints the seconds that reading and running a finished sweep take, once Python is up."""
-    from aggsweep import Sweep, run  # noqa: I001
-    import dask.array, xarray, zarr  # noqa: E401, F401
-
-    began = time.perf_counter()
-    run(Sweep.from_toml("10000.toml"), "10000.zarr")
-    print(time.perf_counter() - began)
-
-
 def timed(folder: Path, *arguments: str) -> tuple[float, float]:
     """The seconds that Python takes with these arguments, and the last number that it prints."""
     os.sync()  # so that no timing pays for the writes of the one before
@@ -152,10 +142,9 @@ def scale(folder: Path) -> Iterator[Figure]:
     count = sum(1 for _ in path.with_suffix(".zarr").rglob("*"))
     yield Figure("files and folders for 10,000 runs", f"{count:,}", "under 5,000", count < 5000)
     command = median(timed_sweep(path, fresh=False)[0] for _ in range(REPEATS))
-    call = median(timed(folder, __file__, "rerun")[1] for _ in range(REPEATS))
     yield Figure(
         "running those 10,000 again, against the first time",
-        f"{command / seconds:.1%} ({command:.2f} s; {call / seconds:.1%} without Python's imports)",
+        f"{command / seconds:.1%} ({command:.2f} s)",
         "under 3 %",
         command < 0.03 * seconds,
     )
@@ -183,7 +172,7 @@ def figures() -> Iterator[Figure]:
 
 if __name__ == "__main__":
     if sys.argv[1:]:
-        {task.__name__: task for task in (bare_loop, with_xyzpy, rerun)}[sys.argv[1]]()
+        {task.__name__: task for task in (bare_loop, with_xyzpy)}[sys.argv[1]]()
     else:
         for figure in figures():
             verdict = "met" if figure.met else "MISSED"

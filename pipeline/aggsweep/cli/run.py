@@ -34,11 +34,11 @@ def run(
     """Solve the runs that the store lacks, and bring its dataset up to date."""
     store = store_path(file, store)
     with closing(_cluster(workers, scheduler, cluster, store)) as chosen:
-        from aggsweep.definition import Sweep
         from aggsweep.execution import execute
         from aggsweep.execution.progress import say
+        from aggsweep.execution.unchanged import read_sweep
 
-        sweep = Sweep.from_toml(file)
+        sweep = read_sweep(file, store)
         summary = execute(sweep, store, chosen, retry_failed=retry_failed, time_limit=time_limit)
     say("\n".join(summary.lines()))
     raise typer.Exit(summary.exit_status)

@@ -17,6 +17,7 @@ from aggsweep.execution.interruption import Interruption
 from aggsweep.execution.ledger import Ledger
 from aggsweep.execution.progress import Progress, plural, say
 from aggsweep.execution.summary import Summary
+from aggsweep.execution.unchanged import StoredSweep
 from aggsweep.store.derivation import Derivation, finished_runs
 from aggsweep.store.folder import Folder
 from aggsweep.store.footprint import check_room
@@ -35,7 +36,7 @@ _LAST_DERIVE_SECONDS = 3.0
 
 
 def execute(
-    sweep: "Sweep",
+    sweep: "Sweep | StoredSweep",
     store: str | os.PathLike[str],
     cluster: Cluster,
     *,
@@ -48,7 +49,7 @@ def execute(
     Ctrl-C, SIGTERM and `stop` each end it early, with what is finished saved.
     """
     began = time.monotonic()
-    folder, attrs, interruption = Folder(store), provenance(sweep), Interruption(stop)
+    folder, attrs, interruption = Folder(store), provenance(sweep.to_dict()), Interruption(stop)
     behind = 0
     with ExitStack() as signals, closing(cluster), folder.locked():
         if time_limit is not None and not time_limit > 0:

@@ -14,7 +14,7 @@ from aggsweep.store.folder import FORMAT, FORMAT_KEY, versions
 from aggsweep.store.result import Floats, Quantities
 
 if TYPE_CHECKING:
-    from aggsweep.definition import Grid, Sweep
+    from aggsweep.definition import Grid
 
 X_CELLS = 400
 
@@ -37,9 +37,9 @@ _LONG_NAMES = {
 _TEXT = {"missing_value": ""}
 
 
-def provenance(sweep: "Sweep") -> dict[str, Any]:
-    """The attributes that say what a dataset was derived for, and by what."""
-    definition = json.dumps(sweep.to_dict())
+def provenance(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """The attributes that say which sweep a dataset was derived for, and by what software."""
+    definition = json.dumps(tables)
     return {FORMAT_KEY: FORMAT, "definition": definition, "versions": json.dumps(versions())}
 
 

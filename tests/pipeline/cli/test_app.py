@@ -2,8 +2,9 @@ import subprocess
 import sys
 
 import pytest
+import xarray as xr
 
-HELP = """
+LIGHT = """
 import sys, aggsweep.cli
 try:
     aggsweep.cli.main()
@@ -13,9 +14,24 @@ finally:
 
 
 def test_help_loads_nothing_heavy():
-    done = subprocess.run([sys.executable, "-c", HELP, "--help"], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, "-c", LIGHT, "--help"], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert all(name in done.stdout for name in ("new", "plan", "run", "submit", "status", "report"))
+
+
+def test_only_an_unchanged_file_skips_the_solver(cli, client, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    lines = ["[parameters]", "N = [8, 9]", "initial = ['step']", "[output]", "times = [1]"]
+    command = ["run", "study.toml", "--scheduler", client.scheduler.address]
+    (tmp_path / "study.toml").write_text("\n".join(lines))
+    assert cli(*command)[0] == 0
+    done = subprocess.run([sys.executable, "-c", LIGHT, *command], capture_output=True, text=True)
+    assert done.returncode == 0 and "0 new, 2 reused" in done.stdout
+
+    lines[1:3] = lines[2:0:-1]
+    (tmp_path / "study.toml").write_text("\n".join(lines))
+    assert cli(*command)[0] == 0
+    assert xr.open_zarr("study.zarr").status.dims == ("initial", "N")
 
 
 @pytest.mark.parametrize(
