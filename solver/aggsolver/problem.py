@@ -41,8 +41,7 @@ class Problem:
                 f"The initial density is {peak:.12g} at x = {place:.6g}, above max_density = "
                 f"{self.mobility.max_density:g}. Lower it, or raise max_density."
             )
-        if not isinstance(self.kernel, kernels.BuiltIn):
-            _check_kernel(self.kernel, self._length)
+        check_kernel(self.kernel, self._length)
         if self.field is not None:
             if not callable(self.field):
                 raise ModelError(f"field is {self.field!r}. Give a function of t and x.")
@@ -85,7 +84,10 @@ class Problem:
         return require_finite(evaluate(self.field, t, x), x, f"At t = {t:.6g}, the field")
 
 
-def _check_kernel(kernel: kernels.Kernel, reach: float) -> None:
+def check_kernel(kernel: kernels.Kernel, reach: float) -> None:
+    """Refuse a user's kernel unless it is even, continuous and of bounded slope within `reach`."""
+    if isinstance(kernel, kernels.BuiltIn):
+        return
     x = np.append(0, kernel._probes(reach))
     right = require_finite(kernel(x), x, "The kernel")
     left = require_finite(kernel(-x), -x, "The kernel")

@@ -146,3 +146,10 @@ def test_the_papers_methods_need_attraction(example, method):
 def test_bad_arguments(example, change, message):
     with pytest.raises(ModelError, match=message):
         solve(example("step"), **{"N": 10, "times": [1]} | change)
+
+
+@pytest.mark.parametrize("method", ["sampled", "finite_volume"])
+def test_a_kernel_is_checked_as_far_as_the_support_grows(example, method):
+    problem = example("step", kernels.Formula("-abs(x) + (abs(x) > 9)"))
+    with pytest.raises(ModelError, match=r"near x = (8\.99|9)"):
+        solve(problem, 50, [100], method)

@@ -12,6 +12,7 @@ from aggsolver.errors import ModelError
 from aggsolver.limits import MAX_STEPS
 from aggsolver.methods.flux import Flux
 from aggsolver.methods.run import Checkpoint, Run, Task
+from aggsolver.problem import check_kernel
 from aggsolver.solution import AGGREGATED, Solution
 
 _COURANT = 0.9
@@ -27,6 +28,7 @@ class GridRun(Run):
         self.flux = Flux(task.problem.mobility)
         # The shortest transform that does not wrap around and has only small prime factors.
         self._size = min(odd << (2 * task.N // odd).bit_length() for odd in (1, 3, 5, 9, 15))
+        self._checked_length = task.problem._length
         self._lay_grid()
 
     @abstractmethod
@@ -134,6 +136,9 @@ class GridRun(Run):
         # The traces beyond, and rounding, go to the cells that have room for them.
         room = averages * (self.task.problem.mobility.max_density - averages)
         missing = rho.sum() * self.dx * N / (moved[-1] - moved[0]) - averages.sum()
+        if moved[-1] - moved[0] > 1.5 * self._checked_length:
+            self._checked_length = moved[-1] - moved[0]
+            check_kernel(self.task.problem.kernel, self._checked_length)
         self.state["grid"] = moved
         self.state["rho"] = averages + missing * room / max(room.sum(), abs(missing), 1e-300)
         self._lay_grid()

@@ -12,6 +12,7 @@ from aggsolver.compiled.velocity import INTEGRATED, update_velocity
 from aggsolver.limits import MAX_STEPS
 from aggsolver.methods.run import Checkpoint, Run, Task
 from aggsolver.methods.system import Field, build_system
+from aggsolver.problem import check_kernel
 from aggsolver.solution import AGGREGATED, Solution
 from aggsolver.summation import LOOSEST, TIGHTEST, plan_sums
 
@@ -67,6 +68,8 @@ class ParticleRun(Run):
         """Approximate the kernel over the current reach, and see how long that can be trusted."""
         problem, reach = self.task.problem, float(self.state["reach"][0])
         kernel = problem.kernel
+        if not problem._confined:
+            check_kernel(kernel, reach)
         f: Curve = kernel._branch(reach)
         error_speed = problem.initial.mass * float(problem.mobility(0))
         if self.system.scheme == INTEGRATED:
