@@ -133,7 +133,8 @@ def set_axis(ax: Axes, which: str, coordinate: xr.DataArray) -> None:
     if logarithmic and values[0] > 0:
         getattr(ax, f"set_{which}scale")("log")
     elif logarithmic:  # keep t = 0 in view
-        getattr(ax, f"set_{which}scale")("symlog", linthresh=values[1], linscale=0.5)
+        decade = 10 ** np.floor(np.log10(values[values > 0][0]))
+        getattr(ax, f"set_{which}scale")("symlog", linthresh=decade, linscale=0.4)
     if values.size <= 8 and coordinate.name != "time":
         axis.set_ticks(values, [text(value) for value in values])
         axis.set_minor_locator(NullLocator())
