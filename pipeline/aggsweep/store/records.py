@@ -7,6 +7,7 @@ chunk. So runs of any N share a record, and one is written or read without touch
 import math
 import uuid
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from itertools import accumulate
 from pathlib import Path
@@ -21,6 +22,7 @@ from aggsweep.store.folder import FORMAT, FORMAT_KEY, Folder, versions
 from aggsweep.store.result import Floats, Quantities, Result
 
 _SPECS = "specs.json"
+_RECENT_SPECS = 16
 _ARRAYS = {
     "time": (("time",), "time"),
     "edges": (("edge", "time"), "the N + 1 particles, or cell edges, of each run in turn"),
@@ -92,16 +94,18 @@ class RecordWriter:
         # Runs share most of their spec, which may hold a whole data file.
         for key, value in spec.items():
             column = self._specs.setdefault(key, {"values": [], "of_run": []})
-            if value not in column["values"]:
+            recent = column["values"][-_RECENT_SPECS:]
+            if value in recent:
+                column["of_run"].append(len(column["values"]) - len(recent) + recent.index(value))
+            else:
+                column["of_run"].append(len(column["values"]))
                 column["values"].append(value)
-            column["of_run"].append(column["values"].index(value))
 
     def _append(self, name: str, block: Floats) -> None:
         if name not in self._chunks:
             self._chunks[name] = self._aside / _chunk_name(name)
             self._chunks[name].parent.mkdir()
-        with self._chunks[name].open("ab") as chunk:
-            chunk.write(block.data)
+        files.append(self._chunks[name], block.data)
         self._shapes[name] = (self._shapes.get(name, (0,))[0] + len(block), *block.shape[1:])
 
     def commit(self) -> None:
@@ -187,11 +191,7 @@ class Record:
 
     def _read(self, name: str, start: int, count: int) -> Floats:
         block = np.empty((count, *self._shapes[name][1:]), "<f8")
-        try:
-            with self._chunks[name].open("rb") as chunk:
-                chunk.seek(start * (block.nbytes // count))
-                if chunk.readinto(block.data) == block.nbytes:
-                    return block
-        except FileNotFoundError:
-            pass
+        with suppress(FileNotFoundError):
+            if files.read_into(self._chunks[name], start * (block.nbytes // count), block.data):
+                return block
         raise DamagedRecord(self.path)

@@ -87,7 +87,7 @@ class Result:
     def densities(self) -> Floats:
         if self.grid_densities is not None:
             return self.grid_densities
-        widths = np.diff(self.edges)
+        widths = self.edges[:, 1:] - self.edges[:, :-1]
         return np.divide(self.cell_mass or 0.0, widths, out=widths)
 
     def diagnostics(self) -> dict[str, Any]:
