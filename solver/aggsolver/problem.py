@@ -78,6 +78,13 @@ class Problem:
         pull = self.initial.mass * np.abs(self._slopes[1]).max() + np.abs(field).max()
         return float(pull * self.mobility(0))
 
+    @property
+    def _kernel_length(self) -> float:
+        """The length on which the kernel changes: about its width, and at most the support."""
+        x, slope = self._slopes
+        size = np.abs(slope)
+        return float(np.trapezoid(size, x) / size.max()) if size.any() else self._length
+
     def _field_at(self, t: float, x: Floats) -> Floats:
         if self.field is None:
             return np.zeros_like(x)

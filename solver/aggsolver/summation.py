@@ -1,10 +1,10 @@
 """Plan the fast sums of a function of distance, and check every polynomial that they use."""
 
-from dataclasses import dataclass
 from math import comb
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aggsolver.arrays import Curve, Floats, Integers, require_finite
 from aggsolver.compiled.expansions import LEAF_TERMS, SHIFTS, TERMS
@@ -14,6 +14,7 @@ from aggsolver.compiled.tables import misfits
 from aggsolver.piecewise import ACCURACY, Piecewise, approximate, interpolation
 
 LOOSEST, TIGHTEST = 1e-11, 1e-14  # accuracies, relative to the function's largest value
+_ROUNDING = 2e-16
 _DEEPEST = 12  # unless there are points enough to fill more leaves
 _WHAT = "The kernel"
 _POWERS = np.add.outer(np.arange(TERMS), np.arange(TERMS))
@@ -23,13 +24,38 @@ _BINOMIAL = (_POWERS < TERMS) * np.array(
 )
 
 
-@dataclass(frozen=True)
-class Summation:
-    """The one-sided sums of a function f, over points that span no more than `reach`."""
+class _Level(NamedTuple):
+    """Polynomials for f between the boxes of one level, as if it were the last."""
 
-    tree: Tree
-    reach: float
-    error: float  # the largest difference found between f and what stands for it
+    offsets: Integers  # between two boxes; the first is 0, for the inside of one
+    wanted: NDArray[np.bool_]  # for each offset, whether from even boxes, and from odd ones
+    powers: Floats  # for each offset, f in powers of ξ_right − ξ_left
+    errors: Floats
+    rough: Integers  # the offsets that have no polynomial
+
+
+class Summation:
+    """The one-sided sums of a function f, over points that span no more than the last probe."""
+
+    def __init__(self, f: Curve, probes: Floats, scale: float, levels: list[_Level]) -> None:
+        self._reach, self._levels = float(probes[-1]), levels
+        self._table = Piecewise(np.array([0, self._reach]), np.zeros((1, 1)))
+        if levels[-1].rough.size:
+            self._table = approximate(f, 0, self._reach, probes, _WHAT)
+        nonzero = self._table.powers.any(axis=1, keepdims=True)
+        self._table_errors: Floats = np.where(nonzero, ACCURACY * scale, 0.0)
+        self.tree = self._build([level.powers for level in levels], self._table.powers)
+
+    @property
+    def error(self) -> float:
+        """The largest difference found between f and what stands for it."""
+        between = (level.errors[1:].max() for level in self._levels)
+        return float(max(self._levels[-1].errors[0], self._table_errors.max(), *between))
+
+    def error_tree(self) -> Tree:
+        """The sums of that difference's bound at each distance, in place of f."""
+        constants = [level.errors[:, None] * (np.arange(TERMS) == 0) for level in self._levels]
+        return self._build(constants, self._table_errors)
 
     def __call__(self, x: Floats, q: Floats) -> tuple[Floats, Floats]:
         """Σ_{j>i} q_j f(x_j − x_i) and Σ_{j<i} q_j f(x_i − x_j)."""
@@ -38,15 +64,33 @@ class Summation:
         one_sided_sums(self.tree, x.size, points, weights, ahead, behind)
         return ahead[: x.size], behind[: x.size]
 
-
-class _Level(NamedTuple):
-    """Polynomials for f between the boxes of one level, as if it were the last."""
-
-    offsets: Integers  # between two boxes; the first is 0, for the inside of one
-    powers: Floats  # for each offset, f in powers of ξ_right − ξ_left
-    errors: Floats
-    rough: Integers  # the offsets that have no polynomial
-    links: Integers  # rows (level, first box, offset, index into `offsets`)
+    def _build(self, powers_by_level: list[Floats], table_powers: Floats) -> Tree:
+        levels, depth = self._levels, len(self._levels)
+        powers = np.concatenate(powers_by_level)
+        offsets = np.concatenate([level.offsets for level in levels])
+        depths = np.repeat(np.arange(1, depth + 1), [level.offsets.size for level in levels])
+        matters = powers.any(axis=1) & ((offsets > 0) | (depths == depth))
+        row, first = np.nonzero(np.concatenate([lv.wanted for lv in levels]) & matters[:, None])
+        to_left = powers[:, _POWERS % TERMS] * _BINOMIAL
+        matrices = zeros(len(powers), 2, TERMS, TERMS)
+        matrices[:, 0], matrices[:, 1] = to_left.transpose(0, 2, 1), to_left
+        return Tree(
+            leaf_width=self._reach / (1 << depth),
+            depth=depth,
+            top=int(depths[row].min(initial=depth)),
+            within=matrices[-levels[-1].offsets.size, 1],
+            links=np.column_stack([depths[row], first, offsets[row], row]),
+            matrices=matrices,
+            shifts=SHIFTS,
+            direct=levels[-1].rough,
+            breaks=self._table.breaks,
+            powers=table_powers,
+            starts=np.zeros((1 << depth) + 1, dtype=np.int64),
+            occupied=np.zeros(2 << depth, dtype=np.int64),
+            moments=zeros(2 << depth, TERMS),
+            pulls=zeros(2 << depth, 2, TERMS),
+            scratch=zeros(TERMS * WIDTH),
+        )
 
 
 def plan_sums(f: Curve, probes: Floats, points: int, accuracy: float) -> Summation:
@@ -64,8 +108,8 @@ def plan_sums(f: Curve, probes: Floats, points: int, accuracy: float) -> Summati
             parents = levels[-1].rough if levels else np.zeros(0, dtype=np.int64)
             levels.append(_fit_level(f, probes, expected, depth, parents, attempt, scale))
             if not levels[-1].rough.size:
-                return _assemble(f, probes, scale, levels)
-    return _assemble(f, probes, scale, levels[:filled])
+                return Summation(f, probes, scale, levels)
+    return Summation(f, probes, scale, levels[:filled])
 
 
 def _fit_level(
@@ -84,7 +128,7 @@ def _fit_level(
     # From an even box the parents lie offset // 2 apart, and from an odd one (offset + 1) // 2.
     wanted = split[(np.arange(boxes)[:, None] + (0, 1)) // 2]
     offsets = np.flatnonzero(wanted.any(axis=1))
-    wanted[-1, 1] = wanted[-1, 0]
+    wanted[-1, 1] = wanted[-1, 0]  # no odd box is that far from another
     width = probes[-1] / boxes
 
     powers, errors = np.zeros((offsets.size, TERMS)), np.zeros(offsets.size)
@@ -95,12 +139,11 @@ def _fit_level(
     # Distances that one parent's polynomial covers are smooth, so such a pair is never split.
     rough = (errors > accuracy * scale) & wanted[offsets].all(axis=1)
     powers[rough] = errors[rough] = 0
-    matters = np.abs(powers).sum(axis=1) > 0.01 * accuracy * scale
-    errors[~matters] += np.abs(powers[~matters]).sum(axis=1)
-    powers[~matters] = 0
-    index, first = np.nonzero(wanted[offsets] & matters[:, None])
-    links = np.array([np.full(index.size, depth), first, offsets[index], index]).T
-    return _Level(offsets, powers, errors, offsets[rough], links)
+    sizes = np.abs(powers).sum(axis=1)
+    negligible = sizes <= 0.01 * accuracy * scale
+    powers[negligible] = 0
+    errors += np.where(negligible, sizes, _ROUNDING * sizes)
+    return _Level(offsets, wanted[offsets], powers, errors, offsets[rough])
 
 
 def _fit(
@@ -113,39 +156,3 @@ def _fit(
     values = require_finite(f(places), places, _WHAT)
     powers = values[:, :terms] @ to_series @ to_powers * (1 - origin) ** np.arange(terms)
     return powers, misfits(powers, at, width, places, values, probes, expected)
-
-
-def _assemble(f: Curve, probes: Floats, scale: float, levels: list[_Level]) -> Summation:
-    depth, reach, leaves = len(levels), float(probes[-1]), levels[-1]
-    powers = np.concatenate([level.powers for level in levels])
-    firsts = np.cumsum([0] + [level.offsets.size for level in levels])
-    links = np.concatenate(
-        [np.add(lv.links, (0, 0, 0, row)) for lv, row in zip(levels, firsts, strict=False)]
-    )
-    links = links[(links[:, 2] > 0) | (links[:, 0] == depth)]
-    error = max(leaves.errors[0], *(level.errors[1:].max() for level in levels))
-    table = Piecewise(np.array([0, reach]), np.zeros((1, 1)))
-    if leaves.rough.size:
-        table = approximate(f, 0, reach, probes, _WHAT)
-        error = max(error, ACCURACY * scale)
-    to_left = powers[:, _POWERS % TERMS] * _BINOMIAL
-    matrices = zeros(len(powers), 2, TERMS, TERMS)
-    matrices[:, 0], matrices[:, 1] = to_left.transpose(0, 2, 1), to_left
-    tree = Tree(
-        leaf_width=reach / (1 << depth),
-        depth=depth,
-        top=int(links[:, 0].min(initial=depth)),
-        within=np.ascontiguousarray(to_left[firsts[-2]]),
-        links=np.ascontiguousarray(links),
-        matrices=matrices,
-        shifts=SHIFTS,
-        direct=leaves.rough,
-        breaks=table.breaks,
-        powers=table.powers,
-        starts=np.zeros((1 << depth) + 1, dtype=np.int64),
-        occupied=np.zeros(2 << depth, dtype=np.int64),
-        moments=zeros(2 << depth, TERMS),
-        pulls=zeros(2 << depth, 2, TERMS),
-        scratch=zeros(TERMS * WIDTH),
-    )
-    return Summation(tree, reach, float(max(error, 1e-15 * scale)))

@@ -96,3 +96,18 @@ def test_one_block_is_reliable_for_ever(example):
 def test_a_run_that_would_take_for_ever_fails_with_a_remedy(example, method, kernel):
     with pytest.raises(SolverError, match=r"stopped at t = .*End earlier"):
         solve(example("step", kernel, mobilities.Linear(max_density=10)), 8, [1e9], method)
+
+
+def test_a_loose_tolerance_does_not_trap_a_block_in_a_cycle(example):
+    """An end particle that overshoots its neighbour must come back in one step."""
+    dense = mobilities.Concave(max_density=15)
+    for N in range(300, 420, 8):
+        density = initial.Steps([(0, 0.6, 15), (1.2, 1.9, 0.3)])
+        problem = example(density, kernels.Exponential(0.34, 0.044), dense)
+        assert solve(problem, N, [1e9], tolerance=1e-4).steps < 2000
+
+
+def test_clusters_out_of_each_others_reach_stay_reliable(example):
+    problem = example("saturated_steps", kernels.Bump(0.2), mobilities.Quadratic())
+    found = measure(solve(problem, 100, [1e9]))
+    assert (found["outcome"], found["clusters"][0]) == ("clustered", 2)

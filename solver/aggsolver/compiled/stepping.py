@@ -24,7 +24,7 @@ CLOCK_SIZE = 7
 TIME, STEP, AGGREGATED_AT, OUTPUTS, ACCEPTED, BLUR, SPEED = range(CLOCK_SIZE)
 
 # A mean over many particles would let the few at a shock pass through each other.
-_GAP_TOLERANCE = 0.3
+_GAP_TOLERANCE = 0.5
 _MAX_OVERSHOOT = 30  # tolerances that an output may be from the bounds, or its step is redone
 
 
@@ -33,8 +33,7 @@ class Control(NamedTuple):
     max_step: float
     lowest: float  # bounds on the exact positions
     highest: float
-    sum_error: float  # of each term of the sums
-    blur_from: float  # before this time that error cannot matter
+    blur_from: float  # before this time the error of the sums cannot matter
     max_blur: float  # stop before it may have moved a particle this far
     latest: float  # stop after this time, unless the mass has aggregated
     widest: float  # pause when the support is longer than this
@@ -46,6 +45,7 @@ class Control(NamedTuple):
 def advance(
     system: System,
     tree: Tree,
+    errors: Tree,
     state: State,
     control: Control,
     clock: Floats,
@@ -60,14 +60,15 @@ def advance(
         h = min(clock[STEP], control.max_step, times[-1] - t)
         if t + h <= t or state.x[N] - state.x[0] > control.widest:
             return
-        if t > control.latest and np.isnan(clock[AGGREGATED_AT]):
+        undecided = np.isnan(clock[AGGREGATED_AT])
+        if undecided and t > control.latest:
             return
         end = times[-1] if h == times[-1] - t else t + h
         in_positions, in_gaps = attempt(system, tree, state, t, h, control.reach)
         error = np.maximum(in_positions / control.tolerance, in_gaps / _GAP_TOLERANCE)  # keeps NaN
         blur = clock[BLUR]
-        if error <= 1 and end > control.blur_from:
-            uncertainty(system, control.sum_error)
+        if undecided and error <= 1 and end > control.blur_from:
+            uncertainty(system, errors)
             blur += response(system, state)
             if blur > control.max_blur:
                 clock[BLUR] = blur
@@ -85,7 +86,7 @@ def advance(
                 for i in range(N + 1):
                     state.u[stage, i] = 0.0
             continue
-        if np.isnan(clock[AGGREGATED_AT]) and _length(N, state, 1.0) <= control.aggregated_length:
+        if undecided and _length(N, state, 1.0) <= control.aggregated_length:
             clock[AGGREGATED_AT] = t + h * _crossing(N, state, control.aggregated_length)
         if end == times[-1]:
             clock[SPEED] = mean_move(N, state) / h

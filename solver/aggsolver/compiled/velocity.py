@@ -14,6 +14,7 @@ from numba.extending import intrinsic
 
 from aggsolver.arrays import Floats
 from aggsolver.compiled.jit import compiled, inlined, inner
+from aggsolver.compiled.lanes import WIDTH
 from aggsolver.compiled.sums import Tree, one_sided_sums
 from aggsolver.compiled.tables import look_up
 
@@ -27,6 +28,7 @@ class System(NamedTuple):
     N: int
     w: float
     delta: float
+    push: float  # see `update_velocity`
     breaks: Floats  # v as a table in the room u = 1 − ρ/M
     powers: Floats
     field: int  # 0, or the address of a function of t that fills V from x
@@ -44,36 +46,65 @@ class System(NamedTuple):
 def update_velocity(system: System, tree: Tree, t: float) -> None:
     """ẋ at `system.x` and `system.s`.
 
-    A stage may overshoot saturation. There v is continued as an odd function of s, which is
-    smooth, bounded, and pushes the particles apart again.
+    A stage may overshoot saturation. There v goes on as c₁u − push·u², with u = s/δ, which
+    is smooth and parts the particles even if c₁ is 0. A continuation that levels off would
+    trap the linearly implicit steps in a cycle.
     """
     _pulls(system, tree, t)
     A, B, v, s, delta = system.A, system.B, system.v, system.s, system.delta
+    c1, c2, c3 = system.powers[0, 1], system.powers[0, 2], system.powers[0, 3]
     if _is_cubic(system):
-        c1, c2, c3 = system.powers[0, 1], system.powers[0, 2], system.powers[0, 3]
         for i in range(system.N):
-            u = s[i] / (abs(s[i]) + delta)
-            v[i + 1] = u * (c1 + abs(u) * (c2 + abs(u) * c3))
+            u = s[i] / (_positive(s[i]) + delta)
+            v[i + 1] = u * (c1 + _positive(u) * (c2 + u * c3) + system.push * _positive(-u))
     else:
         for i in range(system.N):
-            u = abs(s[i]) / (abs(s[i]) + delta)
-            speed = look_up(system.breaks, system.powers, u)[0]
-            v[i + 1] = speed if s[i] >= 0 else -speed
+            u = s[i] / (_positive(s[i]) + delta)
+            past = u * (c1 - system.push * u)
+            v[i + 1] = look_up(system.breaks, system.powers, u)[0] if u > 0 else past
     for i in range(system.N + 1):
         system.velocity[i] = A[i] * v[i + 1] - B[i] * v[i]
 
 
+@inlined
+def linearise(system: System, left: Floats, right: Floats, slopes: Floats) -> None:
+    """∂ẋᵢ/∂xᵢ₋₁ and ∂ẋᵢ/∂xᵢ₊₁ through the mobilities alone. `slopes` is left holding dv/ds."""
+    s, delta = system.s, system.delta
+    c1, c2, c3 = system.powers[0, 1], system.powers[0, 2], system.powers[0, 3]
+    if _is_cubic(system):
+        for i in range(system.N):
+            u = _positive(s[i]) / (_positive(s[i]) + delta)
+            slopes[i + 1] = c1 + u * (2 * c2 + u * 3 * c3)
+    else:
+        for i in range(system.N):
+            u = _positive(s[i]) / (_positive(s[i]) + delta)
+            slopes[i + 1] = _positive(look_up(system.breaks, system.powers, u)[1])
+    for i in range(system.N):
+        gap = _positive(s[i]) + delta
+        slopes[i + 1] = (slopes[i + 1] * delta + 2 * system.push * _positive(-s[i])) / (gap * gap)
+    slopes[0] = slopes[system.N + 1] = 0.0
+    for i in range(system.N + 1):
+        left[i] = abs(system.B[i]) * slopes[i]
+        right[i] = abs(system.A[i]) * slopes[i + 1]
+
+
 @inner
-def uncertainty(system: System, sum_error: float) -> None:
-    """Replace the velocities by how much an error in each term of the sums could change them."""
-    weight = 0.0
+def uncertainty(system: System, errors: Tree) -> None:
+    """Replace the velocities by how much the error of the sums could change them.
+
+    `errors` sums the error of each term, where the ordinary tree sums the term.
+    """
+    q, ahead, behind = system.q, system.velocity, system.s
+    for i in range(q.size):
+        q[i] = abs(q[i])
+    one_sided_sums(errors, system.N + 1, system.x, q, ahead, behind)
     for i in range(system.N + 1):
-        weight += abs(system.q[i if system.scheme == INTEGRATED else 0])
-    error, both = sum_error * weight, system.scheme == ONE_SIDED
-    for i in range(system.N + 1):
-        rightward = abs(system.v[i + 1]) if both or system.B[i] <= error else 0.0
-        leftward = abs(system.v[i]) if both or system.A[i] <= error else 0.0
-        system.velocity[i] = error * (rightward + leftward)
+        own = errors.within[0, 0] * q[i if q.size > WIDTH else 0]  # is added and taken off again
+        right, left = abs(ahead[i]) + own, abs(behind[i]) + own
+        if system.scheme != ONE_SIDED:  # only the upwind cell counts, if U's sign is certain
+            both = right + left
+            right, left = both * (system.B[i] <= both), both * (system.A[i] <= both)
+        system.velocity[i] = right * abs(system.v[i + 1]) + left * abs(system.v[i])
 
 
 @inlined
@@ -82,24 +113,8 @@ def _is_cubic(system: System) -> bool:
 
 
 @inlined
-def linearise(system: System, left: Floats, right: Floats, out: Floats) -> None:
-    """∂ẋᵢ/∂xᵢ₋₁ and ∂ẋᵢ/∂xᵢ₊₁ through the mobilities alone; `out` is overwritten with dv/ds."""
-    s, delta = system.s, system.delta
-    if _is_cubic(system):
-        c1, c2, c3 = system.powers[0, 1], system.powers[0, 2], system.powers[0, 3]
-        for i in range(system.N):
-            inverse = 1 / (abs(s[i]) + delta)
-            u = abs(s[i]) * inverse
-            out[i + 1] = (c1 + u * (2 * c2 + u * 3 * c3)) * delta * inverse * inverse
-    else:
-        for i in range(system.N):
-            inverse = 1 / (abs(s[i]) + delta)
-            slope = look_up(system.breaks, system.powers, abs(s[i]) * inverse)[1]
-            out[i + 1] = max(slope, 0.0) * delta * inverse * inverse
-    out[0] = out[system.N + 1] = 0.0
-    for i in range(system.N + 1):
-        left[i] = abs(system.B[i]) * out[i]
-        right[i] = abs(system.A[i]) * out[i + 1]
+def _positive(value: float) -> float:
+    return (value + abs(value)) / 2
 
 
 @inlined
@@ -109,7 +124,7 @@ def _pulls(system: System, tree: Tree, t: float) -> None:
         s, w, delta = system.s, system.w, system.delta
         R = A  # free until the sums are taken
         for i in range(N):
-            R[i] = w / (max(s[i], 0.0) + delta)
+            R[i] = w / (_positive(s[i]) + delta)
         q[0], q[N] = R[0], -R[N - 1]
         for i in range(N - 1):
             q[i + 1] = R[i + 1] - R[i]
@@ -122,7 +137,7 @@ def _pulls(system: System, tree: Tree, t: float) -> None:
     sign = 1.0 if system.scheme == SAMPLED else -1.0
     for i in range(N + 1):
         U = V[i] + sign * A[i] - B[i]
-        A[i], B[i] = (abs(U) + U) / 2, (abs(U) - U) / 2
+        A[i], B[i] = _positive(U), _positive(-U)
 
 
 @intrinsic  # type: ignore[untyped-decorator]

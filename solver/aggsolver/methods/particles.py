@@ -16,7 +16,7 @@ from aggsolver.problem import check_kernel
 from aggsolver.solution import AGGREGATED, Solution
 from aggsolver.summation import LOOSEST, TIGHTEST, plan_sums
 
-_MAX_BLUR = 0.003  # of a leaf's width, about the length on which the kernel changes
+_MAX_BLUR = 1e-3  # of the length on which the kernel changes
 _LONGEST = 1e22  # first steps; near 1e27 the rounding of the slacks outweighs the slowest drift
 _FIELD_STEPS = 256  # at least, since a field may be about to change however still it is now
 
@@ -80,16 +80,18 @@ class ParticleRun(Run):
         furthest = error_speed * float(np.abs(f(probes)).max()) * self._final
         accuracy = max(tolerance / max(furthest, tolerance / LOOSEST), TIGHTEST, kernel._noise)
         self.sums = plan_sums(f, probes, self.task.N + 1, accuracy)
-        drift = error_speed * self.sums.error / self.sums.tree.leaf_width
+        max_blur = _MAX_BLUR * problem._kernel_length
+        drift = error_speed * self.sums.error
+        blur_from = 0.01 * max_blur / drift if drift else math.inf
+        self._errors = self.sums.error_tree() if blur_from < self._final else self.sums.tree
         self._control = stepping.Control(
             tolerance=max(tolerance, 1e-15 * reach),
             max_step=math.inf if self._field is None else self._final / _FIELD_STEPS,
             lowest=0.0 if problem._confined else -math.inf,
             highest=problem._length if problem._confined else math.inf,
-            sum_error=self.sums.error,
-            blur_from=0.01 * _MAX_BLUR / drift if drift else math.inf,
+            blur_from=blur_from,
             latest=_LONGEST * self._first_step(),
-            max_blur=_MAX_BLUR * self.sums.tree.leaf_width,
+            max_blur=max_blur,
             widest=math.inf if problem._confined else 0.75 * reach,
             reach=reach,
             aggregated_length=self._aggregated_length,
@@ -103,8 +105,8 @@ class ParticleRun(Run):
 
     def advance(self, steps: int) -> Solution | None:
         state, clock, control = self.state, self.state["clock"], self._control
-        outputs = self.task.times, state["positions"]
-        stepping.advance(self.system, self.sums.tree, self._stages, control, clock, *outputs, steps)
+        trees, outputs = (self.sums.tree, self._errors), (self.task.times, state["positions"])
+        stepping.advance(self.system, *trees, self._stages, control, clock, *outputs, steps)
         if self._field is not None and self._field.failure is not None:
             raise self._field.failure
         if self.time > control.latest and math.isnan(clock[AGGREGATED_AT]):

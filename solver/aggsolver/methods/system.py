@@ -29,13 +29,13 @@ class Field:
 
 
 def build_system(scheme: int, problem: Problem, N: int) -> System:
-    w = problem.initial.mass / N
+    w, v_max = problem.initial.mass / N, float(problem.mobility(0))
     breaks, powers = problem.mobility._by_room.breaks, problem.mobility._by_room.powers
     if (missing := 4 - powers.shape[1]) > 0:  # cubics have a faster path
         powers = np.hstack([powers, np.zeros((len(powers), missing))])
     x, s, V, A, B, v, velocity = lanes.rows(7, N + 1)
     # The one-sided sums beyond the ends are empty, and their rounding must not move anything.
-    v[0] = v[N + 1] = 0 if scheme == ONE_SIDED else problem.mobility(0)
+    v[0] = v[N + 1] = 0 if scheme == ONE_SIDED else v_max
     q = np.zeros_like(x) if scheme == INTEGRATED else np.full(lanes.WIDTH, w)
-    delta = w / problem.mobility.max_density
-    return System(scheme, N, w, delta, breaks, powers, 0, x, s, q, V, A, B, v, velocity)
+    delta, push = w / problem.mobility.max_density, max(v_max - float(powers[0, 1]), 0.0)
+    return System(scheme, N, w, delta, push, breaks, powers, 0, x, s, q, V, A, B, v, velocity)
