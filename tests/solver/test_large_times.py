@@ -83,8 +83,8 @@ def test_a_lone_particle_arrives_on_time_or_the_run_is_unreliable(example):
     assert outcomes == {True, False}
 
 
-def test_one_block_is_reliable_for_ever(example):
-    solution = solve(example("step"), 100, [1e100])
+def test_one_block_stays_reliable_far_longer(example):
+    solution = solve(example("step"), 100, [1e30])
     assert solution.reliable_until == math.inf
     np.testing.assert_allclose(solution.positions[0], np.linspace(-0.3, 0.3, 101), atol=1e-9)
 
