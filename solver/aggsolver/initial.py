@@ -12,7 +12,7 @@ from aggsolver.errors import ModelError
 from aggsolver.expression import Expression
 from aggsolver.piecewise import Piecewise, approximate
 
-__all__ = ["Formula", "Function", "Samples", "Steps"]
+__all__ = ["BUILT_IN", "Formula", "Function", "Samples", "Steps"]
 
 _ROUNDING = 1e-12
 _WHAT = "The initial density"

@@ -134,3 +134,40 @@ def test_repulsion_and_a_field_agree_with_finite_volumes(example, method):
         for N in (200, 800)
     )
     assert fine < min(coarse / 2, 0.01)
+
+
+@pytest.mark.parametrize(("width", "N", "end"), [(0.02, 400, 10), (0.1, 100, 10), (1, 100, 1e4)])
+def test_repulsion_raises_no_ripples_on_a_grid(example, width, N, end):
+    problem = example("step", kernels.Gaussian(width, -1))
+    grid = solve(problem, N, [end], "finite_volume")
+    particles = solve(problem, 800, [end], "integrated")
+    middle = grid.edges[0, N // 4 : -N // 4]
+    found, expected = (cell_averages(s.edges, s.densities, middle) for s in (grid, particles))
+    np.testing.assert_allclose(found, expected, atol=0.03 * expected.max())
+    assert measure(grid)["outcome"] == measure(particles)["outcome"] == "evolving"
+
+
+@pytest.mark.parametrize("method", ["sampled", "finite_volume"])
+@pytest.mark.parametrize("end", [300, 1e9])
+@pytest.mark.parametrize(
+    ("field", "integral"),
+    [
+        (lambda t, x: 0.5 * t * np.exp(-t), 0.5),
+        (lambda t, x: 0.05 * np.exp(-((t - 200) ** 2) / 25), 0.25 * np.sqrt(np.pi)),
+    ],
+    ids=["ramp", "late pulse"],
+)
+def test_a_changing_field_is_followed_however_long_the_run(example, field, integral, end, method):
+    """A uniform field only reparametrises the time of the traffic problem."""
+    density, exact = traffic(0.2, 0.6, integral)
+    solution = solve(example(density, kernels.Zero(), field=field), 400, [end], method)
+    assert error(solution, exact) < 0.04
+
+
+def test_a_grid_follows_an_oscillating_field(example):
+    problem = example("parabola", kernels.Zero(), field=lambda t, x: 0.1 * np.sin(t))
+    coarse, fine = (
+        distance(*(solve(problem, N, [100], m) for m in ("finite_volume", "sampled")))
+        for N in (200, 800)
+    )
+    assert fine < min(coarse / 2, 0.03)

@@ -60,7 +60,7 @@ def test_order_and_the_density_bound_under_any_field(problem, N, method):
     assert 0 < densities.min() <= densities.max() <= problem.mobility.max_density * (1 + 1e-6)
 
 
-@given(problems(any_sign, fields), st.integers(3, 40))
+@given(problems(any_sign, fields), st.integers(20, 60))
 def test_finite_volumes_keep_mass_and_bounds(problem, N):
     solution = solve(problem, N, [0, 0.1, 0.5], "finite_volume")
     np.testing.assert_allclose(measure(solution)["mass"], problem.initial.mass, rtol=1e-12)

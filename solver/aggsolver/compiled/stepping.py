@@ -30,7 +30,8 @@ _MAX_OVERSHOOT = 30  # tolerances that an output may be from the bounds, or its 
 
 class Control(NamedTuple):
     tolerance: float  # a length
-    max_step: float
+    max_share: float  # a step is at most this share of t, or of `opening` if that is more
+    opening: float
     lowest: float  # bounds on the exact positions
     highest: float
     blur_from: float  # before this time the error of the sums cannot matter
@@ -57,7 +58,9 @@ def advance(
     N = system.N
     for _ in range(attempts):
         t = clock[TIME]
-        h = min(clock[STEP], control.max_step, times[-1] - t)
+        if t >= times[-1]:
+            return
+        h = min(clock[STEP], control.max_share * max(t, control.opening), times[-1] - t)
         if t + h <= t or state.x[N] - state.x[0] > control.widest:
             return
         undecided = np.isnan(clock[AGGREGATED_AT])

@@ -15,6 +15,7 @@ _FEWEST_TIMES = 3
 _LEAST_FALL = 5.0  # the factor by which the excess must fall over those times
 _RATE_SPREAD = 0.1  # allowed between the two halves of the fit
 _AT_REST = 1e-3  # of the fastest speed possible
+_STAYS_WITHIN = 0.02  # of the support, at that speed for as long again: spreading is slow too
 
 
 def predicted_decay_rate(run: Profiles) -> float:
@@ -52,5 +53,7 @@ def outcome(run: Profiles) -> str:
         return "unreliable"
     if run.problem.attracts and run.support_length[-1] <= AGGREGATED * run.block_length[-1]:
         return "aggregated"
-    at_rest = run.solution._final_speed <= _AT_REST * run.problem._speed
+    speed = run.solution._final_speed
+    slow = speed <= _AT_REST * run.problem._speed
+    at_rest = slow and speed * run.times[-1] <= _STAYS_WITHIN * run.support_length[-1]
     return "clustered" if run.clusters[-1] > 1 and at_rest else "evolving"

@@ -8,7 +8,7 @@ from functools import partial
 
 from aggsolver.compiled.velocity import INTEGRATED, ONE_SIDED, SAMPLED
 from aggsolver.errors import ModelError
-from aggsolver.methods.grid import FiniteVolume, Godunov
+from aggsolver.methods.grid_schemes import FiniteVolume, Godunov
 from aggsolver.methods.particles import ParticleRun
 from aggsolver.methods.run import Checkpoint, Run, Task
 from aggsolver.problem import Problem

@@ -1,4 +1,4 @@
-"""Explicit first-order schemes on N equal cells, under a CFL step."""
+"""Euler steps under a CFL limit, on N equal cells that follow the mass."""
 
 import math
 from abc import abstractmethod
@@ -11,13 +11,16 @@ from aggsolver.compiled.cells import cell_averages, support_on_grid
 from aggsolver.errors import ModelError
 from aggsolver.limits import MAX_STEPS
 from aggsolver.methods.flux import Flux
-from aggsolver.methods.run import Checkpoint, Run, Task
+from aggsolver.methods.run import FIELD_STEP, Checkpoint, Run, Task
 from aggsolver.problem import check_kernel
 from aggsolver.solution import AGGREGATED, Solution
 
 _COURANT = 0.9
-_TRACE = 1e-14  # the share of the mass that a moving grid need not make room for
-_TIME, _STEPS, _OUTPUTS, _AGGREGATED_AT, _SPEED = range(5)
+# A moving grid makes no room for this share of the mass over N², far below the scheme's error.
+# Numerical diffusion's tails would otherwise widen it again and again.
+_TRACE = 1e-3
+_FEWEST_MOVING = 20
+_TIME, _STEPS, _OUTPUTS, _AGGREGATED_AT, _SPEED, _STEP = range(6)
 
 
 class GridRun(Run):
@@ -54,7 +57,7 @@ class GridRun(Run):
         return {
             "grid": edges,
             "rho": np.clip(rho, 0, problem.mobility.max_density),  # differences round
-            "clock": np.array([0, 0, 0, math.nan, math.nan]),
+            "clock": np.array([0, 0, 0, math.nan, math.nan, math.inf]),
             "edges": np.full((outputs, N + 1), math.nan),
             "densities": np.full((outputs, N), math.nan),
         }
@@ -87,8 +90,6 @@ class GridRun(Run):
         rho = state["rho"]
         convolutions = fft.irfft(self._spectra * fft.rfft(rho, self._size), self._size)
         rate, pace = self._rate(rho, convolutions[:, task.N : 2 * task.N + 1])
-        if task.problem.field is not None:  # it may be about to change, however still it is now
-            pace = max(pace, task.N / final)
         # A spreading grid lengthens its steps, so its pace at the start foretells nothing.
         settled = task.problem._confined or clock[_STEPS] > 10_000 + 100 * task.N
         needed = clock[_STEPS] + settled * (final - t) * pace / _COURANT
@@ -97,7 +98,13 @@ class GridRun(Run):
                 f"it would need over {MAX_STEPS:,} steps",
                 "End earlier, use fewer cells, or use particles, whose steps grow as motion slows",
             )
-        end = min(t + _COURANT / pace, final) if pace else final
+        step = _COURANT / float(pace) if pace else math.inf
+        if task.problem.field is not None:
+            # The share falls with N so that runs converge, and the step grows slowly so that it
+            # does not leap where an oscillating field passes through 0.
+            share = min(FIELD_STEP, 4 / task.N)
+            step = clock[_STEP] = min(step, share * max(t, task.opening), 1.1 * clock[_STEP])
+        end = min(t + step, final)
         state["rho"] = rho + (end - t) * rate
         # Outputs lie on the line of an Euler step, so they do not change the steps.
         while (output := task.times[int(clock[_OUTPUTS])]) < end:
@@ -120,7 +127,7 @@ class GridRun(Run):
     def _follow(self) -> None:
         """Lay a new grid, with the same mass to the left of every point, if mass nears an end."""
         grid, rho, N = self.state["grid"], self.state["rho"], self.task.N
-        trace = _TRACE * rho.sum()
+        trace = _TRACE * rho.sum() / N**2
         if max(rho[0], rho[-1]) <= trace:
             return
         first = np.searchsorted(np.cumsum(rho), trace)
@@ -165,48 +172,11 @@ class GridRun(Run):
 
 
 def _with_margins(left: float, right: float, N: int) -> tuple[float, float]:
-    """An interval with a tenth of its cells, and at least one, empty at each end."""
-    if N < 3:
-        raise ModelError(f"N is {N}, but a grid that follows the mass needs 3 cells or more.")
-    cells = max(N // 10, 1)
+    """An interval with a tenth of its cells empty at each end."""
+    if N < _FEWEST_MOVING:
+        raise ModelError(
+            f"N is {N}, but a grid that follows the mass needs {_FEWEST_MOVING} or more."
+        )
+    cells = N // 10
     margin = (right - left) * cells / (N - 2 * cells)
     return left - margin, right + margin
-
-
-class Godunov(GridRun):
-    """The paper's split form, with f = ρv(ρ), which does not conserve mass:
-
-    dρⱼ/dt = K⁺ⱼ (F⁺ⱼ₊½ − F⁺ⱼ₋½)/Δx + K⁻ⱼ (F⁻ⱼ₊½ − F⁻ⱼ₋½)/Δx + f(ρⱼ) (K″∗ρ)ⱼ.
-    """
-
-    def _weights(self, K: Floats, slope: Floats) -> Floats:
-        centre = K.size // 2
-        behind = np.diff(np.where(np.arange(K.size) > centre, K, K[centre])[::2])
-        return np.array([behind, behind[::-1], np.diff(slope[::2])])
-
-    def _rate(self, rho: Floats, convolutions: Floats) -> tuple[Floats, float]:
-        # Sums of terms of one sign, which the transform's rounding must not change.
-        to_left, to_right = np.maximum(convolutions[:2, :-1], 0)
-        curvature = convolutions[2, :-1]
-        f, rightward, leftward = self.flux(rho)
-        transport = to_left * np.diff(leftward) - to_right * np.diff(rightward)
-        pace = self.flux.steepest * ((to_left + to_right) / self.dx + np.abs(curvature)).max()
-        return transport / self.dx + f * curvature, pace
-
-
-class FiniteVolume(GridRun):
-    """Conservative: each edge's flux is Godunov's, times the velocity U = V − K′∗ρ there."""
-
-    def _weights(self, K: Floats, slope: Floats) -> Floats:
-        at_cells = K[1::2]
-        return -np.diff(at_cells, prepend=at_cells[0])[None]
-
-    def _rate(self, rho: Floats, convolutions: Floats) -> tuple[Floats, float]:
-        U = convolutions[0] + self.task.problem._field_at(self.time, self.state["grid"])
-        U[0] = U[-1] = 0
-        _, rightward, leftward = self.flux(rho)
-        flow = U * np.where(U > 0, rightward, leftward)
-        right, left = np.maximum(U, 0), np.maximum(-U, 0)
-        # A cell may neither lose more than it has nor gain more than it has room for.
-        speed = max((right[1:] + left[:-1]).max(), (right[:-1] + left[1:]).max())
-        return -np.diff(flow) / self.dx, self.flux.steepest * speed / self.dx

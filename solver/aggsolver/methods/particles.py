@@ -10,7 +10,7 @@ from aggsolver.compiled.rosenbrock import STAGES, State
 from aggsolver.compiled.stepping import ACCEPTED, AGGREGATED_AT, BLUR, OUTPUTS, STEP, TIME
 from aggsolver.compiled.velocity import INTEGRATED, update_velocity
 from aggsolver.limits import MAX_STEPS
-from aggsolver.methods.run import Checkpoint, Run, Task
+from aggsolver.methods.run import FIELD_STEP, Checkpoint, Run, Task
 from aggsolver.methods.system import Field, build_system
 from aggsolver.problem import check_kernel
 from aggsolver.solution import AGGREGATED, Solution
@@ -18,7 +18,6 @@ from aggsolver.summation import LOOSEST, TIGHTEST, plan_sums
 
 _MAX_BLUR = 1e-3  # of the length on which the kernel changes
 _LONGEST = 1e22  # first steps; near 1e27 the rounding of the slacks outweighs the slowest drift
-_FIELD_STEPS = 256  # at least, since a field may be about to change however still it is now
 
 
 class ParticleRun(Run):
@@ -86,7 +85,8 @@ class ParticleRun(Run):
         self._errors = self.sums.error_tree() if blur_from < self._final else self.sums.tree
         self._control = stepping.Control(
             tolerance=max(tolerance, 1e-15 * reach),
-            max_step=math.inf if self._field is None else self._final / _FIELD_STEPS,
+            max_share=math.inf if self._field is None else FIELD_STEP,
+            opening=self.task.opening,
             lowest=0.0 if problem._confined else -math.inf,
             highest=problem._length if problem._confined else math.inf,
             blur_from=blur_from,

@@ -10,6 +10,10 @@ from aggsolver.solution import Solution
 
 Checkpoint = dict[str, Floats]
 
+# A field may be about to change, however still it is now. So with one, no step is longer than
+# this share of the time so far; at the start, of one time unit or the whole run if that is less.
+FIELD_STEP = 1 / 128
+
 
 @dataclass(frozen=True)
 class Task:
@@ -18,6 +22,11 @@ class Task:
     N: int
     times: Floats
     tolerance: float
+
+    @property
+    def opening(self) -> float:
+        """The time before which `FIELD_STEP` does not shorten steps further."""
+        return min(1.0, float(self.times[-1]))
 
 
 class Run(ABC):

@@ -1,0 +1,51 @@
+"""The two schemes on a grid."""
+
+import numpy as np
+from numpy import fft
+
+from aggsolver.arrays import Floats
+from aggsolver.methods.grid import GridRun
+
+
+class Godunov(GridRun):
+    """The paper's split form, with f = ρv(ρ), which does not conserve mass:
+
+    dρⱼ/dt = K⁺ⱼ (F⁺ⱼ₊½ − F⁺ⱼ₋½)/Δx + K⁻ⱼ (F⁻ⱼ₊½ − F⁻ⱼ₋½)/Δx + f(ρⱼ) (K″∗ρ)ⱼ.
+    """
+
+    def _weights(self, K: Floats, slope: Floats) -> Floats:
+        centre = K.size // 2
+        behind = np.diff(np.where(np.arange(K.size) > centre, K, K[centre])[::2])
+        return np.array([behind, behind[::-1], np.diff(slope[::2])])
+
+    def _rate(self, rho: Floats, convolutions: Floats) -> tuple[Floats, float]:
+        # Sums of terms of one sign, which the transform's rounding must not change.
+        to_left, to_right = np.maximum(convolutions[:2, :-1], 0)
+        curvature = convolutions[2, :-1]
+        f, rightward, leftward = self.flux(rho)
+        transport = to_left * np.diff(leftward) - to_right * np.diff(rightward)
+        pace = self.flux.steepest * ((to_left + to_right) / self.dx + np.abs(curvature)).max()
+        return transport / self.dx + f * curvature, pace
+
+
+class FiniteVolume(GridRun):
+    """Conservative: each edge's flux is Godunov's, times the velocity U = V − K′∗ρ there."""
+
+    def _weights(self, K: Floats, slope: Floats) -> Floats:
+        at_cells = K[1::2]
+        # Repulsion damps ripples as diffusion does, and an Euler step must not overshoot that.
+        curvature = np.diff(at_cells, 2) / self.dx
+        self._damping = max(float(-fft.rfft(fft.ifftshift(curvature)).real.min()), 0.0)
+        return -np.diff(at_cells, prepend=at_cells[0])[None]
+
+    def _rate(self, rho: Floats, convolutions: Floats) -> tuple[Floats, float]:
+        U = convolutions[0] + self.task.problem._field_at(self.time, self.state["grid"])
+        U[0] = U[-1] = 0
+        f, rightward, leftward = self.flux(rho)
+        flow = U * np.where(U > 0, rightward, leftward)
+        right, left = np.maximum(U, 0), np.maximum(-U, 0)
+        # A cell may neither lose more than it has nor gain more than it has room for.
+        speed = max((right[1:] + left[:-1]).max(), (right[:-1] + left[1:]).max())
+        return -np.diff(
+            flow
+        ) / self.dx, self.flux.steepest * speed / self.dx + f.max() * self._damping
