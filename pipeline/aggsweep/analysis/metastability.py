@@ -10,15 +10,17 @@ _FLAT = 0.02  # a power of N this small is noise
 _LEEWAY = 3  # an exponent that is measured at small N may be this many times too low
 
 
-def growth(N: Array, T: Array, watched: Array) -> tuple[str, float]:
+def growth(N: Array, T: Array, watched: Array) -> tuple[str | float, float]:
     """Classify aggregation times T(N), and give the exponent a if T ~ exp(aN).
 
     Where T is NaN, the run had not aggregated by the time `watched`, which bounds T from below.
     """
+    if not T.size:
+        return np.nan, np.nan
     exponent = _exponent(N, T, watched)
     if np.isfinite(exponent):
         return "exponential", exponent
-    if T.size and np.isnan(T[-1]):
+    if np.isnan(T[-1]):
         return "unmerged", np.nan
     return "bounded" if T.size > 2 and _levels_off(N[-3:], T[-3:]) else "undetermined", np.nan
 

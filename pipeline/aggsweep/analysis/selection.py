@@ -37,7 +37,10 @@ def at_end(array: xr.DataArray) -> xr.DataArray:
 def along_N(ds: xr.Dataset) -> xr.Dataset:
     """`ds` with N ascending, or an error if N does not vary on its own."""
     if ds.sizes.get("N", 0) < 2:
-        raise InputError("This needs N as a dimension of the selection, with two or more values.")
+        raise InputError(
+            "This needs N as a dimension of the selection, with two or more values. "
+            "If N is linked to other parameters, name their table [linked.N]."
+        )
     return ds if ds.indexes["N"].is_monotonic_increasing else ds.sortby("N")
 
 

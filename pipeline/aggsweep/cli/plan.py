@@ -20,8 +20,9 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     from aggsolver.compilation import is_compiled
     from aggsweep.definition import Sweep
     from aggsweep.definition.trials import check_some, timed_seconds
+    from aggsweep.errors import plural
     from aggsweep.execution.backlog import Backlog
-    from aggsweep.execution.progress import duration, plural
+    from aggsweep.execution.progress import duration
     from aggsweep.store import check_room, recorded_ids
     from aggsweep.store.footprint import in_units
 

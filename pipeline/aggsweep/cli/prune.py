@@ -5,7 +5,7 @@ from aggsweep.cli.arguments import StoreArgument
 
 def prune(store: StoreArgument) -> None:
     """Delete the runs that have left the sweep's grid. `status` says how many there are."""
-    from aggsweep.execution.progress import plural
+    from aggsweep.errors import plural
     from aggsweep.store import pruning
     from aggsweep.store.footprint import in_units
 

@@ -8,7 +8,7 @@ from typing import Any
 from aggsolver import initial, kernels, mobilities
 from aggsolver.expression import Expression
 from aggsolver.methods import METHODS
-from aggsweep.definition.limits import MAX_STEPS
+from aggsweep.definition.limits import MAX_TABLE_STEPS
 from aggsweep.definition.names import DEFAULTS, respell
 from aggsweep.definition.parts import Form
 from aggsweep.definition.ranges import items_of
@@ -114,8 +114,8 @@ def _samples(table: Mapping[str, Any], key: str) -> tuple[float, ...]:
 def _steps_recipe(steps: object, parameters: Collection[str]) -> Recipe:
     with at("steps"):
         rows = items_of(steps)
-        if len(rows) > MAX_STEPS:
-            raise InputError(f"{len(rows):,} steps are more than the limit of {MAX_STEPS:,}.")
+        if len(rows) > MAX_TABLE_STEPS:
+            raise InputError(f"{len(rows):,} steps are more than the limit of {MAX_TABLE_STEPS:,}.")
     sources: dict[str, Source] = {}
     for index, row in enumerate(rows if is_list(rows[0]) else [rows], start=1):
         sources |= _row(f"step {index}", row, ("left", "right", "height"), parameters)

@@ -8,14 +8,14 @@ from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
 from typing import TYPE_CHECKING, Any
 
-from aggsweep.errors import InputError
+from aggsweep.errors import InputError, plural
 from aggsweep.execution import compilation
 from aggsweep.execution.backlog import Backlog
 from aggsweep.execution.cluster import Cluster, Work
 from aggsweep.execution.dispatch import Dispatcher
 from aggsweep.execution.interruption import Interruption
 from aggsweep.execution.ledger import Ledger
-from aggsweep.execution.progress import Progress, plural, say
+from aggsweep.execution.progress import Progress, say
 from aggsweep.execution.summary import Summary
 from aggsweep.execution.unchanged import StoredSweep
 from aggsweep.store.derivation import Derivation, finished_runs

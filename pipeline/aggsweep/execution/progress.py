@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from aggsweep.errors import plural
 from aggsweep.execution.backlog import Backlog
 from aggsweep.execution.roster import Roster
 
@@ -17,10 +18,6 @@ _GRACE_SECONDS = 5
 def say(text: str) -> None:
     with suppress(OSError):  # a sweep outlives its terminal, its pipe and a full log
         print(text, flush=True)
-
-
-def plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def duration(seconds: float) -> str:

@@ -4,7 +4,8 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
-from aggsweep.execution.progress import duration, plural
+from aggsweep.errors import plural
+from aggsweep.execution.progress import duration
 from aggsweep.store.status import Status
 
 

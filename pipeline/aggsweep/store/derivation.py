@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from aggsweep.definition import Grid
 
 _VALUES_IN_ROUND = 2**19  # of each diagnostic over time: they wait in memory for the round's end
-_NOTABLE = 1e-5  # a smaller share of the mass beyond x may be only the integrator's error
+NOTABLE_SHARE = 1e-5  # a smaller share of the mass beyond x is not reported
 
 
 class Derivation:
@@ -124,7 +124,7 @@ class Derivation:
             self._view.patch("status", changed, status[changed])
             self._status = status
             outside = zip(columns["mass_outside"], columns["mass"], strict=True)
-            self._view.clipped += sum(bool((lost > _NOTABLE * m).any()) for lost, m in outside)
+            self._view.clipped += sum(bool((lost > NOTABLE_SHARE * m).any()) for lost, m in outside)
             self._view.seconds += time.monotonic() - began
             self._view.seal()
         return len(cells) < len(behind)

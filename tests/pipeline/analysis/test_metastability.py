@@ -31,7 +31,6 @@ def test_a_run_that_has_not_merged_is_a_lower_bound():
         (N**2, "undetermined"),
         (np.log(N), "undetermined"),
         ([5, 6], "undetermined"),
-        ([], "undetermined"),
         ([NAN, 5, NAN, 6], "undetermined"),
         ([NAN] * 4, "unmerged"),
         ([*(25 - 200 / N[:3]), NAN], "unmerged"),
@@ -42,3 +41,7 @@ def test_other_growth_has_no_exponent(times, expected):
     kind, exponent = classify(times)
     assert kind == expected
     assert np.isnan(exponent)
+
+
+def test_a_line_with_no_finished_run_reads_nan():
+    assert np.isnan(classify([])).all()

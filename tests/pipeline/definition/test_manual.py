@@ -48,7 +48,7 @@ def test_every_name_and_limit_is_listed():
     assert names <= set(re.findall(r"`(\w+)[`(]", PAGE))
     table = PAGE.split("## Limits")[1]
     for module, keys in (
-        (limits, "CELLS AXIS_LENGTH DIMENSIONS X_CELLS STEPS"),
+        (limits, "CELLS AXIS_LENGTH DIMENSIONS X_CELLS TABLE_STEPS"),
         (solver_limits, "N TIMES FORMULA_LENGTH FORMULA_DEPTH"),
     ):
         for key in keys.split():

@@ -135,7 +135,14 @@ def set_axis(ax: Axes, which: str, coordinate: xr.DataArray) -> None:
     elif logarithmic:  # keep t = 0 in view
         decade = 10 ** np.floor(np.log10(values[values > 0][0]))
         getattr(ax, f"set_{which}scale")("symlog", linthresh=decade, linscale=0.4)
-    if values.size <= 8 and coordinate.name != "time":
+        decades = np.arange(np.log10(decade), np.log10(values[-1]) + 0.5)
+        stride = 1 + decades.size // 7
+        axis.set_ticks([0, *10 ** decades[stride - 1 :: stride]])
+        axis.set_minor_locator(NullLocator())
+    is_sample = coordinate.name not in coordinate.dims and any(
+        value != float(f"{value:.4g}") for value in values[:8]
+    )
+    if values.size <= 8 and coordinate.name != "time" and not is_sample:
         axis.set_ticks(values, [text(value) for value in values])
         axis.set_minor_locator(NullLocator())
     elif logarithmic and 0 < values[-1] < 100 * values[0]:

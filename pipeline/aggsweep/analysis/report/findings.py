@@ -10,9 +10,10 @@ import xarray as xr
 
 from aggsweep.analysis.metastability import metastability
 from aggsweep.analysis.selection import at_end, describe, is_done, text
+from aggsweep.errors import plural
+from aggsweep.store.derivation import NOTABLE_SHARE
 
 _MASS_DRIFT = 1e-6
-_CLIPPED = 1e-5
 _GROWTH = {
     "bounded": "stays bounded",
     "exponential": "grows exponentially",
@@ -45,7 +46,7 @@ def findings(ds: xr.Dataset, runs: pd.DataFrame) -> list[Finding]:
 
 def _outcomes(done: pd.DataFrame, end: float) -> Iterator[str]:
     counts = ", ".join(f"{n:,} {name}" for name, n in done["outcome"].value_counts().items())
-    yield f"At t = {text(end)}, of {_count(len(done), 'finished run')}: {counts}."
+    yield f"At t = {text(end)}, of {plural(len(done), 'finished run')}: {counts}."
 
 
 def _clusters(done: pd.DataFrame) -> Iterator[str]:
@@ -54,7 +55,7 @@ def _clusters(done: pd.DataFrame) -> Iterator[str]:
     if len(counts) > 5:
         yield f"From {clusters.min()} to {clusters.max()} at the end; most often {counts.idxmax()}."
     elif len(counts):
-        parts = (f"{_count(k, 'cluster')} in {_count(n, 'run')}" for k, n in counts.items())
+        parts = (f"{plural(k, 'cluster')} in {plural(n, 'run')}" for k, n in counts.items())
         yield f"At the end, {', '.join(parts)}."
 
 
@@ -75,7 +76,7 @@ def _speed(done: pd.DataFrame, parameters: list[str]) -> Iterator[str]:
     misfit = misfit[np.isfinite(misfit)]
     if len(misfit):
         yield (
-            f"An exponential approach to the block was fitted in {_count(len(misfit), 'run')}. "
+            f"An exponential approach to the block was fitted in {plural(len(misfit), 'run')}. "
             f"Its rate differs from the predicted one by {misfit.median():.1%} in the median, "
             f"and at most by {misfit.max():.1%}{at(misfit.idxmax())}."
         )
@@ -98,13 +99,13 @@ def _refinement(ds: xr.Dataset) -> Iterator[str]:
         )
         yield (
             f"The two finest N with a result agree on the outcome and the number of clusters "
-            f"in {same:,} of {_count(len(finest), 'case')}."
+            f"in {same:,} of {plural(len(finest), 'case')}."
         )
     if ds.sizes["N"] > 2 and ds["aggregation_time"].notnull().any():
         growth, exponent = metastability(ds).compute().data_vars.values()
         counts = Counter(growth.values.ravel().tolist())
         parts = (
-            f"{said} in {_count(counts[key], 'case')}"
+            f"{said} in {plural(counts[key], 'case')}"
             for key, said in _GROWTH.items()
             if counts[key]
         )
@@ -121,15 +122,11 @@ def _refinement(ds: xr.Dataset) -> Iterator[str]:
 def _cautions(ds: xr.Dataset, done: pd.DataFrame) -> Iterator[str]:
     if unreliable := (done["outcome"] == "unreliable").sum():
         yield (
-            f"{_count(unreliable, 'run')} stopped where rounding would have decided the result; "
+            f"{plural(unreliable, 'run')} stopped where rounding would have decided the result; "
             "see reliable_until."
         )
     drift = (abs(ds["mass"] / ds["mass"].isel(time=0) - 1).fillna(0).max("time")).values
     if drifting := (drift > _MASS_DRIFT).sum():
-        yield f"The mass is not conserved in {_count(drifting, 'run')}: by up to {drift.max():.2%}."
-    if clipped := int((ds["mass_outside"] > _CLIPPED * ds["mass"]).any("time").sum()):
-        yield f"In {_count(clipped, 'run')}, mass lies beyond the x of the dataset's density."
-
-
-def _count(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'' if n == 1 else 's'}"
+        yield f"The mass is not conserved in {plural(drifting, 'run')}: by up to {drift.max():.2%}."
+    if clipped := int((ds["mass_outside"] > NOTABLE_SHARE * ds["mass"]).any("time").sum()):
+        yield f"In {plural(clipped, 'run')}, mass lies beyond the x of the dataset's density."

@@ -19,6 +19,7 @@ from aggsweep.errors import InputError
 _PANELS = 6
 _EXAMPLES = 4
 _LINES = 8
+_NUMERICAL = ("N", "method", "tolerance")
 _NOISE = 1e-7  # smaller distances show the integrator's error, not the solution
 
 Drawing = tuple[str, Callable[..., Any]]
@@ -88,7 +89,8 @@ class _Views:
 
 def _across(views: _Views) -> Iterator[Drawing]:
     ds = views.ds
-    by_size = sorted(views.dims, key=lambda dim: -ds.sizes[dim])
+    # The model's parameters come before the numerical ones, which have a section of their own.
+    by_size = sorted(views.dims, key=lambda dim: (dim in _NUMERICAL, -ds.sizes[dim]))
     axes = [(name, dim) for dim in by_size for name in views.parameters(dim)][:2]
     if not axes:
         return
@@ -101,7 +103,7 @@ def _across(views: _Views) -> Iterator[Drawing]:
     for name, caption in shown.items():
         for cell in cells:
             view = views.along(*dims, **cell)
-            if name != "outcome" and not _varies(at_end(view[name])):
+            if not (is_done(view).any() if name == "outcome" else _varies(at_end(view[name]))):
                 continue
             if len(names) == 2:
                 yield caption, partial(Plots(view).phase_diagram, name, *names)
@@ -122,8 +124,10 @@ def _over_time(views: _Views) -> Iterator[Drawing]:
         by = views.parameters(dim)[0] if dim else None
         distance = view["steady_distance"].compute()
         name = "steady_distance" if (distance > _NOISE).any() else "support_length"
-        view = view.assign(steady_distance=distance.where(distance > _NOISE))
+        view = view.assign(steady_distance=distance.clip(min=_NOISE))
         caption = f"By {by}" if by else "The one run"
+        if (distance < _NOISE).any():
+            caption += f"; distances below {_NOISE:g} are drawn at that level"
         yield caption, partial(Plots(view).history, name, by)
 
 
@@ -160,7 +164,7 @@ def _halfway(run: xr.Dataset) -> int:
 
 
 def _single_runs(views: _Views) -> Iterator[Drawing]:
-    models = [dim for dim in views.dims if dim not in ("N", "method", "tolerance")]
+    models = [dim for dim in views.dims if dim not in _NUMERICAL]
     dim = "initial" if "initial" in models else next(iter(models), None)
     for cell in [{dim: k} for k in views.few(dim, _EXAMPLES)] if dim else [{}]:
         view = views.along(**cell)
