@@ -74,7 +74,7 @@ def solves() -> Iterator[Figure]:
         ("two_steps", SIZES[:2], 35, "; the aim is 15×"),
         ("saturated_steps", SIZES[:2], 35, "; the aim is 15×"),
     ):
-        seconds = np.array([timed(partial(solve, example(name), N, TIMES), 3)[0] for N in sizes])
+        seconds = np.array([timed(partial(solve, example(name), N, TIMES), 3, 3)[0] for N in sizes])
         ratios = seconds[1:] / seconds[:-1]
         yield Figure(
             f"`{name}`, N = {' → '.join(f'{N:,}' for N in sizes)}",

@@ -24,14 +24,14 @@ RUNS, N = 2000, 300
 SMALL_N = 100
 REPEATS = 3
 
-# The command, and on its way out the client's own peak memory in kB.
+# The command, and on its way out the client's own peak memory in kB. That of getrusage would
+# include the benchmark's, which a child inherits.
 CLIENT = """
-import resource
 from aggsweep.cli import main
 try:
     main()
 finally:
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 
 

@@ -18,10 +18,10 @@ def example(name: str, kernel: kernels.Kernel | None = None) -> Problem:
     return Problem(kernel or kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN[name])
 
 
-def timed(work: Callable[[], T], budget: float = 1.0) -> tuple[float, T]:
+def timed(work: Callable[[], T], budget: float = 1.0, fewest: int = 1) -> tuple[float, T]:
     """The median seconds of as many calls as start within the budget, and the last result."""
     seconds: list[float] = []
-    while sum(seconds) < budget:
+    while sum(seconds) < budget or len(seconds) < fewest:
         began = time.perf_counter()
         result = work()
         seconds.append(time.perf_counter() - began)

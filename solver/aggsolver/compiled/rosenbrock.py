@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.compiled.jit import inlined, inner
-from aggsolver.compiled.reductions import largest, sum_of_squares
+from aggsolver.compiled.jit import inlined, inner, reordered
+from aggsolver.compiled.reductions import as_bits, from_bits, largest
 from aggsolver.compiled.sums import Tree
 from aggsolver.compiled.tridiagonal import factor, substitute
 from aggsolver.compiled.velocity import System, linearise, update_velocity
 
 STAGES = 4
-Weights = tuple[float, float, float, float]
+Weights = tuple[float, float, float, float, int]  # of each stage; then the last that counts
 
 _G = 0.435866521508459
 _ALPHA = np.array(
@@ -71,24 +71,30 @@ def attempt(
     """
     N, f, inverse = system.N, system.velocity, state.inverse
     for stage in range(STAGES):
-        _move(system, state, _row(_TO_STAGE, stage, 1.0))
+        _move(N, state, _weights(_TO_STAGE, stage, 1.0, stage), system.x, system.s)
         if not system.x[N] - system.x[0] <= reach:
             return np.inf, np.inf
         update_velocity(system, tree, t + _TIMES[stage] * h)
         if stage == 0:
             linearise(system, state.left, state.right, inverse)
             factor(N, 1 / (_G * h), state.left, state.right, inverse)
-        carry = _row(_CARRY, stage, 1 / h)
+        carry = _weights(_CARRY, stage, 1 / h, stage)
         for i in range(N + 1):
             f[i] = (f[i] + _blend(state, carry, i)) * inverse[i]
         substitute(N, state.left, state.right, f, state.u[stage])
-    weights = _row(_TO_END, 1, 1.0)
-    for i in range(N + 1):
-        f[i] = _blend(state, weights, i)
-    in_gaps = system.A
+    return _errors(N, system.delta, state)
+
+
+@reordered
+def _errors(N: int, delta: float, state: State) -> tuple[float, float]:
+    weights = _weights(_TO_END, 1, 1.0, STAGES)
+    squares, in_gaps = _blend(state, weights, N) ** 2, np.int64(0)
     for i in range(N):
-        in_gaps[i] = abs(f[i + 1] - f[i]) / (abs(state.s[i]) + system.delta)
-    return float(np.sqrt(sum_of_squares(f, N + 1) / (N + 1))), largest(in_gaps, N)
+        error = _blend(state, weights, i)
+        squares += error * error
+        in_gap = abs(_blend(state, weights, i + 1) - error) / (abs(state.s[i]) + delta)
+        in_gaps = np.maximum(in_gaps, as_bits(in_gap))
+    return float(np.sqrt(squares / (N + 1))), from_bits(in_gaps)
 
 
 @inner
@@ -105,16 +111,13 @@ def response(system: System, state: State) -> float:
 
 
 @inlined
-def accept(system: System, state: State) -> None:
-    _move(system, state, _row(_TO_END, 0, 1.0))
-    for i in range(system.N + 1):
-        state.x[i] = system.x[i]
-        state.s[i] = system.s[i]
+def accept(N: int, state: State) -> None:
+    _move(N, state, _weights(_TO_END, 0, 1.0, STAGES), state.x, state.s)
 
 
 @inlined
 def mean_move(N: int, state: State) -> float:
-    weights, total = _row(_TO_END, 0, 1.0), 0.0
+    weights, total = _weights(_TO_END, 0, 1.0, STAGES), 0.0
     for i in range(N + 1):
         total += abs(_blend(state, weights, i))
     return total / (N + 1)
@@ -123,10 +126,10 @@ def mean_move(N: int, state: State) -> float:
 @inlined
 def weights_at(theta: float) -> Weights:
     """Of the stages, in the move after the fraction θ of the step."""
-    b = _row(_TO_END, 0, theta)
-    c = _row(_TO_BEND, 0, theta * (theta - 1))
-    d = _row(_TO_BEND, 1, theta * theta * (theta - 1))
-    return b[0] + c[0] + d[0], b[1] + c[1] + d[1], b[2] + c[2] + d[2], b[3] + c[3] + d[3]
+    b = _weights(_TO_END, 0, theta, STAGES)
+    c = _weights(_TO_BEND, 0, theta * (theta - 1), STAGES)
+    d = _weights(_TO_BEND, 1, theta * theta * (theta - 1), STAGES)
+    return b[0] + c[0] + d[0], b[1] + c[1] + d[1], b[2] + c[2] + d[2], b[3] + c[3] + d[3], b[4]
 
 
 @inlined
@@ -134,21 +137,23 @@ def position(state: State, weights: Weights, i: int) -> float:
     return float(state.x[i] + _blend(state, weights, i))
 
 
-@inner
-def _move(system: System, state: State, weights: Weights) -> None:
-    for i in range(system.N + 1):
+@inlined
+def _move(N: int, state: State, weights: Weights, x: Floats, s: Floats) -> None:
+    for i in range(N + 1):
         move = _blend(state, weights, i)
-        system.x[i] = state.x[i] + move
-        system.s[i] = state.s[i] + (_blend(state, weights, i + 1) - move)
+        x[i] = state.x[i] + move
+        s[i] = state.s[i] + (_blend(state, weights, i + 1) - move)
 
 
 @inlined
-def _row(table: Floats, k: int, scale: float) -> Weights:
-    return scale * table[k, 0], scale * table[k, 1], scale * table[k, 2], scale * table[k, 3]
+def _weights(table: Floats, k: int, scale: float, stages: int) -> Weights:
+    row, last = table[k], max(stages - 1, 0)
+    return scale * row[0], scale * row[1], scale * row[2], scale * row[3], last
 
 
 @inlined
-def _blend(state: State, c: Weights, i: int) -> float:
-    """Stages of an earlier step have the weight 0, so they must be finite."""
-    u = state.u
-    return float(c[0] * u[0, i] + c[1] * u[1, i] + c[2] * u[2, i] + c[3] * u[3, i])
+def _blend(state: State, weights: Weights, i: int) -> float:
+    """Stages after the last have the weight 0. That one is read in their place, to spare memory
+    traffic, so the first stage must be finite even before it is computed."""
+    u, (c0, c1, c2, c3, last) = state.u, weights
+    return float(c0 * u[0, i] + c1 * u[min(1, last), i] + c2 * u[min(2, last), i] + c3 * u[last, i])

@@ -8,7 +8,6 @@ from aggsolver.arrays import Floats
 from aggsolver.compiled.jit import compiled, inlined, inner
 from aggsolver.compiled.projection import project
 from aggsolver.compiled.rosenbrock import (
-    STAGES,
     State,
     accept,
     attempt,
@@ -85,15 +84,14 @@ def advance(
         change = 0.85 * error ** (-1 / 3) if error < np.inf else 0.0
         clock[STEP] = h * min(max(change, 0.2), 6.0)
         if not error <= 1:
-            for stage in range(STAGES):
-                for i in range(N + 1):
-                    state.u[stage, i] = 0.0
+            for i in range(N + 1):
+                state.u[0, i] = 0.0  # it may be NaN
             continue
         if undecided and _length(N, state, 1.0) <= control.aggregated_length:
             clock[AGGREGATED_AT] = t + h * _crossing(N, state, control.aggregated_length)
         if end == times[-1]:
             clock[SPEED] = mean_move(N, state) / h
-        accept(system, state)
+        accept(N, state)
         clock[TIME], clock[OUTPUTS], clock[BLUR] = end, row, blur
         clock[ACCEPTED] += 1
 
