@@ -159,7 +159,7 @@ def test_a_full_or_read_only_disk_gives_a_clear_error(sweep_file, store, tmp_pat
     script = f"""{mount} && cd disk || exit
         {run}; echo "status $?"
         cp -r study.zarr ..
-        mount -o remount,ro . && {run}; echo "status $?"
+        mount --options-source=disable -o remount,ro . && {run}; echo "status $?"
     """
     options = {"cwd": tmp_path, "env": os.environ | faults.environment, "text": True}
     done = subprocess.run([*private, script], capture_output=True, **options)

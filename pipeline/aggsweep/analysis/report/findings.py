@@ -126,7 +126,7 @@ def _cautions(ds: xr.Dataset, done: pd.DataFrame) -> Iterator[str]:
             "see reliable_until."
         )
     drift = (abs(ds["mass"] / ds["mass"].isel(time=0) - 1).fillna(0).max("time")).values
-    if drifting := (drift > _MASS_DRIFT).sum():
+    if drifting := int((drift > _MASS_DRIFT).sum()):
         yield f"The mass is not conserved in {plural(drifting, 'run')}: by up to {drift.max():.2%}."
     if clipped := int((ds["mass_outside"] > NOTABLE_SHARE * ds["mass"]).any("time").sum()):
         yield f"In {plural(clipped, 'run')}, mass lies beyond the x of the dataset's density."
