@@ -69,15 +69,17 @@ def evaluations() -> Iterator[Figure]:
 
 
 def solves() -> Iterator[Figure]:
-    for name, sizes, limit, aim in (
-        ("step", SIZES[1:], 15, ""),
-        ("two_steps", SIZES[:2], 35, "; the aim is 15×"),
-        ("saturated_steps", SIZES[:2], 35, "; the aim is 15×"),
+    for name, sizes, times, limit, aim in (
+        ("step", SIZES[1:], TIMES[-1:], 15, ""),
+        ("step", SIZES[1:], TIMES, 15, ""),
+        ("two_steps", SIZES[:2], TIMES, 35, "; the aim is 15×"),
+        ("saturated_steps", SIZES[:2], TIMES, 35, "; the aim is 15×"),
     ):
-        seconds = np.array([timed(partial(solve, example(name), N, TIMES), 3, 3)[0] for N in sizes])
+        seconds = np.array([timed(partial(solve, example(name), N, times), 3, 3)[0] for N in sizes])
         ratios = seconds[1:] / seconds[:-1]
+        kept = "all outputs" if times.size > 1 else "only t = 100"
         yield Figure(
-            f"`{name}`, N = {' → '.join(f'{N:,}' for N in sizes)}",
+            f"`{name}`, N = {' → '.join(f'{N:,}' for N in sizes)}, keeping {kept}",
             f"{listed(ratios)}× ({listed(seconds, 3)} s)",
             f"at most {limit}×{aim}",
             ratios.max() <= limit,

@@ -20,7 +20,7 @@ def compile_once(interruption: Interruption) -> None:
 
     if interruption or is_compiled():
         return
-    say("Compiling the solver. This takes about half a minute, once for each installation.")
+    say("Compiling the solver. This takes about 20 seconds, once for each installation.")
     command = [sys.executable, "-P", "-c", "import aggsolver.compilation as c; c.compile_all()"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as compiler:
         while compiler.poll() is None and not interruption:
