@@ -1,7 +1,6 @@
 """Formulas: parsed against an allow-list, evaluated with NumPy, never given to `eval`."""
 
 import ast
-import difflib
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aggsolver.arrays import Floats, require_number
-from aggsolver.errors import ModelError
+from aggsolver.errors import ModelError, suggestion
 from aggsolver.limits import MAX_FORMULA_DEPTH, MAX_FORMULA_LENGTH
 from aggsolver.operations import CONSTANTS, FUNCTIONS, OPERATORS, Operation
 
@@ -177,9 +176,7 @@ def _apply(operation: Operation, *arguments: _Node) -> _Node:
 
 
 def _unknown(kind: str, name: str, known: list[str]) -> str:
-    by_lower_case = {option.lower(): option for option in known}
-    close = difflib.get_close_matches(name.lower(), by_lower_case, n=1)
-    hint = f" Did you mean {by_lower_case[close[0]]!r}?" if close else ""
+    hint = suggestion(name, known)
     return f"the {kind} {name!r} is unknown.{hint} Known here: {', '.join(known)}."
 
 

@@ -43,7 +43,7 @@ CACHE_FOLDER = _cache_folder()
 
 
 def _jit(function: F, **options: Any) -> F:
-    # Fused multiply-adds are the only liberty taken with arithmetic: NaN must stay visible.
+    # Not all of fastmath, which assumes that nothing is NaN: a failed step must stay visible.
     options = {"fastmath": {"contract"}} | options
     decorate = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
     # Numba reads the setting as it decorates; other packages' functions keep their own.

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import partial
 
 from aggsolver.compiled.velocity import INTEGRATED, ONE_SIDED, SAMPLED
-from aggsolver.errors import ModelError
+from aggsolver.errors import ModelError, suggestion
 from aggsolver.methods.grid_schemes import FiniteVolume, Godunov
 from aggsolver.methods.particles import ParticleRun
 from aggsolver.methods.run import Checkpoint, Run, Task
@@ -37,8 +36,7 @@ METHODS = {
 def check(problem: Problem, method: str) -> None:
     """Refuse an unknown method, or one that cannot solve the problem."""
     if method not in METHODS:
-        close = get_close_matches(str(method).lower(), METHODS, n=1)
-        hint = f" Did you mean {close[0]!r}?" if close else ""
+        hint = suggestion(str(method), METHODS)
         raise ModelError(f"The method {method!r} is unknown.{hint} Known: {', '.join(METHODS)}.")
     if not METHODS[method].needs_attraction:
         return
