@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+EXTENSIONS := import numpy; print(*numpy.show_config("dicts")["SIMD Extensions"].get("found", ()))
 
-.PHONY: demo test test-slurm test-install lint bench pictures
+.PHONY: demo test test-generic test-slurm test-install lint bench pictures
 
 demo: $(VENV)/.ready  ## Run the paper's study, and write its report
 	$(BIN)/aggsweep run sweeps/paper.toml
@@ -11,6 +12,11 @@ demo: $(VENV)/.ready  ## Run the paper's study, and write its report
 
 test: $(VENV)/.ready-dev
 	$(BIN)/pytest -n 2
+
+# The solver's tests again, with Numba and NumPy held to what every processor of this family has.
+test-generic: $(VENV)/.ready-dev
+	NUMBA_CPU_NAME=generic NPY_DISABLE_CPU_FEATURES="$$($(BIN)/python -c '$(EXTENSIONS)')" \
+	$(BIN)/pytest -n 2 tests/solver
 
 # Needs root. Installs Slurm if it is missing.
 test-slurm: $(VENV)/.ready-dev
@@ -27,6 +33,7 @@ lint: $(VENV)/.ready-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.ready-bench
 	$(BIN)/python benchmarks

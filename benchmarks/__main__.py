@@ -25,9 +25,9 @@ def main() -> None:
     print(libraries, end="\n\n", flush=True)
     parts = sys.argv[1:] or PARTS
     figures = [figure for part in parts for figure in importlib.import_module(part).figures()]
-    print("\n| figure | measured | target | |\n| --- | --- | --- | --- |")
+    print("\n| figure | measured |\n| --- | --- |")
     for figure in figures:
-        print(figure.row())
+        print(f"| {figure.name} | {figure.measured} |")
 
 
 main()

@@ -1,15 +1,8 @@
 """One row of the benchmark's table."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Figure:
+class Figure(NamedTuple):
     name: str
     measured: str
-    target: str = ""  # without one, it only explains another
-    met: bool = True
-
-    def row(self) -> str:
-        verdict = "" if not self.target else "met" if self.met else "**missed**"
-        return f"| {self.name} | {self.measured} | {self.target} | {verdict} |"

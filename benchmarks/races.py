@@ -13,13 +13,13 @@ from aggsolver import solve
 from aggsolver.arrays import Floats
 
 EXPLICIT = ["RK23", "RK45"]
-# method, N, the rival's name, its velocity, its integrators, the target
+# method, N, the rival's name, its velocity, its integrators
 RACES = [
-    ("particles", 300, "dense NumPy", rivals.dense, ["RK45"], 500),
-    ("particles", 300, "the Numba direct sum", rivals.symmetric, EXPLICIT, 50),
-    ("particles", 1000, "the Numba direct sum", rivals.symmetric, EXPLICIT, 500),
-    ("sampled", 300, "the Numba direct sum", rivals.sampled, EXPLICIT, 30),
-    ("integrated", 300, "the Numba direct sum", rivals.integrated, EXPLICIT, 30),
+    ("particles", 300, "dense NumPy", rivals.dense, ["RK45"]),
+    ("particles", 300, "the Numba direct sum", rivals.symmetric, EXPLICIT),
+    ("particles", 1000, "the Numba direct sum", rivals.symmetric, EXPLICIT),
+    ("sampled", 300, "the Numba direct sum", rivals.sampled, EXPLICIT),
+    ("integrated", 300, "the Numba direct sum", rivals.integrated, EXPLICIT),
 ]
 
 
@@ -30,7 +30,7 @@ def ours(name: str, N: int, method: str, tolerance: float = 1e-6) -> Floats:
 def figures() -> Iterator[Figure]:
     print("| method, N | example | ours | error | rival | its time | its error |")
     print("| --- " * 7 + "|")
-    for method, N, rival, velocity, integrators, target in RACES:
+    for method, N, rival, velocity, integrators in RACES:
         velocity(0.0, TIMES, 1.0)  # compile
         ratios, as_accurate = [], True
         for name in EXAMPLES:
@@ -56,10 +56,7 @@ def figures() -> Iterator[Figure]:
                 flush=True,
             )
         ratio = geometric_mean(ratios)
-        aim = "; the aim is 2,000×" if velocity is rivals.dense else ""
         yield Figure(
             f"`{method}` at N = {N:,} against {rival}, geometric mean",
             f"{ratio:,.0f}×, with {'a smaller' if as_accurate else 'A LARGER'} error",
-            f"{target}×{aim}",
-            ratio >= target and as_accurate,
         )

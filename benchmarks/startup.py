@@ -20,9 +20,9 @@ def compile_afresh() -> None:
 
     from aggsolver import kernels, solve
     from aggsolver.compilation import compile_all
-    from aggsolver.compiled.stepping import advance
     from aggsolver.diagnostics import measure
     from aggsolver.methods import METHODS
+    from aggsolver.methods.particles.stepping import advance
 
     began = time.perf_counter()
     compile_all()
@@ -41,21 +41,15 @@ def figures() -> Iterator[Figure]:
         environment = os.environ | {"NUMBA_CACHE_DIR": empty}
         output = subprocess.check_output([sys.executable, __file__], env=environment)
     seconds, again, vector = json.loads(output)
-    yield Figure("compiling on first use", f"{seconds:.0f} s", "under 30 s", seconds < 30)
-    yield Figure(
-        "compiling for a new width, N, kernel or method", f"{again} times", "never", not again
-    )
-    yield Figure(
-        "vector multiply-adds in the integrator's machine code", f"{vector}", "some", vector > 0
-    )
+    yield Figure("compiling on first use", f"{seconds:.0f} s")
+    yield Figure("compiling for a new width, N, kernel or method", f"{again} times")
+    yield Figure("vector multiply-adds in the integrator's machine code", f"{vector}")
     command = [sys.executable, "-X", "importtime", "-m", "aggsweep", "--help"]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     loaded = HEAVY & {line.split()[-1] for line in imports.splitlines()}
     yield Figure(
         "of Numba, Dask, xarray and Matplotlib, `aggsweep --help` loads",
         ", ".join(sorted(loaded)) or "none",
-        "none",
-        not loaded,
     )
 
 

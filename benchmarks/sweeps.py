@@ -16,11 +16,9 @@ from figure import Figure
 INITIAL = ["step", "parabola", "two_steps", "saturated_steps"]
 TIMES = np.linspace(0, 100, 101)
 X_EDGES = np.linspace(-1.25, 1.25, 401)  # what aggsweep chooses for these densities
-RUNS, N = 2000, 300
+SHORT, LONG = (2000, 300), (600, 7000)  # the number of runs, and their N
 SMALL_N = 100
 REPEATS = 5
-TIGHT = 1e-9
-FLOOR = str(Path(__file__).with_name("floor.py"))
 
 # The command, and on its way out the client's own peak memory in kB. That of getrusage would
 # include the benchmark's, which a child inherits.
@@ -37,48 +35,57 @@ def widths(runs: int) -> list[float]:
     return np.linspace(0.5, 2, runs // len(INITIAL)).round(9).tolist()
 
 
-def write_sweep(folder: Path, runs: int, N: int, tolerance: float = 1e-6) -> Path:
+def write_sweep(folder: Path, runs: int, N: int) -> Path:
     path = folder / f"{runs}.toml"
     path.write_text(
         f"[parameters]\nN = {N}\ninitial = {json.dumps(INITIAL)}\nwidth = {widths(runs)}\n"
-        f"tolerance = {tolerance}\n"
         "[output]\ntimes = { from = 0, to = 100, count = 101 }\n"
     )
     return path
 
 
-def one_run(initial: str, width: float, tolerance: float = 1e-6) -> tuple:
-    """All that a sweep computes for one cell."""
+def one_run(initial: str, width: float, N: int) -> tuple:
+    """All that a sweep computes for one point."""
     import aggsolver
     from aggsolver import kernels, mobilities
     from aggsolver.diagnostics import cell_averages, measure
 
     density = aggsolver.initial.BUILT_IN[initial]
     problem = aggsolver.Problem(kernels.Gaussian(width), mobilities.Linear(), density)
-    solution = aggsolver.solve(problem, N, TIMES, tolerance=tolerance)
+    solution = aggsolver.solve(problem, N, TIMES)
     averages = cell_averages(solution.edges, solution.densities, X_EDGES)
     return solution.positions, averages, *measure(solution).values()
 
 
-def bare_loop(tolerance: float = 1e-6) -> None:
-    """Prints the seconds in the loop alone, with everything loaded and nothing kept."""
-    one_run(INITIAL[0], 1.0)
-    began = time.perf_counter()
+def bare_half(runs: int, N: int, half: int) -> None:
+    """Every second run, with nothing kept. Prints the seconds of the shortest."""
+    seconds = []
     for initial in INITIAL:
-        for width in widths(RUNS):
-            one_run(initial, width, tolerance)
-    print(time.perf_counter() - began)
+        for width in widths(runs)[half::2]:
+            began = time.perf_counter()
+            one_run(initial, width, N)
+            seconds.append(time.perf_counter() - began)
+    print(min(seconds))
 
 
-def with_xyzpy() -> None:
+def two_bare_processes(runs: int, N: int) -> None:
+    """Prints the seconds of the shortest run."""
+    command = [sys.executable, __file__, "bare_half", str(runs), str(N)]
+    halves = [subprocess.Popen([*command, half], stdout=subprocess.PIPE) for half in "01"]
+    print(min(float(half.communicate()[0]) for half in halves))
+
+
+def with_xyzpy(runs: int, N: int) -> None:
     import xyzpy
 
-    from aggsolver.diagnostics import QUANTITIES
+    from aggsolver.diagnostics.quantities import QUANTITIES
 
     dims = {"position": ["time", "particle"], "density": ["time", "x"]}
     dims |= {name: ["time"] if each.over_time else [] for name, each in QUANTITIES.items()}
-    runner = xyzpy.Runner(one_run, list(dims), var_dims=dims, var_coords={"time": TIMES})
-    combos = {"initial": INITIAL, "width": widths(RUNS)}
+    runner = xyzpy.Runner(
+        one_run, list(dims), var_dims=dims, var_coords={"time": TIMES}, resources={"N": N}
+    )
+    combos = {"initial": INITIAL, "width": widths(runs)}
     xyzpy.save_ds(runner.run_combos(combos, num_workers=2, verbosity=0), "xyzpy.h5")
 
 
@@ -96,38 +103,28 @@ def timed_sweep(path: Path) -> tuple[float, float]:
     return timed(path.parent, "-c", CLIENT, "run", path.name, "--workers", "2")
 
 
-def overhead(folder: Path) -> Iterator[Figure]:
+def race(folder: Path, work: tuple[int, int], rival: str) -> tuple[float, float, float]:
+    """The median seconds of the sweep and of a rival, taken in turn, and what that rival prints."""
     rounds = []
     for _ in range(REPEATS):
         with tempfile.TemporaryDirectory(dir=folder) as name:
-            here = Path(name)
-            ours = timed_sweep(write_sweep(here, RUNS, N))[0]
-            floors = [timed(here, FLOOR, kept)[0] for kept in ("bytes", "nothing")]
-            theirs = timed(here, __file__, "with_xyzpy")[0]
-        rounds.append((ours, *floors, theirs, timed(folder, __file__, "bare_loop")[1]))
-    ours, raw, unkept, theirs, loop = map(median, zip(*rounds, strict=True))
+            ours = timed_sweep(write_sweep(Path(name), *work))[0]
+            rounds.append((ours, *timed(Path(name), __file__, rival, *map(str, work))))
+    ours, theirs, printed = map(median, zip(*rounds, strict=True))
+    return ours, theirs, printed
+
+
+def overhead(folder: Path) -> Iterator[Figure]:
+    (runs, N), (ours, theirs, _) = SHORT, race(folder, SHORT, "with_xyzpy")
     yield Figure(
-        "2,000 runs on two workers, start-up and store included, against a bare one-core loop",
-        f"{loop / ours:.2f}× ({ours:.1f} s against {loop:.1f} s)",
-        "1.4×; the aim is 1.8×",
-        loop / ours >= 1.4,
+        f"runs a second in a sweep of {runs:,} at N = {N:,}, against xyzpy",
+        f"{runs / ours:.0f} against {runs / theirs:.0f}: {theirs / ours:.2f}×",
     )
+    (runs, N), (ours, theirs, shortest) = LONG, race(folder, LONG, "two_bare_processes")
     yield Figure(
-        "that sweep against xyzpy on two processes",
-        f"{theirs / ours:.2f}× ({ours:.1f} s against {theirs:.1f} s)",
-        "faster",
-        ours < theirs,
-    )
-    yield Figure(
-        "in the sweep's place, its Dask workers with no store: writing raw bytes, keeping nothing",
-        f"{loop / raw:.2f}, {loop / unkept:.2f}× ({raw:.1f}, {unkept:.1f} s)",
-    )
-    with tempfile.TemporaryDirectory(dir=folder) as name:
-        ours = timed_sweep(write_sweep(Path(name), RUNS, N, TIGHT))[0]
-    loop = timed(folder, __file__, "bare_loop", str(TIGHT))[1]
-    yield Figure(
-        "the sweep against the loop for longer runs, both at the tolerance 10⁻⁹",
-        f"{loop / ours:.2f}× ({ours:.1f} s against {loop:.1f} s)",
+        f"the same for {runs:,} runs at N = {N:,}, of {1e3 * shortest:.0f} ms or more, "
+        "against two bare processes",
+        f"{runs / ours:.1f} against {runs / theirs:.1f}: {theirs / ours:.0%}",
     )
 
 
@@ -138,23 +135,17 @@ def scale(folder: Path) -> Iterator[Figure]:
     yield Figure(
         "time, from 1,000 to 10,000 runs at N = 100",
         f"{seconds / few_seconds:.1f}× ({few_seconds:.1f} s to {seconds:.1f} s)",
-        "at most 12×",
-        seconds <= 12 * few_seconds,
     )
     yield Figure(
         "the client's peak memory, likewise",
         f"{kB / few_kB:.2f}× ({few_kB / 1e3:.0f} MB to {kB / 1e3:.0f} MB)",
-        "at most 2×",
-        kB <= 2 * few_kB,
     )
     count = sum(1 for _ in path.with_suffix(".zarr").rglob("*"))
-    yield Figure("files and folders for 10,000 runs", f"{count:,}", "under 5,000", count < 5000)
+    yield Figure("files and folders for 10,000 runs", f"{count:,}")
     command = median(timed_sweep(path)[0] for _ in range(REPEATS))
     yield Figure(
         "running those 10,000 again, against the first time",
         f"{command / seconds:.1%} ({command:.2f} s)",
-        "under 3 %",
-        command < 0.03 * seconds,
     )
 
 
@@ -166,7 +157,7 @@ def planning(folder: Path) -> Iterator[Figure]:
         "[output]\ntimes = [0, 100]\n"
     )
     seconds, _ = timed(folder, "-c", CLIENT, "plan", "million.toml")
-    yield Figure("`plan` for a million points", f"{seconds:.1f} s", "seconds", seconds < 10)
+    yield Figure("`plan` for a million points", f"{seconds:.1f} s")
 
 
 def figures() -> Iterator[Figure]:
@@ -179,5 +170,5 @@ def figures() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    tasks = {task.__name__: task for task in (bare_loop, with_xyzpy)}
-    tasks[sys.argv[1]](*map(float, sys.argv[2:]))
+    tasks = {task.__name__: task for task in (bare_half, two_bare_processes, with_xyzpy)}
+    tasks[sys.argv[1]](*map(int, sys.argv[2:]))

@@ -7,7 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from aggsolver import Problem, initial, kernels, mobilities, plans
+from aggsolver import Problem, initial, kernels, mobilities
+from aggsolver.sums import forget_plans
 
 T = TypeVar("T")
 EXAMPLES = ["step", "parabola", "two_steps", "saturated_steps"]
@@ -22,7 +23,7 @@ def timed(work: Callable[[], T], budget: float = 1.0, fewest: int = 1) -> tuple[
     """The median seconds of as many calls as start within the budget, and the last result."""
     seconds: list[float] = []
     while sum(seconds) < budget or len(seconds) < fewest:
-        plans.forget()  # so that every call approximates its kernel afresh
+        forget_plans()  # so that every call approximates its kernel afresh
         began = time.perf_counter()
         result = work()
         seconds.append(time.perf_counter() - began)

@@ -8,17 +8,17 @@ from aggsweep import registration as _registration
 if TYPE_CHECKING:
     from aggsweep.definition.sweep import Sweep
     from aggsweep.errors import InputError
-    from aggsweep.execution.entry import run
+    from aggsweep.running import run
     from aggsweep.store.reading import open_run
 
 __all__ = ["InputError", "Sweep", "open_run", "run"]
 
-# Each name is loaded when first used, so that importing the package takes no time.
+# Each name is loaded when first used, so that `aggsweep --help` answers at once.
 _HOMES = {
     "InputError": "errors",
     "Sweep": "definition.sweep",
     "open_run": "store.reading",
-    "run": "execution.entry",
+    "run": "running",
 }
 
 

@@ -20,7 +20,3 @@ def unknown(what: str, name: str, known: Iterable[str]) -> str:
     known = list(known)
     listed = ", ".join(known[:20]) + (", ..." if len(known) > 20 else "")
     return f"unknown {what} {name[:100]!r}.{suggestion(name, known)} Known: {listed or 'none'}"
-
-
-def plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -14,14 +14,16 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Curve = Callable[[Floats], Floats]
 
+ROUNDING = 2e-16  # the relative error of one operation on doubles
 
+
+@np.errstate(all="ignore")  # callers report values that are not finite, with the place
 def evaluate(function: Callable[..., Any], *arguments: Any) -> Floats:
     """Call a user's function on arrays, even if it was written for single numbers."""
-    with np.errstate(all="ignore"):  # callers report values that are not finite, with the place
-        try:
-            values = function(*arguments)
-        except (TypeError, ValueError):
-            values = np.vectorize(function, otypes=[float])(*arguments)
+    try:
+        values = function(*arguments)
+    except (TypeError, ValueError):
+        values = np.vectorize(function, otypes=[float])(*arguments)
     return np.full(np.broadcast(*arguments).shape, values, dtype=float)
 
 

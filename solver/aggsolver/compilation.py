@@ -4,8 +4,8 @@ from contextlib import suppress
 from functools import cache
 
 from aggsolver import initial, kernels, mobilities
-from aggsolver.compiled.jit import CACHE_FOLDER
 from aggsolver.diagnostics import cell_averages, measure
+from aggsolver.jit.cache import CACHE_FOLDER
 from aggsolver.problem import Problem
 from aggsolver.solving import solve
 

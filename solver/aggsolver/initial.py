@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aggsolver.approximation.fitting import approximate
+from aggsolver.approximation.lookup import invert
+from aggsolver.approximation.piecewise import Piecewise
 from aggsolver.arrays import Curve, Floats, bisect, evaluate, require_finite, require_number
-from aggsolver.compiled.tables import invert
 from aggsolver.errors import ModelError
-from aggsolver.expression import Expression
-from aggsolver.piecewise import Piecewise, approximate
+from aggsolver.formulas import Expression
 
 __all__ = ["BUILT_IN", "Formula", "Function", "Samples", "Steps"]
 
@@ -19,7 +20,7 @@ _WHAT = "The initial density"
 
 
 class Density:
-    """Call it for ρ(x). `support` is the smallest interval that holds all of the `mass`."""
+    """Call a density for ρ(x). `support` is the smallest interval that holds all of its `mass`."""
 
     def __init__(self, table: Piecewise, places: Floats, values: Floats, bumps: Floats) -> None:
         """`values` at `places` include the extremes; `bumps` has a row (start, end) for each."""
@@ -43,7 +44,8 @@ class Density:
                 f"{_WHAT} lies on [{a!r}, {b!r}], which double precision cannot resolve. "
                 "Shift and rescale x, so that the support is near 0 and about 1 long."
             )
-        self._peak = float(places[highest]), float(values[highest])
+        self.peak_place, self.peak = float(places[highest]), float(values[highest])
+        self.length = b - a
         self._bump_ends = bumps[:, 1]
 
     def __call__(self, x: ArrayLike) -> Floats:
@@ -60,9 +62,9 @@ class Density:
         x: Floats = invert(table.breaks, table.powers, w * np.arange(N + 1, dtype=float))
         # Where a level falls on the end of a bump, rounding must not carry it across the vacuum.
         levels = table(self._bump_ends)
-        blur = 4 * np.spacing(np.abs(self.support).max()) * self._peak[1]
+        rounding = 4 * np.spacing(np.abs(self.support).max()) * self.peak
         index = np.rint(levels / w).astype(int)
-        hits = np.abs(levels - w * index) <= _ROUNDING * self.mass + blur
+        hits = np.abs(levels - w * index) <= _ROUNDING * self.mass + rounding
         index, first = np.unique(index[hits], return_index=True)
         x[index] = self._bump_ends[hits][first]
         x[0], x[-1] = self.support
@@ -73,7 +75,11 @@ class Density:
 
 
 class Steps(Density):
-    """Constant on each of `steps`, given as (left, right, height), and 0 between them."""
+    """Constant on each of `steps`, given as (left, right, height), and 0 between them.
+
+    >>> initial.Steps([(-1, 0, 0.25), (1, 2, 0.5)]).mass
+    0.75
+    """
 
     def __init__(self, steps: Iterable[Sequence[float]]) -> None:
         rows = sorted(_checked_step(step) for step in steps)
@@ -185,7 +191,11 @@ def _positive_stretches(rho: Curve, x: Floats, values: Floats) -> Floats:
 
 
 class Formula(Function):
-    """A formula in x and `parameters`, on the interval `support`."""
+    """A formula in x and `parameters`, on the interval `support`.
+
+    >>> round(initial.Formula("a*(1 - x^2)", (-1, 1), {"a": 0.75}).mass, 6)
+    1.0
+    """
 
     def __init__(
         self, density: str, support: Sequence[float], parameters: Mapping[str, float] | None = None

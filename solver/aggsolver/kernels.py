@@ -10,10 +10,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aggsolver.approximation.fitting import approximate
 from aggsolver.arrays import Curve, Floats, evaluate, require_number
 from aggsolver.errors import ModelError
-from aggsolver.expression import Expression
-from aggsolver.piecewise import approximate
+from aggsolver.formulas import Expression
 
 __all__ = [
     "Bump",
@@ -28,30 +28,31 @@ __all__ = [
 
 
 class Kernel(ABC):
-    """Call it for K(x); `slope` gives K′(x)."""
+    """Call a kernel for K(x), and its `slope` for K′(x)."""
 
-    _probe_count: ClassVar[int] = 8192
-    _is_fixed: ClassVar[bool] = False  # a user's function may read variables that change
-    _noise: float = 4e-15  # how well K′ is known, relative to its largest value
-
-    @abstractmethod
-    def _value(self, x: Floats) -> Floats: ...
+    probe_count: ClassVar[int] = 8192
+    is_immutable: ClassVar[bool] = False  # a user's function may read variables that change
+    slope_accuracy: float = 4e-15  # how well K′ is known, relative to its largest value
 
     @abstractmethod
-    def _branch(self, reach: float) -> Curve:
+    def value(self, x: Floats) -> Floats:
+        """K(x)."""
+
+    @abstractmethod
+    def slope_within(self, reach: float) -> Curve:
         """K′ on [0, reach], where 0 stands for the limit from the right."""
 
     def __call__(self, x: ArrayLike) -> Floats:
-        return self._value(np.asarray(x, dtype=float))
+        return self.value(np.asarray(x, dtype=float))
 
     def slope(self, x: ArrayLike) -> Floats:
         distance = np.abs(np.asarray(x, dtype=float))
-        slope: Floats = np.sign(x) * self._branch(distance.max(initial=0) or 1.0)(distance)
+        slope: Floats = np.sign(x) * self.slope_within(distance.max(initial=0) or 1.0)(distance)
         return slope
 
-    def _probes(self, reach: float) -> Floats:
+    def probes(self, reach: float) -> Floats:
         """The places in (0, reach] at which every claim about the kernel is checked."""
-        return reach * _unit_probes(self._probe_count)
+        return reach * _unit_probes(self.probe_count)
 
 
 @cache
@@ -67,8 +68,8 @@ BUILT_IN: dict[str, type["BuiltIn"]] = {}
 class BuiltIn(Kernel):
     """A kernel that sweep files know by name. Its fields are the parameters that it uses."""
 
-    _probe_count = 256  # these hide no surprises
-    _is_fixed = True
+    probe_count = 256  # fewer are enough, since these have no hidden features
+    is_immutable = True
 
     def __init_subclass__(cls, name: str) -> None:
         BUILT_IN[name] = cls
@@ -85,11 +86,11 @@ class BuiltIn(Kernel):
             object.__setattr__(self, field.name, float(value))  # a float32 would round all of K
 
     @abstractmethod
-    def _slope(self, x: Floats) -> Floats:
+    def right_slope(self, x: Floats) -> Floats:
         """K′(x) for x ≥ 0."""
 
-    def _branch(self, reach: float) -> Curve:
-        return self._slope
+    def slope_within(self, reach: float) -> Curve:
+        return self.right_slope
 
 
 @dataclass(frozen=True)
@@ -99,13 +100,13 @@ class Gaussian(BuiltIn, name="gaussian"):
     width: float = 1.0
     strength: float = 1.0
 
-    def _value(self, x: Floats) -> Floats:
+    def value(self, x: Floats) -> Floats:
         height = self.strength / (self.width * math.sqrt(2 * math.pi))
         bell: Floats = np.exp(-0.5 * (x / self.width) ** 2)
         return -height * bell
 
-    def _slope(self, x: Floats) -> Floats:
-        return -x / self.width**2 * self._value(x)
+    def right_slope(self, x: Floats) -> Floats:
+        return -x / self.width**2 * self.value(x)
 
 
 @dataclass(frozen=True)
@@ -115,12 +116,12 @@ class Exponential(BuiltIn, name="exponential"):
     width: float = 1.0
     strength: float = 1.0
 
-    def _value(self, x: Floats) -> Floats:
+    def value(self, x: Floats) -> Floats:
         decay: Floats = np.exp(-np.abs(x) / self.width)
         return -self.strength / (2 * self.width) * decay
 
-    def _slope(self, x: Floats) -> Floats:
-        return -self._value(x) / self.width
+    def right_slope(self, x: Floats) -> Floats:
+        return -self.value(x) / self.width
 
 
 @dataclass(frozen=True)
@@ -130,11 +131,11 @@ class Bump(BuiltIn, name="bump"):
     width: float = 1.0
     strength: float = 1.0
 
-    def _value(self, x: Floats) -> Floats:
+    def value(self, x: Floats) -> Floats:
         inside: Floats = np.maximum(1 - (x / self.width) ** 2, 0)
         return -self.strength * 35 / (32 * self.width) * inside**3
 
-    def _slope(self, x: Floats) -> Floats:
+    def right_slope(self, x: Floats) -> Floats:
         inside: Floats = np.maximum(1 - (x / self.width) ** 2, 0)
         return self.strength * 105 / (16 * self.width**3) * x * inside**2
 
@@ -145,10 +146,10 @@ class Quadratic(BuiltIn, name="quadratic"):
 
     strength: float = 1.0
 
-    def _value(self, x: Floats) -> Floats:
+    def value(self, x: Floats) -> Floats:
         return self.strength * x**2 / 2
 
-    def _slope(self, x: Floats) -> Floats:
+    def right_slope(self, x: Floats) -> Floats:
         return self.strength * x
 
 
@@ -158,10 +159,10 @@ class Newtonian(BuiltIn, name="newtonian"):
 
     strength: float = 1.0
 
-    def _value(self, x: Floats) -> Floats:
+    def value(self, x: Floats) -> Floats:
         return self.strength * np.abs(x)
 
-    def _slope(self, x: Floats) -> Floats:
+    def right_slope(self, x: Floats) -> Floats:
         return np.full_like(x, self.strength)
 
 
@@ -169,15 +170,21 @@ class Newtonian(BuiltIn, name="newtonian"):
 class Zero(BuiltIn, name="none"):
     """No interaction: only an external field moves the mass."""
 
-    def _value(self, x: Floats) -> Floats:
+    def value(self, x: Floats) -> Floats:
         return np.zeros_like(x)
 
-    def _slope(self, x: Floats) -> Floats:
+    def right_slope(self, x: Floats) -> Floats:
         return np.zeros_like(x)
 
 
 class Function(Kernel):
-    """K as a Python function. Without its `derivative`, K′ is good to about ten digits."""
+    """K as a Python function of x, which may take arrays or single numbers.
+
+    `derivative` is K′(x) for x > 0. Without it, K′ is good to about ten digits.
+
+    >>> kernels.Function(lambda x: x**4 / 4, derivative=lambda x: x**3).slope(-2.0).item()
+    -8.0
+    """
 
     def __init__(
         self, K: Callable[[Any], Any], derivative: Callable[[Any], Any] | None = None
@@ -185,15 +192,15 @@ class Function(Kernel):
         self.K = K
         self._derivative = derivative
         if derivative is None:
-            self._noise = 1e-10
+            self.slope_accuracy = 1e-10
 
-    def _value(self, x: Floats) -> Floats:
+    def value(self, x: Floats) -> Floats:
         return evaluate(self.K, x)
 
-    def _branch(self, reach: float) -> Curve:
+    def slope_within(self, reach: float) -> Curve:
         derivative = self._derivative
         if derivative is None:
-            table = approximate(self._value, 0, reach, self._probes(reach), "The kernel")
+            table = approximate(self.value, 0, reach, self.probes(reach), "The kernel")
             return table.derivative()
         return lambda x: evaluate(derivative, np.maximum(x, 1e-100))
 
@@ -202,9 +209,13 @@ class Function(Kernel):
 
 
 class Formula(Function):
-    """K as a formula in x and `parameters`. It is differentiated exactly."""
+    """K as a formula in x and `parameters`. It is differentiated exactly.
 
-    _is_fixed = True
+    >>> kernels.Formula("-1/(1 + (x/a)^2)", {"a": 2})(2.0).item()
+    -0.5
+    """
+
+    is_immutable = True
 
     def __init__(self, K: str, parameters: Mapping[str, float] | None = None) -> None:
         expression = Expression(K, ("x",), parameters)

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
+from aggsolver.approximation.fitting import approximate
+from aggsolver.approximation.piecewise import Piecewise
 from aggsolver.arrays import Floats, evaluate, require_finite, require_number
 from aggsolver.errors import ModelError
-from aggsolver.expression import Expression
-from aggsolver.piecewise import Piecewise, approximate
+from aggsolver.formulas import Expression
 
 __all__ = ["Concave", "Formula", "Function", "Linear", "Quadratic"]
 
@@ -21,17 +22,22 @@ _ROUNDING = 1e-12
 
 
 class Mobility(ABC):
-    """Call it for v(ρ)."""
+    """Call a mobility for v(ρ)."""
 
     max_density: float
 
     @property
     @abstractmethod
-    def _by_room(self) -> Piecewise:
-        """v as a function of the room u = 1 − ρ/M, which keeps its digits near saturation."""
+    def by_vacancy(self) -> Piecewise:
+        """v as a function of the vacancy u = 1 − ρ/M, which keeps its digits near ρ = M."""
 
     def __call__(self, rho: ArrayLike) -> Floats:
-        return self._by_room(np.maximum(1 - np.asarray(rho) / self.max_density, 0))
+        return self.by_vacancy(np.maximum(1 - np.asarray(rho) / self.max_density, 0))
+
+    @cached_property
+    def in_vacuum(self) -> float:
+        """v(0)."""
+        return float(self.by_vacancy(1.0))
 
 
 BUILT_IN: dict[str, type["BuiltIn"]] = {}
@@ -41,7 +47,7 @@ BUILT_IN: dict[str, type["BuiltIn"]] = {}
 class BuiltIn(Mobility):
     """A mobility that sweep files know by name: v_max times a polynomial in 1 − ρ/M."""
 
-    _powers: ClassVar[tuple[float, ...]]
+    powers: ClassVar[tuple[float, ...]]
     v_max: float = 1.0
     max_density: float = 1.0
 
@@ -53,26 +59,26 @@ class BuiltIn(Mobility):
         require_number("max_density", self.max_density, positive=True)
 
     @cached_property
-    def _by_room(self) -> Piecewise:
-        return Piecewise(np.array([0.0, 1.0]), self.v_max * np.array([self._powers], dtype=float))
+    def by_vacancy(self) -> Piecewise:
+        return Piecewise(np.array([0.0, 1.0]), self.v_max * np.array([self.powers], dtype=float))
 
 
 class Linear(BuiltIn, name="linear"):
     """v = v_max·(1 − ρ/M)₊."""
 
-    _powers = (0, 1)
+    powers = (0, 1)
 
 
 class Quadratic(BuiltIn, name="quadratic"):
     """v = v_max·(1 − ρ/M)₊²."""
 
-    _powers = (0, 0, 1)
+    powers = (0, 0, 1)
 
 
 class Concave(BuiltIn, name="concave"):
     """v = v_max·(1 − (ρ/M)²)₊."""
 
-    _powers = (0, 2, -1)
+    powers = (0, 2, -1)
 
 
 class Function(Mobility):
@@ -86,21 +92,21 @@ class Function(Mobility):
         self._table = self._tabulate()
 
     @property
-    def _by_room(self) -> Piecewise:
+    def by_vacancy(self) -> Piecewise:
         return self._table
 
-    def _speed(self, room: Floats) -> Floats:
-        rho = self.max_density * (1 - room)
+    def _speed(self, vacancy: Floats) -> Floats:
+        rho = self.max_density * (1 - vacancy)
         return require_finite(evaluate(self.v, rho), rho, "The mobility", "rho")
 
     def _check(self) -> None:
         M = self.max_density
-        room = np.linspace(1, 0, 4097)
-        v = self._speed(room)
+        vacancy = np.linspace(1, 0, 4097)
+        v = self._speed(vacancy)
         rises = np.diff(v) > _ROUNDING * np.abs(v).max()
         if rises.any():
             raise ModelError(
-                f"The mobility increases at rho = {M * (1 - room[rises.argmax()]):.6g}. "
+                f"The mobility increases at rho = {M * (1 - vacancy[rises.argmax()]):.6g}. "
                 f"It must decrease from rho = 0 to max_density = {M:g}."
             )
         if abs(v[-1]) > _ROUNDING * abs(v[0]):
@@ -110,8 +116,8 @@ class Function(Mobility):
             )
         if v[0] <= 0:
             raise ModelError("The mobility is 0 at rho = 0, so nothing moves. Make v(0) positive.")
-        room = np.array([1e-4, 1e-10])
-        far, near = (self._speed(room) - v[-1]) / room
+        vacancy = np.array([1e-4, 1e-10])
+        far, near = (self._speed(vacancy) - v[-1]) / vacancy
         if near > 2 * far + 1e-4 * v[0]:
             raise ModelError(
                 f"The mobility's slope is unbounded at rho = {M:g}, and the theory needs a "
@@ -132,7 +138,11 @@ class Function(Mobility):
 
 
 class Formula(Function):
-    """v as a formula in `rho`, `max_density` and `parameters`."""
+    """v as a formula in `rho`, `max_density` and `parameters`.
+
+    >>> mobilities.Formula("(1 - rho)^p", {"p": 2})(0.5).round(6).item()
+    0.25
+    """
 
     def __init__(
         self, v: str, parameters: Mapping[str, float] | None = None, max_density: float = 1.0

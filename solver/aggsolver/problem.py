@@ -1,120 +1,92 @@
 """An equation with its initial data, checked as a whole."""
 
+import dataclasses
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from aggsolver import kernels
-from aggsolver.arrays import Floats, evaluate, require_finite
+from aggsolver.demands import Demand
+from aggsolver.domains import Domain, Line
 from aggsolver.errors import ModelError
 from aggsolver.initial import Density
+from aggsolver.kernels import Kernel
 from aggsolver.mobilities import Mobility
-from aggsolver.piecewise import approximate
+from aggsolver.species import Species
+from aggsolver.terms import Field, Interaction, Term
+
+_EXAMPLES = {
+    "kernel": (Kernel, "kernels.Gaussian() or kernels.Function(K)"),
+    "mobility": (Mobility, "mobilities.Linear() or mobilities.Function(v)"),
+    "initial": (Density, "initial.Steps(steps) or initial.Function(density, support)"),
+    "domain": (Domain, "domains.Line()"),
+}
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Problem:
-    """∂t ρ + ∂x(ρ v(ρ) (V − K′∗ρ)) = 0 with ρ = `initial` at t = 0.
+    """The equation ∂t ρ + ∂x(ρ v(ρ) (V − K′∗ρ)) = 0, with its density at t = 0.
 
-    K is the `kernel`, v the `mobility`, and V(t, x) the external `field`, if any.
+    Args:
+        kernel: K, from `aggsolver.kernels`.
+        mobility: v, from `aggsolver.mobilities`.
+        initial: The density at t = 0, from `aggsolver.initial`.
+        field: V, as a function of t and x, if there is an external field.
+
+    Raises:
+        ModelError: If the parts are unsound, or do not fit together.
+
+    >>> Problem(kernels.Gaussian(0.5), mobilities.Linear(), initial.Steps([(-1, 1, 0.3)])).attracts
+    True
     """
 
-    kernel: kernels.Kernel
+    kernel: Kernel
     mobility: Mobility
     initial: Density
     field: Callable[[float, Any], Any] | None = None
+    _: dataclasses.KW_ONLY
+    terms: tuple[Term, ...] = ()  # any beside the kernel's and the field's
+    domain: Domain = dataclasses.field(default_factory=Line)
+    species: tuple[Species, ...] = dataclasses.field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        for name, kind, example in (
-            ("kernel", kernels.Kernel, "kernels.Gaussian() or kernels.Function(K)"),
-            ("mobility", Mobility, "mobilities.Linear() or mobilities.Function(v)"),
-            ("initial", Density, "initial.Steps(steps) or initial.Function(density, support)"),
-        ):
+        for name, (kind, example) in _EXAMPLES.items():
             if not isinstance(getattr(self, name), kind):
                 raise ModelError(f"{name} is {getattr(self, name)!r}. Give, say, {example}.")
-        place, peak = self.initial._peak
-        if peak > self.mobility.max_density * (1 + 1e-12):
+        if not (isinstance(self.terms, tuple) and all(isinstance(t, Term) for t in self.terms)):
+            raise ModelError(f"terms is {self.terms!r}. Give a tuple of `aggsolver.terms.Term`s.")
+        initial, M = self.initial, self.mobility.max_density
+        if initial.peak > M * (1 + 1e-12):
             raise ModelError(
-                f"The initial density is {peak:.12g} at x = {place:.6g}, above max_density = "
-                f"{self.mobility.max_density:g}. Lower it, or raise max_density."
+                f"The initial density is {initial.peak:.12g} at x = {initial.peak_place:.6g}, "
+                f"above max_density = {M:g}. Lower it, or raise max_density."
             )
-        check_kernel(self.kernel, self._length)
-        if self.field is not None:
-            if not callable(self.field):
-                raise ModelError(f"field is {self.field!r}. Give a function of t and x.")
-            self._field_at(0.0, np.linspace(*self.initial.support, 257))
+        (left, right), (a, b) = self.domain.ends, initial.support
+        if a < left or right < b:
+            raise ModelError(
+                f"The initial density lies on [{a:g}, {b:g}], beyond the domain "
+                f"[{left:g}, {right:g}]. Move it, or widen the domain."
+            )
+        interaction = Interaction(self.kernel, initial.length)
+        others = self.terms if self.field is None else (Field(self.field), *self.terms)
+        object.__setattr__(self, "species", (Species(initial, self.mobility, interaction, others),))
 
     @cached_property
     def attracts(self) -> bool:
         """Whether attraction alone acts: the support never grows, and one block is steady."""
-        return self._confined and bool(self._slopes[1].any())
-
-    @property
-    def _confined(self) -> bool:
-        return self.field is None and self._repels_at is None
-
-    @property
-    def _length(self) -> float:
-        return self.initial.support[1] - self.initial.support[0]
+        return all(each.keeps_support and not each.interaction.is_zero for each in self.species)
 
     @cached_property
-    def _slopes(self) -> tuple[Floats, Floats]:
-        x = self.kernel._probes(self._length)
-        return x, self.kernel.slope(x)
-
-    @cached_property
-    def _repels_at(self) -> float | None:
-        x, slope = self._slopes
-        repels = slope.min() < -10 * self.kernel._noise * np.abs(slope).max()
-        return float(x[slope.argmin()]) if repels else None
-
-    @cached_property
-    def _speed(self) -> float:
-        """The fastest that anything can move at the start."""
-        field = self._field_at(0.0, np.linspace(*self.initial.support, 257))
-        pull = self.initial.mass * np.abs(self._slopes[1]).max() + np.abs(field).max()
-        return float(pull * self.mobility(0))
+    def bounds(self) -> tuple[float, float]:
+        """An interval that holds the mass at all times. Its ends may be infinite."""
+        keeps_support = all(each.keeps_support for each in self.species)
+        return self.initial.support if keeps_support else self.domain.ends
 
     @property
-    def _kernel_length(self) -> float:
-        """The length on which the kernel changes: about its width, and at most the support."""
-        x, slope = self._slopes
-        size = np.abs(slope)
-        return float(np.trapezoid(size, x) / size.max()) if size.any() else self._length
+    def is_bounded(self) -> bool:
+        return all(map(math.isfinite, self.bounds))
 
-    def _field_at(self, t: float, x: Floats) -> Floats:
-        if self.field is None:
-            return np.zeros_like(x)
-        return require_finite(evaluate(self.field, t, x), x, f"At t = {t:.6g}, the field")
-
-
-def check_kernel(kernel: kernels.Kernel, reach: float) -> None:
-    """Refuse a user's kernel unless it is even, continuous and of bounded slope within `reach`."""
-    if isinstance(kernel, kernels.BuiltIn):
-        return
-    x = np.append(0, kernel._probes(reach))
-    right = require_finite(kernel(x), x, "The kernel")
-    left = require_finite(kernel(-x), -x, "The kernel")
-    rounding = 1e-14 * np.abs(right).max()
-    k = np.abs(right - left).argmax()
-    if abs(right[k] - left[k]) > 1e-10 * np.ptp(right) + rounding:
-        raise ModelError(
-            f"The kernel is not even: K({x[k]:.6g}) = {right[k]:.6g} but K({-x[k]:.6g}) = "
-            f"{left[k]:.6g}. Write it in terms of abs(x) or x^2."
-        )
-    branch = kernel._branch(reach)
-    if not np.abs(branch(x[:1]))[0] <= 100 * np.abs(branch(x[1:])).max():
-        raise ModelError(
-            "The kernel's slope is unbounded at x = 0, and the methods need a finite one. "
-            "Round the tip off, for instance with sqrt(x^2 + 0.01^2) in place of abs(x)."
-        )
-    rise = approximate(branch, 0, reach, x, "The kernel's slope").antiderivative()(x)
-    mismatch = np.abs(np.diff(right - rise))
-    if mismatch.max() > 1e-8 * np.ptp(right) + rounding:
-        raise ModelError(
-            f"The kernel does not follow its slope near x = {x[mismatch.argmax()]:.6g}. "
-            "Remove the jump there or, if you gave the derivative, correct it."
-        )
+    def demands(self) -> list[Demand]:
+        """All that a method must be able to do, to solve this problem."""
+        terms = (term for species in self.species for term in species.terms)
+        return [*(demand for term in terms for demand in term.demands()), *self.domain.demands()]

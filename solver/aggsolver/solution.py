@@ -2,44 +2,48 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from aggsolver.arrays import Floats
+from aggsolver.cells import Cells
 from aggsolver.problem import Problem
 
-AGGREGATED = 1.01  # the support's length, over that of the block, at `aggregation_time`
+AGGREGATED = 1.01  # mass has aggregated once its support is at most so many steady blocks long
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Solution:
     """At each of `times`, a density that is constant on each of N cells.
 
-    A run stops at `reliable_until` if rounding could decide what follows. Later rows are NaN.
+    Attributes:
+        times: The output times.
+        steps: How many time steps the run took.
+        aggregation_time: When the mass had aggregated into one block, or NaN if it has not.
+        reliable_until: Infinity, or the time at which the run stopped because rounding could
+            decide what follows. Later rows of the arrays are NaN.
     """
 
     problem: Problem
     method: str
     tolerance: float
     times: Floats = field(repr=False)
-    edges: Floats = field(repr=False)  # (time, N + 1)
+    cells: Cells = field(repr=False)
     steps: int
     aggregation_time: float
     reliable_until: float
-    _final_speed: float = field(repr=False)  # the mean speed of the mass in the last step
-    _grid_densities: Floats | None = field(default=None, repr=False)
+    final_speed: float = field(repr=False)  # the mean speed of the mass in the last step, or NaN
+
+    @property
+    def edges(self) -> Floats:
+        """The edges of the cells, as (time, N + 1)."""
+        return self.cells.edges
 
     @property
     def densities(self) -> Floats:
-        """The density on each cell, (time, N)."""
-        if self._grid_densities is not None:
-            return self._grid_densities
-        widths: Floats = np.diff(self.edges)
-        w: float = self.problem.initial.mass / widths.shape[1]
-        return w / widths
+        """The density on each cell, as (time, N)."""
+        return self.cells.densities
 
     @property
     def positions(self) -> Floats:
-        """The particles, (time, N + 1)."""
-        if self._grid_densities is not None:
+        """The particles, as (time, N + 1). A grid method has none."""
+        if (positions := self.cells.positions) is None:
             raise AttributeError(f"{self.method!r} has no particles; use edges and densities.")
-        return self.edges
+        return positions

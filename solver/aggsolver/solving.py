@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +11,7 @@ from numpy.typing import ArrayLike
 from aggsolver.arrays import Floats
 from aggsolver.errors import ModelError
 from aggsolver.limits import MAX_N, MAX_TIMES, MAX_TOLERANCE, MIN_TOLERANCE
-from aggsolver.methods import METHODS, check
-from aggsolver.methods.run import Checkpoint, Run, Task, copied
+from aggsolver.methods import Checkpoint, Method, Run, method_for
 from aggsolver.problem import Problem
 from aggsolver.solution import Solution
 
@@ -20,15 +20,15 @@ _PAUSE_SECONDS = 0.1  # compiled code cannot be interrupted, so it returns about
 
 
 class Progress:
-    """A run in progress, as a `monitor` sees it."""
+    """A run in progress, as a `monitor` sees it. `time` is how far the run has come."""
 
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        self.time = run.time
+    def __init__(self, method: Method[Any]) -> None:
+        self._method = method
+        self.time: float = method.state.time
 
     def checkpoint(self) -> Checkpoint:
-        """Arrays that `solve(..., resume=...)` goes on from, to the same bits."""
-        return copied(self._run.state)
+        """A dictionary of arrays, from which `solve(..., resume=...)` goes on to the same bits."""
+        return self._method.checkpoint()
 
 
 def solve(
@@ -43,27 +43,42 @@ def solve(
 ) -> Solution:
     """Solve from t = 0 with N cells, and keep the solution at `times`.
 
-    `tolerance` bounds each step's error in the particles' positions, relative to the length m/M
-    of the steady block; the grid methods ignore it. `monitor` is called several times a second.
+    Args:
+        problem: The equation and its initial density.
+        N: The number of cells. A particle method has N + 1 particles.
+        times: The ascending output times.
+        method: "particles", "sampled", "integrated", "godunov" or "finite_volume".
+        tolerance: The bound on each step's error in the particles' positions, relative to the
+            length m/M of the steady block. The grid methods ignore it.
+        monitor: A function that is called with the `Progress` several times a second.
+        resume: A checkpoint of a run with the same arguments, to go on from.
+
+    Raises:
+        ModelError: If an argument is invalid, or the method cannot solve the problem.
+        SolverError: If the run cannot go on.
+
+    >>> problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["step"])
+    >>> solve(problem, N=2, times=[0, 100]).positions.round(3) + 0
+    array([[-1. ,  0. ,  1. ],
+           [-0.3,  0. ,  0.3]])
     """
-    check(problem, method)
+    chosen = method_for(problem, method)
     if not (isinstance(N, Real) and 2 <= float(N) <= MAX_N and N % 1 == 0):
         raise ModelError(f"N is {N!r}. Give a whole number from 2 to {MAX_N:,}.")
     if not (isinstance(tolerance, Real) and MIN_TOLERANCE <= tolerance <= MAX_TOLERANCE):
         raise ModelError(
             f"tolerance is {tolerance!r}. Give a number from {MIN_TOLERANCE} to {MAX_TOLERANCE}."
         )
-    task = Task(problem, method, int(N), _checked_times(times), float(tolerance))
-    run = METHODS[method].start(task, resume)
-    steps = 1 + _FIRST_WORK // task.N
+    solver = chosen(Run(problem, int(N), _checked_times(times), float(tolerance)), resume)
+    steps = 1 + _FIRST_WORK // int(N)
     while True:
         started = time.perf_counter()
-        solution = run.advance(steps)
+        solution = solver.advance(steps)
         if solution is not None:
             return solution
         steps = 1 + int(steps * min(_PAUSE_SECONDS / (time.perf_counter() - started), 2))
         if monitor is not None:
-            monitor(Progress(run))
+            monitor(Progress(solver))
 
 
 def _checked_times(times: ArrayLike) -> Floats:

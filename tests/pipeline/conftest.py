@@ -13,19 +13,20 @@ import xarray as xr
 
 import aggsweep
 from aggsweep.cli import main
+from aggsweep.clusters.local.cluster import LocalWorkers
 from aggsweep.execution.cluster import Work
-from aggsweep.execution.local import LocalWorkers
 
-SITE = Path(__file__).parent / "execution" / "faults"
+SITE = Path(__file__).parents[1] / "faults"
 
 
 class Faults:
-    """Controls execution/faults/sitecustomize.py."""
+    """Controls tests/faults."""
 
     def __init__(self, folder):
         self.folder = folder
         path = os.pathsep.join(filter(None, [str(SITE), os.environ.get("PYTHONPATH")]))
         self.environment = {"FAULTS": str(folder), "PYTHONPATH": path}
+        self.environment["DASK_DISTRIBUTED__WORKER__PRELOAD"] = "['worker_faults']"
         self.set({})
 
     def set(self, plan):
@@ -60,8 +61,8 @@ def client(session_faults):
     """Two worker processes, which obey `faults`."""
     with closing(LocalWorkers(2)) as workers:
         with pytest.MonkeyPatch.context() as patch:
-            patch.setenv("FAULTS", str(session_faults.folder))
-            patch.setattr(sys, "path", [str(SITE), *sys.path])
+            for name, value in session_faults.environment.items():
+                patch.setenv(name, value)
             client = workers.connect()
         workers.tend(Work(runs=2, seconds=0, workers=0))
         client.wait_for_workers(2, timeout=120)

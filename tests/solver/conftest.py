@@ -1,9 +1,13 @@
 import csv
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 from aggsolver import Problem, initial, kernels, mobilities
+from aggsolver.cells import ParticleCells
+from aggsolver.methods import METHODS, Run
 
 
 @pytest.fixture(scope="session")
@@ -28,3 +32,36 @@ def reference():
             return list(csv.DictReader(file))
 
     return read
+
+
+@pytest.fixture(scope="session")
+def start():
+    """A method at the start of a run, to be stepped by hand."""
+
+    def at_start(method, problem, N, times, tolerance=1e-6):
+        return METHODS[method](Run(problem, N, np.array(times, dtype=float), tolerance))
+
+    return at_start
+
+
+@pytest.fixture(scope="session")
+def plain_positions():
+    """The plain velocity under SciPy, shown to be a hundred times better than the `bound`.
+
+    Upwinding puts kinks into the velocity, which an integrator's error estimate can miss. So the
+    steps are kept short, and two integrators must agree.
+    """
+
+    def integrate(problem, N, times, method, bound):
+        (species,), w = problem.species, problem.initial.mass / N
+
+        def velocity(t, x):
+            return METHODS[method].plain_velocity(species, t, ParticleCells(x, w))
+
+        arguments = velocity, (0, times[-1]), problem.initial.quantiles(N)
+        options = {"t_eval": times, "rtol": 1e-13, "atol": 1e-13, "max_step": times[-1] / 100}
+        one, other = (solve_ivp(*arguments, name, **options).y.T for name in ("DOP853", "LSODA"))
+        np.testing.assert_allclose(one, other, rtol=0, atol=bound / 100)
+        return one
+
+    return integrate

@@ -1,19 +1,62 @@
+import os
+import pickle
 import subprocess
 import sys
 
-from aggsolver.compilation import compile_all
+import numpy as np
 
-LOAD_THEN_COMPILE = """
+# Between them, these runs reach every compiled function.
+RUNS = """
+import pickle, sys
+import numpy as np
+from aggsolver import Problem, initial, kernels, mobilities, solve
+from aggsolver.diagnostics import cell_averages, measure
+
+linear, steep = mobilities.Linear(), mobilities.Formula("(1 - rho)^1.5")
+pair = initial.Steps([(0, 0.1, 1), (2, 2.1, 1)])
+step = initial.BUILT_IN["step"]
+results = []
+for method, N, end, problem in [
+    ("particles", 11, 40, Problem(kernels.Gaussian(), linear, step)),
+    ("particles", 2, 1e9, Problem(kernels.Gaussian(0.2), linear, pair)),
+    ("integrated", 20, 0.2, Problem(kernels.Formula("min(abs(x), 0.7)"), steep, step)),
+    ("sampled", 30, 0.02, Problem(kernels.Gaussian(0.05), linear, step, lambda t, x: -x)),
+    ("finite_volume", 20, 1, Problem(kernels.Gaussian(), linear, step)),
+]:
+    solution = solve(problem, N, [0, end / 3, end], method, 1e-4)
+    averages = cell_averages(solution.edges, solution.densities, [-1, 0, 3])
+    results.append({"edges": solution.edges, "averages": averages, **measure(solution)})
+"""
+
+# A tracer is what a debugger uses. It sees a function only if that runs as Python.
+TRACED = f"""
 import sys
-import numba, numpy
-from aggsolver.compilation import compile_all
-compile_all()
-print("numba.np.linalg" in sys.modules)
-print(numba.njit(lambda n: numpy.linalg.norm(numpy.ones(n)))(9))
+seen = set()
+sys.settrace(lambda frame, *_: seen.add((frame.f_globals.get("__name__"), frame.f_code.co_name)))
+{RUNS}
+sys.settrace(None)
+sys.stdout.buffer.write(pickle.dumps((results, seen)))
 """
 
 
-def test_loading_spares_the_compiler_which_still_works_afterwards():
-    compile_all()
-    output = subprocess.check_output([sys.executable, "-c", LOAD_THEN_COMPILE], text=True)
-    assert output.split() == ["False", "3.0"]
+def compiled_functions():
+    return {
+        (value.py_func.__module__, value.py_func.__name__)
+        for name, module in sys.modules.items()
+        if name.startswith("aggsolver")
+        for value in vars(module).values()
+        if hasattr(value, "py_func")
+    }
+
+
+def test_with_the_compiler_off_every_loop_runs_as_python_to_the_same_results():
+    """Python checks each index, so this also shows that no loop leaves its arrays."""
+    command, environment = [sys.executable, "-W", "error", "-c", TRACED], {"NUMBA_DISABLE_JIT": "1"}
+    plain, seen = pickle.loads(subprocess.check_output(command, env=os.environ | environment))
+    exec(RUNS, compiled := {})
+    assert len(compiled_functions()) > 30
+    assert compiled_functions() - seen == set()
+    for found, expected in zip(plain, compiled["results"], strict=True):
+        assert found.pop("outcome") == expected["outcome"]
+        for name in ("edges", "averages", "energy", "clusters", "steady_distance"):
+            np.testing.assert_allclose(found[name], expected[name], rtol=0, atol=1e-6)

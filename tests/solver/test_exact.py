@@ -6,6 +6,7 @@ import pytest
 from aggsolver import initial, kernels, mobilities, solve
 from aggsolver.diagnostics import cell_averages, measure
 from aggsolver.methods import METHODS
+from aggsolver.methods.particles.rosenbrock import ORDER
 
 PAPER = ["step", "parabola", "two_steps", "saturated_steps"]
 
@@ -68,19 +69,36 @@ def test_known_errors_on_the_entropy_solution(example, method, N, known):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_observed_order_on_the_entropy_solution(example, method):
-    """First order, less the logarithm that a rarefaction from a jump costs."""
-    problem, sizes = example("symmetric_steps", kernels.Quadratic()), [400, 800, 1600, 3200]
-    errors = [error(solve(problem, N, [0.5], method), entropy_solution) for N in sizes]
-    orders = -np.diff(np.log2(errors))
-    assert ((orders > 0.65) & (orders < 1.1)).all(), orders
+def test_every_method_converges_to_the_entropy_solution(example, method):
+    """A rarefaction from a jump costs a logarithm, so eight times the N gains less than eight."""
+    problem = example("symmetric_steps", kernels.Quadratic())
+    coarse, fine = (error(solve(problem, N, [0.5], method), entropy_solution) for N in (400, 3200))
+    assert fine < min(coarse / 4, 0.01)
 
 
-def test_the_integrator_is_of_third_order(example):
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_has_the_order_that_it_declares(example, method):
+    """Under K = x²/2, ρ is logistic along the characteristics, and xρ(1 − ρ) is constant."""
+    density, t = initial.Formula("0.4 - 0.2*x^2", (-1, 1)), 0.5
+    feet = np.linspace(-0.5, 0.5, 400_001)  # the ends of the support do not reach these
+    start = density(feet)
+    rho = 1 / (1 + (1 / start - 1) * np.exp(-density.mass * t))
+    x = feet * start * (1 - start) / (rho * (1 - rho))
+    errors = []
+    for N in (400, 1600):
+        solution = solve(example(density, kernels.Quadratic()), N, [t], method, 1e-9)
+        found = cell_averages(solution.edges, solution.densities, x)[0]
+        errors.append(np.abs(found - (rho[1:] + rho[:-1]) / 2) @ np.diff(x))
+    assert np.log(errors[0] / errors[1]) / np.log(4) == pytest.approx(
+        METHODS[method].order, abs=0.05
+    )
+
+
+def test_the_integrator_has_the_order_that_it_declares(example):
     exact = solve(example("parabola"), 20, [5], tolerance=1e-12).positions
     runs = [solve(example("parabola"), 20, [5], tolerance=t) for t in (1e-6, 1e-9)]
     errors = [np.abs(run.positions - exact).max() for run in runs]
-    assert np.log(errors[0] / errors[1]) / np.log(runs[1].steps / runs[0].steps) > 2.8
+    assert np.log(errors[0] / errors[1]) / np.log(runs[1].steps / runs[0].steps) > ORDER - 0.2
 
 
 @pytest.mark.parametrize("method", ["godunov", "finite_volume"])

@@ -3,15 +3,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.integrate import solve_ivp
 
 from aggsolver import initial, kernels, solve
-from aggsolver.compiled.recurrences import exponential_sums
-from aggsolver.exponentials import fit_exponentials
-from aggsolver.methods import METHODS, direct
-from aggsolver.methods.run import Task
+from aggsolver.sums import Weights
+from aggsolver.sums.exponentials.fitting import fit_exponentials
+from aggsolver.sums.exponentials.recurrences import exponential_scratch, exponential_sums
 
-PROBES = kernels.Gaussian()._probes(2)
+PROBES = kernels.Gaussian().probes(2)
 SHAPES = {
     "the Gaussian's slope": lambda x: 1.65 * x * np.exp(-x * x / 2),
     "a Gaussian less its peak": lambda x: 1 - np.exp(-x * x / 2),
@@ -22,15 +20,14 @@ SHAPES = {
 
 
 @numba.njit
-def sums(fit, x, q):
+def compiled_sums(fit, scratch, x, q):
     ahead, behind = np.empty_like(x), np.empty_like(x)
-    exponential_sums(fit, x.size, x, q, ahead, behind)
+    exponential_sums(fit, scratch, x.size, x, q, ahead, behind)
     return ahead, behind
 
 
-def uses_exponentials(problem, method, N, end, tolerance):
-    run = METHODS[method].start(Task(problem, method, N, np.array([end]), tolerance), None)
-    return bool(run.system.exponentials.c.size)
+def sums(fit, x, q):
+    return compiled_sums(fit, exponential_scratch(x.size), x, Weights(q))
 
 
 @given(st.sampled_from(list(SHAPES)), st.floats(-4, -1.2), st.integers(9, 400), st.floats(1e-3, 1))
@@ -43,7 +40,7 @@ def test_each_term_is_within_the_allowed_error(shape, log_width, n, gap):
     closest = width * max(gap, 0.02)
     gaps = closest * rng.choice([1, 1.5, 100], n, p=[0.7, 0.28, 0.02])
     x, q = np.cumsum(gaps), rng.normal(size=n)
-    fit = fit_exponentials(f, PROBES, n, closest, allowed=4e-12)
+    fit = fit_exponentials(f, PROBES, closest, allowed=4e-12)
     pairs = np.triu(f(np.abs(x - x[:, None])), 1)
     one = np.eye(n)[n // 2]
     np.testing.assert_allclose(sums(fit, x, one), (pairs @ one, one @ pairs), rtol=0, atol=4e-12)
@@ -53,7 +50,7 @@ def test_each_term_is_within_the_allowed_error(shape, log_width, n, gap):
 @pytest.mark.parametrize(
     "f",
     [
-        kernels.Bump(0.01)._slope,
+        kernels.Bump(0.01).right_slope,
         lambda d: d / (1e-4 + d * d) ** 2,
         lambda d: np.exp(-d / 0.01) + 1e-9 * np.exp(-(((d - 1) / 0.02) ** 2)),
         np.ones_like,
@@ -62,18 +59,18 @@ def test_each_term_is_within_the_allowed_error(shape, log_width, n, gap):
     ids=["rough", "heavy tail", "a faint ring far out", "constant", "zero"],
 )
 def test_what_does_not_fit_is_refused(f):
-    assert fit_exponentials(f, PROBES, 10, 1e-3, 1e-11 * np.abs(f(PROBES)).max()) is None
+    assert fit_exponentials(f, PROBES, 1e-3, 1e-11 * np.abs(f(PROBES)).max()) is None
 
 
 def test_rounding_along_a_dense_cluster_counts_as_error():
-    f = kernels.Gaussian(0.01, 1 / 2420)._slope
-    assert fit_exponentials(f, PROBES, 10, 1e-3, 4e-12)
-    assert fit_exponentials(f, PROBES, 10, 1e-6, 4e-12) is None
+    f = kernels.Gaussian(0.01, 1 / 2420).right_slope
+    assert fit_exponentials(f, PROBES, 1e-3, 4e-12)
+    assert fit_exponentials(f, PROBES, 1e-6, 4e-12) is None
 
 
 @pytest.mark.parametrize("wild", [np.nan, np.inf, -np.inf, -1e300, 1e300])
 def test_a_failed_stage_stays_inside_the_table(wild):
-    fit = fit_exponentials(kernels.Exponential(0.01)._slope, PROBES, 20, 1e-3, 1e-8)
+    fit = fit_exponentials(kernels.Exponential(0.01).right_slope, PROBES, 1e-3, 1e-8)
     x = np.linspace(0, 0.1, 20)
     sound = sums(fit, x, np.ones(20))
     x[10] = wild
@@ -91,17 +88,10 @@ def test_a_failed_stage_stays_inside_the_table(wild):
         ("integrated", kernels.Formula("-8*exp(-200*x^2)")),
     ],
 )
-def test_narrow_kernels_against_the_plain_velocity(example, method, kernel):
+def test_narrow_kernels_against_the_plain_velocity(example, start, plain_positions, method, kernel):
     problem, times = example("parabola", kernel), [0, 0.002, 0.02]
-    assert uses_exponentials(problem, method, 60, times[-1], 1e-9)
-    expected = solve_ivp(
-        lambda t, x: direct.velocity(problem, method, t, x),
-        (0, times[-1]),
-        problem.initial.quantiles(60),
-        t_eval=times,
-        rtol=1e-10,
-        atol=1e-11,
-    ).y.T
+    assert start(method, problem, 60, times, 1e-9).sums.uses_exponentials
+    expected = plain_positions(problem, 60, times, method, 2e-7)
     assert np.abs(expected[-1] - expected[0]).max() > 1e-3
     found = solve(problem, 60, times, method, 1e-9).positions
     np.testing.assert_allclose(found, expected, rtol=0, atol=2e-7)
@@ -118,22 +108,16 @@ def test_narrow_kernels_against_the_plain_velocity(example, method, kernel):
     ],
 )
 def test_they_serve_only_where_they_are_faster_and_harmless(
-    example, width, N, end, tolerance, used
+    example, start, width, N, end, tolerance, used
 ):
     problem = example("step", kernels.Gaussian(width))
-    assert uses_exponentials(problem, "particles", N, end, tolerance) == used
+    assert start("particles", problem, N, [end], tolerance).sums.uses_exponentials == used
 
 
-def test_a_support_that_outgrows_its_plan_is_fitted_again(example):
+def test_a_support_that_outgrows_its_plan_is_fitted_again(example, start, plain_positions):
     problem = example(initial.Steps([(0, 1, 0.3)]), kernels.Gaussian(0.02, -1e-3), None, spread)
-    assert uses_exponentials(problem, "sampled", 30, 2, 1e-9)
-    expected = solve_ivp(
-        lambda t, x: direct.velocity(problem, "sampled", t, x),
-        (0, 2),
-        problem.initial.quantiles(30),
-        rtol=1e-10,
-        atol=1e-11,
-    ).y[:, -1]
+    assert start("sampled", problem, 30, [2], 1e-9).sums.uses_exponentials
+    expected = plain_positions(problem, 30, [2], "sampled", 1e-6)[0]
     assert np.ptp(expected) > 4
     found = solve(problem, 30, [2], "sampled", 1e-9).positions[0]
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from aggsolver import ModelError
-from aggsolver.expression import Expression
-from aggsolver.operations import FUNCTIONS
+from aggsolver.formulas import Expression
+from aggsolver.formulas.operations import FUNCTIONS
 
 
 @pytest.mark.parametrize(

@@ -114,6 +114,7 @@ def test_bad_models_name_the_cause_and_place(build, message):
         ({"kernel": kernels.Formula("where(abs(x) < 0.7, -1, 0)")}, r"near x = 0\.69"),
         ({"kernel": kernels.Function(np.square, lambda x: x)}, "does not follow its slope"),
         ({"kernel": np.square}, "kernels.Function"),
+        ({"field": 1}, "Give a function of t and x"),
         ({"field": lambda t, x: np.sqrt(x)}, "field is not finite at x = -1"),
     ],
 )
@@ -129,6 +130,12 @@ def test_the_papers_methods_need_attraction(example, method):
         solve(example("step", as_printed), 10, [1], method)
     with pytest.raises(ModelError, match=r"takes no field.*'sampled', 'integrated', 'finite_vol"):
         solve(example("step", field=lambda t, x: 1), 10, [1], method)
+
+
+def test_a_function_that_repels_most_at_0_is_refused_for_that(example):
+    morse = kernels.Function(lambda x: np.exp(-4 * abs(x)) - np.exp(-abs(x)))
+    with pytest.raises(ModelError, match="where K′ = -3, and the method 'particles' needs"):
+        solve(example("step", morse), 10, [1])
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,7 @@
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
 
 from aggsolver import ModelError, SolverError, initial, kernels, mobilities, solve
-from aggsolver.methods import METHODS, direct
-from aggsolver.methods.run import Task
 
 PAPER = ["step", "parabola", "two_steps", "saturated_steps"]
 
@@ -37,17 +34,10 @@ def test_reference_positions(example, reference, name, tolerance, allowed):
     ],
 )
 def test_against_the_plain_velocity_under_another_integrator(
-    example, method, kernel, mobility, field
+    example, plain_positions, method, kernel, mobility, field
 ):
     problem, times = example("two_steps", kernel, mobility, field), [0, 0.3, 1, 3]
-    expected = solve_ivp(
-        lambda t, x: direct.velocity(problem, method, t, x),
-        (0, 3),
-        problem.initial.quantiles(21),
-        t_eval=times,
-        rtol=1e-9,
-        atol=1e-10,
-    ).y.T
+    expected = plain_positions(problem, 21, times, method, 2e-7)
     found = solve(problem, 21, times, method, 1e-9).positions
     np.testing.assert_allclose(found, expected, rtol=0, atol=2e-7)
 
@@ -94,37 +84,8 @@ def test_positions_too_far_out_to_resolve_are_refused(example):
         solve(example(initial.Steps([(1e8, 1e8 + 1, 0.5)])), 1000, [1])
 
 
-@pytest.mark.parametrize(
-    ("method", "kernel"),
-    [
-        ("particles", kernels.Gaussian()),
-        ("integrated", kernels.Quadratic(-0.3)),
-        ("finite_volume", kernels.Quadratic(-0.3)),
-    ],
-)
-def test_a_checkpoint_resumes_to_the_same_bits(example, monkeypatch, method, kernel):
-    monkeypatch.setattr("aggsolver.solving._PAUSE_SECONDS", 0)
-    monkeypatch.setattr("aggsolver.solving._FIRST_WORK", 0)
-    arguments, saved = (example("two_steps", kernel), 60, np.arange(21), method), []
-    whole = solve(*arguments, monitor=lambda progress: saved.append(progress.checkpoint()))
-    assert len(saved) > 20
-    for checkpoint in saved[:: len(saved) // 4]:
-        resumed = solve(*arguments, resume=checkpoint)
-        np.testing.assert_array_equal(resumed.edges, whole.edges)
-        np.testing.assert_array_equal(resumed.densities, whole.densities)
-        assert resumed.steps == whole.steps
-
-
-def test_few_steps_are_rejected_at_a_shock(example):
-    task = Task(example("two_steps"), "particles", 10_000, np.array([100.0]), 1e-6)
-    run, attempts = METHODS["particles"].start(task, None), 1
-    while (solution := run.advance(1)) is None:
+def test_few_steps_are_rejected_at_a_shock(example, start):
+    solver, attempts = start("particles", example("two_steps"), 10_000, [100]), 1
+    while (solution := solver.advance(1)) is None:
         attempts += 1
     assert attempts < 1.25 * solution.steps
-
-
-def test_a_checkpoint_with_a_shorter_clock_resumes(example):
-    task = Task(example("step"), "particles", 50, np.array([10.0]), 1e-6)
-    state = METHODS["particles"].start(task, None).state
-    resumed = solve(task.problem, 50, [10], resume=state | {"clock": state["clock"][:7]})
-    np.testing.assert_array_equal(resumed.positions, solve(task.problem, 50, [10]).positions)

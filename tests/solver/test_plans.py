@@ -1,10 +1,12 @@
 from concurrent.futures import ThreadPoolExecutor
 
+import by_name
 import numpy as np
 import pytest
 
-from aggsolver import kernels, plans, solve
+from aggsolver import kernels, solve
 from aggsolver.diagnostics import measure
+from aggsolver.sums import forget_plans
 
 
 def results(problem, N=200, method="particles", tolerance=1e-6):
@@ -21,11 +23,11 @@ def test_a_kept_plan_changes_no_bit(example):
         for method in ("particles", "sampled", "integrated")
         for tolerance in (1e-4, 1e-7)
     ]
-    plans.forget()
+    forget_plans()
     shared = [results(*case) for case in cases]
-    assert plans._kept_pull_sums.cache_info().hits > 10
+    assert by_name.find("_kept_tree_plan").cache_info().hits > 10
     for case, found in zip(cases, shared, strict=True):
-        plans.forget()
+        forget_plans()
         np.testing.assert_array_equal(found, results(*case))
 
 

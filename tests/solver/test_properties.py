@@ -5,11 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aggsolver import Problem, initial, kernels, mobilities, solve
+from aggsolver.cells import ParticleCells
 from aggsolver.diagnostics import measure
-from aggsolver.methods import METHODS, direct
-from aggsolver.methods.run import Task
+from aggsolver.methods import METHODS
 
-PARTICLE_METHODS = [name for name, method in METHODS.items() if not method.on_grid]
+PARTICLE_METHODS = [name for name, method in METHODS.items() if method.cells_type is ParticleCells]
+# In blocks' lengths. The tolerance bounds a mean over the particles, and the worst of 6,000 random
+# models missed a bound by 20 tolerances.
+TOLERANCE, ALLOWED = 1e-8, 3e-6
 TIMES = np.append(0, np.geomspace(0.01, 1000, 30))
 
 widths, strengths = st.floats(0.05, 3), st.floats(0.2, 3)
@@ -43,21 +46,52 @@ def problems(draw, kernel=attractive, field=NO_FIELD):
     return Problem(draw(kernel), mobility, initial.Steps(steps), draw(field))
 
 
+def states(solver):
+    """The integrator's own state after each attempt. Unlike an output, it is never projected."""
+    while solver.advance(1) is None:
+        yield solver.state
+    yield solver.state
+
+
+def assert_ordered_and_below_the_maximal_density(solver, state):
+    """A slack is negative where the density is above M."""
+    gaps, delta = np.diff(state.x), solver.system.delta
+    block = solver.species.block_length
+    assert gaps.min() > 0
+    assert state.s.min() >= -ALLOWED * block
+    np.testing.assert_allclose(gaps, state.s + delta, rtol=0, atol=1e-10 * block)
+
+
 @given(problems(), st.integers(2, 200), st.sampled_from(PARTICLE_METHODS))
-def test_order_the_density_bound_and_a_support_that_never_grows(problem, N, method):
-    solution = solve(problem, N, TIMES, method)
-    x, M = solution.positions, problem.mobility.max_density
-    assert (np.diff(x) > 0).all()
-    assert solution.densities.max() <= M * (1 + 1e-6)
-    slack = 1e-5 * problem.initial.mass / M
-    assert np.diff(x[:, 0]).min() >= -slack
-    assert np.diff(x[:, -1]).max() <= slack
+def test_order_the_density_bound_and_a_support_that_never_grows(start, problem, N, method):
+    solver, (left, right) = (
+        start(method, problem, N, [1000], TOLERANCE),
+        (0, problem.initial.length),
+    )
+    allowed = ALLOWED * solver.species.block_length
+    for state in states(solver):
+        assert_ordered_and_below_the_maximal_density(solver, state)
+        assert left - allowed <= state.x[0] and state.x[-1] <= right + allowed
+        left, right = max(left, state.x[0]), min(right, state.x[-1])
 
 
 @given(problems(any_sign, fields), st.integers(2, 100), st.sampled_from(["sampled", "integrated"]))
-def test_order_and_the_density_bound_under_any_field(problem, N, method):
-    densities = solve(problem, N, np.linspace(0, 3, 16), method).densities
-    assert 0 < densities.min() <= densities.max() <= problem.mobility.max_density * (1 + 1e-6)
+def test_order_and_the_density_bound_under_any_field(start, problem, N, method):
+    solver = start(method, problem, N, [3], TOLERANCE)
+    for state in states(solver):
+        assert_ordered_and_below_the_maximal_density(solver, state)
+
+
+@given(problems(), st.integers(2, 200), st.sampled_from(PARTICLE_METHODS))
+def test_outputs_keep_the_bounds_far_more_closely_than_the_tolerance(problem, N, method):
+    solution, (left, right) = solve(problem, N, TIMES, method, 1e-4), problem.initial.support
+    assert (
+        0
+        < solution.densities.min()
+        <= solution.densities.max()
+        <= problem.mobility.max_density * (1 + 1e-7)
+    )
+    assert left - 1e-12 <= solution.positions.min() < solution.positions.max() <= right + 1e-12
 
 
 @given(problems(any_sign, fields), st.integers(20, 60))
@@ -77,8 +111,9 @@ def test_translation(problem, N, shift, method):
 
 
 @given(problems(any_sign, fields), st.integers(2, 300), st.sampled_from(PARTICLE_METHODS))
-def test_the_compiled_velocity_matches_its_specification(problem, N, method):
-    run = METHODS[method].start(Task(problem, method, N, TIMES, 1e-6), None)
-    expected = direct.velocity(problem, method, 0, problem.initial.quantiles(N))
-    scale = 1 + np.abs(problem._slopes[1]).max() * problem.initial.mass
-    np.testing.assert_allclose(run.velocity(), expected, rtol=0, atol=1e-9 * scale)
+def test_the_compiled_velocity_matches_its_plain_twin(start, problem, N, method):
+    (species,), solver = problem.species, start(method, problem, N, TIMES)
+    cells = ParticleCells(problem.initial.quantiles(N), problem.initial.mass / N)
+    expected = solver.plain_velocity(species, 0, cells)
+    scale = 1 + species.interaction.top_speed(problem.initial)
+    np.testing.assert_allclose(solver.velocity(), expected, rtol=0, atol=1e-9 * scale)

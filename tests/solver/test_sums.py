@@ -1,13 +1,13 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from aggsolver import kernels
-from aggsolver.compiled.lanes import rows
-from aggsolver.compiled.sums import one_sided_sums
-from aggsolver.piecewise import ACCURACY
-from aggsolver.summation import LOOSEST, plan_sums
+from aggsolver.approximation.fitting import ACCURACY
+from aggsolver.jit.lanes import padded_rows
+from aggsolver.sums import LOOSEST, Summand, Weights, equal_weights, one_sided_sums
 
 SMOOTH = {
     "gaussian": kernels.Gaussian,
@@ -27,8 +27,25 @@ ROUGH = {
 }
 
 
-def plan(kernel, points):
-    return plan_sums(kernel._branch(2), kernel._probes(2), points, max(kernel._noise, LOOSEST))
+def plan(kernel, particles):
+    slope = Summand(kernel, lambda kernel, reach: kernel.slope_within(reach), 2)
+    return slope.plan(particles, max(kernel.slope_accuracy, LOOSEST))
+
+
+@numba.njit
+def compiled_sums(sums, n, x, q, ahead, behind):
+    one_sided_sums(sums, n, x, q, ahead, behind)
+
+
+def summed(sums, x, q):
+    """`q` is a weight for each particle, or one for all."""
+    n = len(x)
+    padded_x, padded_q, ahead, behind = padded_rows(4, n)
+    padded_x[:n], padded_q[:n] = x, q
+    compiled_sums(
+        sums, n, padded_x, Weights(padded_q) if np.ndim(q) else equal_weights(q), ahead, behind
+    )
+    return ahead[:n], behind[:n]
 
 
 @given(
@@ -40,23 +57,25 @@ def plan(kernel, points):
 def test_fast_sums_match_direct_ones(kind, log_width, n, crowding):
     kernel, rng = kind(10**log_width), np.random.default_rng(n)
     x, q = np.sort(2 * rng.random(n) ** crowding) + 5, rng.normal(size=n)
-    sums = plan(kernel, n)
-    pairs = np.triu(kernel._branch(2)(np.abs(x - x[:, None])), 1)
-    scale = np.abs(kernel.slope(kernel._probes(2))).max()
+    planned = plan(kernel, n)
+    pairs = np.triu(kernel.slope_within(2)(np.abs(x - x[:, None])), 1)
+    scale = np.abs(kernel.slope(kernel.probes(2))).max()
     expected = pairs @ q, q @ pairs
-    np.testing.assert_allclose(sums(x, q), expected, rtol=0, atol=2e-10 * scale * np.abs(q).sum())
-    assert sums.error <= 2e-10 * scale
+    np.testing.assert_allclose(
+        summed(planned.sums(), x, q), expected, rtol=0, atol=2e-10 * scale * np.abs(q).sum()
+    )
+    assert planned.error <= 2e-10 * scale
 
 
 @pytest.mark.parametrize("name", SMOOTH)
 def test_smooth_kernels_need_no_direct_sums_over_200_widths(name):
-    tree = plan(SMOOTH[name](0.01), 300).tree()
+    tree = plan(SMOOTH[name](0.01), 300).sums().tree
     assert tree.direct.size == 0
     assert len(tree.links) < 400
 
 
 def test_a_rough_kernel_is_noticed():
-    tree = plan(kernels.Bump(0.3), 300).tree()
+    tree = plan(kernels.Bump(0.3), 300).sums().tree
     distances = tree.direct[:, :2] * tree.leaf_width
     assert tree.direct.size
     assert np.abs(distances - 0.3).max() <= tree.leaf_width
@@ -64,17 +83,15 @@ def test_a_rough_kernel_is_noticed():
 
 @pytest.mark.parametrize("name", ["bump", "tent"])
 def test_direct_sums_take_few_pieces_at_a_kink(name):
-    assert len(plan(ROUGH[name](0.3), 300).tree().direct) <= 3
+    assert len(plan(ROUGH[name](0.3), 300).sums().tree.direct) <= 3
 
 
 def test_the_error_tree_counts_every_pair_that_is_summed_directly():
-    sums, (x, q, ahead, behind) = plan(ROUGH["tent"](0.3), 300), rows(4, 2)
-    x[1], q[:2] = 0.299, 1
-    one_sided_sums(sums.error_tree(), 2, x, q, ahead, behind)
+    ahead, behind = summed(plan(ROUGH["tent"](0.3), 300).error_sums(), [0, 0.299], 1.0)
     assert [ahead[0], behind[1]] == pytest.approx([ACCURACY / 0.3] * 2, rel=0.05, abs=0)
 
 
 def test_a_narrow_feature_between_the_nodes_is_noticed():
     kernel = kernels.Formula("x^2 + 1e-4*tanh((abs(x) - 0.61)/1e-3)")
-    ahead, _ = plan(kernel, 3)(np.array([0, 0.61, 2]), np.array([0, 1, 0]))
+    ahead, _ = summed(plan(kernel, 3).sums(), [0, 0.61, 2], [0, 1, 0])
     assert ahead[0] == pytest.approx(1.22 + 0.1, abs=1e-9)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from aggsolver.arrays import Floats
 from aggsweep.analysis import convergence, extrapolation, metastability, table
-from aggsweep.analysis.distances import Array
 from aggsweep.analysis.entropy import entropy_residual
-from aggsweep.analysis.runs import Run, map_runs, run_ids, single_run, store_path
+from aggsweep.analysis.runs import StoredRun, map_runs, run_ids, single_run, store_path
 
 if TYPE_CHECKING:
     from aggsweep.analysis.plots import Plots
@@ -35,7 +35,7 @@ class SweepAccessor:
         return table.summary(self._ds)
 
     def table(self) -> pd.DataFrame:
-        """The parameters and the summary, computed, with one row for each cell."""
+        """The parameters and the summary, computed, with one row for each point."""
         return table.table(self._ds)
 
     def to_csv(self, path: str | PathLike[str]) -> None:
@@ -83,13 +83,13 @@ class SweepAccessor:
         )
 
 
-def _residual(run: Run, **test_functions: Any) -> xr.Dataset:
+def _residual(run: StoredRun, **test_functions: Any) -> xr.Dataset:
     own = run.dataset()
     return entropy_residual(
         run.problem(), own["time"], own["edges"], own["density"], **test_functions
     )
 
 
-def _violation(times: Array, run: Run, **test_functions: Any) -> Array:
+def _violation(times: Floats, run: StoredRun, **test_functions: Any) -> Floats:
     result = _residual(run, **test_functions).sel(time=times)
     return result[["violation", "quadrature_error"]].to_dataarray().values.T

@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from aggsweep.analysis.distances import Array, distances, resolve
-from aggsweep.analysis.runs import Run, map_runs, run_ids, selected_times, store_path
+from aggsolver.arrays import Floats
+from aggsweep.analysis.distances import distances, resolve
+from aggsweep.analysis.runs import StoredRun, map_runs, run_ids, selected_times, store_path
 from aggsweep.analysis.selection import along_N, map_N, text
 from aggsweep.errors import InputError
 
-Exact = Callable[[float, Array], ArrayLike]
+Exact = Callable[[float, Floats], ArrayLike]
 Reference = Literal["finest", "next"] | xr.Dataset | Exact
 
 NORMS = {"l1": "L¹ error", "wasserstein": "1-Wasserstein error"}
@@ -44,7 +45,7 @@ def errors(ds: xr.Dataset, reference: Reference) -> xr.Dataset:
     return result
 
 
-def _orders(error: Array, N: Array) -> Array:
+def _orders(error: Floats, N: Floats) -> Floats:
     """The p of error ~ N⁻ᵖ between each N and the last one before it that has an error."""
     known = error > 0
     orders = np.full(N.size, np.nan)
@@ -76,11 +77,11 @@ def _matching_ids(reference: xr.Dataset, ds: xr.Dataset) -> xr.DataArray:
     return ids
 
 
-def _against_run(times: Array, run: Run, reference: Run) -> Array:
+def _against_run(times: Floats, run: StoredRun, reference: StoredRun) -> Floats:
     return np.array(list(map(distances, run.cells(times), reference.cells(times))))
 
 
-def _against_exact(exact: Exact, times: Array, run: Run) -> Array:
+def _against_exact(exact: Exact, times: Floats, run: StoredRun) -> Floats:
     start, *profiles = run.cells(np.append(run.dataset()["time"].values[0], times))
     values = np.full((times.size, len(NORMS)), np.nan)
     for k, cells in enumerate(profiles):

@@ -4,33 +4,32 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from aggsolver.arrays import Floats
 from aggsweep.errors import InputError
-
-Array = NDArray[np.float64]
 
 _FIRST_CELLS = 4096
 _MOST_CELLS = 4_000_000
 _CELL_ERROR = 1e-9  # bounds (variation over a cell) × (its length), as a share of the mass
 
 
-class Cells(NamedTuple):
+class StepDensity(NamedTuple):
     """A density that is `heights[i]` between `edges[i]` and `edges[i + 1]`, and 0 outside."""
 
-    edges: Array
-    heights: Array
+    edges: Floats
+    heights: Floats
 
-    def at(self, x: Array) -> Array:
+    def at(self, x: Floats) -> Floats:
         """The density just right of each x."""
         return np.pad(self.heights, 1)[np.searchsorted(self.edges, x, side="right")]
 
-    def cumulative(self, x: Array) -> Array:
+    def cumulative(self, x: Floats) -> Floats:
         """The integral up to each x."""
         return np.interp(x, self.edges, np.cumsum(np.pad(self.masses, (1, 0))))
 
     @property
-    def masses(self) -> Array:
+    def masses(self) -> Floats:
         return self.heights * np.diff(self.edges)
 
     @property
@@ -38,7 +37,7 @@ class Cells(NamedTuple):
         return bool(np.isfinite(self.edges).all() and np.isfinite(self.heights).all())
 
 
-def distances(cells: Cells, reference: Cells) -> tuple[float, float]:
+def distances(cells: StepDensity, reference: StepDensity) -> tuple[float, float]:
     """The L¹ distance ∫|ρ − σ| and the 1-Wasserstein distance ∫|F − G| of the integrals F, G.
 
     The second exists only between equal masses, so for it `cells` is scaled to the reference's.
@@ -58,13 +57,15 @@ def distances(cells: Cells, reference: Cells) -> tuple[float, float]:
     return float(l1), float(np.sum(twice_mean * lengths) / 2)
 
 
-def resolve(density: Callable[[Array], ArrayLike], near: Cells, span: tuple[float, float]) -> Cells:
+def resolve(
+    density: Callable[[Floats], ArrayLike], near: StepDensity, span: tuple[float, float]
+) -> StepDensity:
     """Cell averages of `density` on `span`, on cells that refine those of `near`.
 
     Cells are halved until the function is nearly constant on each, which also locates its jumps.
     """
 
-    def sample(x: Array) -> Array:
+    def sample(x: Floats) -> Floats:
         return np.broadcast_to(np.asarray(density(x), dtype=float), x.shape)
 
     x = np.union1d(near.edges, np.linspace(*span, _FIRST_CELLS + 1))
@@ -83,4 +84,4 @@ def resolve(density: Callable[[Array], ArrayLike], near: Cells, span: tuple[floa
         a, b = np.append(a[rough], middle[rough]), np.append(middle[rough], b[rough])
     edges = np.concatenate(lefts)
     order = np.argsort(edges)
-    return Cells(np.append(edges[order], x[-1]), np.concatenate(heights)[order])
+    return StepDensity(np.append(edges[order], x[-1]), np.concatenate(heights)[order])

@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_trapezoid
 
 from aggsolver import Problem
-from aggsweep.analysis.distances import Array, Cells
+from aggsolver.arrays import Floats
+from aggsweep.analysis.distances import StepDensity
 from aggsweep.errors import InputError
 
 _QUADRATURE_CELLS = 2048
@@ -82,7 +83,7 @@ def entropy_residual(
 
 def _profiles(
     times: ArrayLike, edges: ArrayLike, densities: ArrayLike
-) -> tuple[Array, list[Cells]]:
+) -> tuple[Floats, list[StepDensity]]:
     t = np.atleast_1d(np.asarray(times, dtype=float))
     x, rho = (np.atleast_2d(np.asarray(array, dtype=float)) for array in (edges, densities))
     if t.size < 2 or not (np.diff(t) > 0).all():
@@ -92,13 +93,13 @@ def _profiles(
             f"For {t.size} times, edges of shape {np.shape(edges)} do not fit densities of shape "
             f"{np.shape(densities)}: give (time, n + 1) and (time, n), or (n + 1,) and (n,)."
         )
-    profiles = [Cells(x[k % len(x)], rho[k % len(rho)]) for k in range(t.size)]
+    profiles = [StepDensity(x[k % len(x)], rho[k % len(rho)]) for k in range(t.size)]
     if (np.diff(x) <= 0).any() or not profiles[0].is_finite:
         raise InputError("The edges must ascend, and the first profile must be finite.")
     return t, profiles
 
 
-def _quadrature_error(t: Array, flux: Array) -> Array:
+def _quadrature_error(t: Floats, flux: Floats) -> Floats:
     """How far the trapezoidal rule has moved, so far, if every second time is left out."""
     if t.size < 3:
         return np.full(t.size, np.nan)
@@ -116,7 +117,7 @@ class _Integrals:
     """
 
     def __init__(
-        self, problem: Problem, span: tuple[float, float], c: Array, centers: Array, radius: float
+        self, problem: Problem, span: tuple[float, float], c: Floats, centers: Floats, radius: float
     ) -> None:
         self.problem, self.c, self.centers, self.radius = problem, c, centers, radius
         self.x, self.h = np.linspace(*span, _QUADRATURE_CELLS + 1, retstep=True)
@@ -124,23 +125,23 @@ class _Integrals:
         self.phi_at_middles = self.phi((self.x[:-1] + self.x[1:]) / 2)
         self.phi_slopes = np.diff(self.phi(self.x)) / self.h
 
-    def phi(self, x: Array) -> Array:
+    def phi(self, x: Floats) -> Floats:
         z = np.clip((x - self.centers[:, None]) / self.radius, -1, 1)
         return np.asarray((1 + np.cos(np.pi * z)) / 2)
 
-    def f(self, rho: Array) -> Array:
+    def f(self, rho: Floats) -> Floats:
         return np.asarray(rho * self.problem.mobility(rho))
 
-    def on_grid(self, edges: Array, rows: Array) -> Array:
+    def on_grid(self, edges: Floats, rows: Floats) -> Floats:
         """The integral over each cell of the grid, for each row of heights."""
-        return np.diff([Cells(edges, heights).cumulative(self.x) for heights in rows])
+        return np.diff([StepDensity(edges, heights).cumulative(self.x) for heights in rows])
 
-    def entropy(self, cells: Cells) -> Array:
+    def entropy(self, cells: StepDensity) -> Floats:
         """∫ (|ρ − c| − c) φ dx: less the constant c, the integrand vanishes in vacuum."""
         c = self.c[:, None]
         return _sums(self.on_grid(cells.edges, np.abs(cells.heights - c) - c), self.phi_at_middles)
 
-    def flux(self, t: float, cells: Cells) -> Array:
+    def flux(self, t: float, cells: StepDensity) -> Floats:
         """∫ sign(ρ − c) [f(ρ) U φ′ − f(c) (U φ)′] dx."""
         averages = np.diff(cells.cumulative(self.x)) / self.h
         U = -np.convolve(self.K, np.diff(np.pad(averages, 1)), mode="valid")
@@ -154,6 +155,6 @@ class _Integrals:
         return within + _sums(jumps[:, crossed], self.phi(cells.edges[crossed]))
 
 
-def _sums(by_level: Array, by_center: Array) -> Array:
+def _sums(by_level: Floats, by_center: Floats) -> Floats:
     """A matrix product without BLAS, whose threads stall beside Dask's."""
     return np.asarray(np.einsum("lx,cx->lc", by_level, by_center))

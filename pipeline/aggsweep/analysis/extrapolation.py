@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
-from aggsweep.analysis.distances import Array
+from aggsolver.arrays import Floats
 from aggsweep.analysis.selection import is_numeric, reduce_N, variable
 from aggsweep.errors import InputError
 
@@ -21,7 +21,7 @@ class Limit(NamedTuple):
     order: float = np.nan
 
 
-def richardson(N: Array, q: Array, order: float | None = None) -> Limit:
+def richardson(N: Floats, q: Floats, order: float | None = None) -> Limit:
     """Fit q = limit + C·N⁻ᵖ through the three finest values, or two if the order p is given.
 
     The error is how far the finest value moved the limit or, if more, how far it would still move
@@ -41,7 +41,7 @@ def richardson(N: Array, q: Array, order: float | None = None) -> Limit:
     return Limit(limit, abs(limit - earlier) * moves_to_come, p)
 
 
-def _fit(N: Array, q: Array, p: float | None) -> tuple[float, float]:
+def _fit(N: Floats, q: Floats, p: float | None) -> tuple[float, float]:
     h = N[-1] / N
     if p is None:
         first, second = np.diff(q)

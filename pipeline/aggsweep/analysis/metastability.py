@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
-from aggsweep.analysis.distances import Array
+from aggsolver.arrays import Floats
 from aggsweep.analysis.selection import reduce_N, variable
 
 _FLAT = 0.02  # a power of N this small is noise
 _LEEWAY = 3  # an exponent that is measured at small N may be this many times too low
 
 
-def growth(N: Array, T: Array, watched: Array) -> tuple[str | float, float]:
+def growth(N: Floats, T: Floats, watched: Floats) -> tuple[str | float, float]:
     """Classify aggregation times T(N), and give the exponent a if T ~ exp(aN).
 
     Where T is NaN, the run had not aggregated by the time `watched`, which bounds T from below.
@@ -25,13 +25,13 @@ def growth(N: Array, T: Array, watched: Array) -> tuple[str | float, float]:
     return "bounded" if T.size > 2 and _levels_off(N[-3:], T[-3:]) else "undetermined", np.nan
 
 
-def _levels_off(N: Array, T: Array) -> bool:
+def _levels_off(N: Floats, T: Floats) -> bool:
     """Do three times grow ever more slowly than log N, or not at all?"""
     early, late = np.diff(T) / np.diff(np.log(N))
     return bool(late < 0.99 * early or (np.isfinite(early) and late <= _FLAT * T[-1]))
 
 
-def _exponent(N: Array, T: Array, watched: Array) -> float:
+def _exponent(N: Floats, T: Floats, watched: Floats) -> float:
     """The slope of log T between the two finest merged runs, if all that is known fits it."""
     merged = np.flatnonzero(np.isfinite(T))
     if merged.size < 2 or not 0 < T[merged[-2]] < T[merged[-1]]:
@@ -49,7 +49,7 @@ def _exponent(N: Array, T: Array, watched: Array) -> float:
     return exponent if explodes else np.nan
 
 
-def _explodes(N: Array, T: Array) -> bool:
+def _explodes(N: Floats, T: Floats) -> bool:
     """Do three times grow faster than N, and more like an exponential than like a power?"""
     if not 0 < T[0] < T[1] < T[2]:
         return False

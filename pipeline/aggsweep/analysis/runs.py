@@ -1,4 +1,4 @@
-"""From cells of the dataset to the runs behind them, on their own cells."""
+"""From points of the dataset to the runs behind them, on their own cells."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,8 @@ import xarray as xr
 from dask.array.core import normalize_chunks
 
 from aggsolver import Problem
-from aggsweep.analysis.distances import Array, Cells
+from aggsolver.arrays import Floats
+from aggsweep.analysis.distances import StepDensity
 from aggsweep.analysis.selection import at_end, describe, gather, is_done, only, variable
 from aggsweep.errors import InputError
 from aggsweep.store.reading import Store
@@ -19,7 +20,7 @@ _RUNS_PER_TASK = 64
 
 
 @dataclass(frozen=True)
-class Run:
+class StoredRun:
     """A finished run in its store."""
 
     store: Store
@@ -31,9 +32,9 @@ class Run:
     def problem(self) -> Problem:
         return self.store.spec(self.id).problem()
 
-    def cells(self, times: Array) -> list[Cells]:
+    def cells(self, times: Floats) -> list[StepDensity]:
         run = self.dataset()[["edges", "density"]].sel(time=times)
-        return list(map(Cells, run["edges"].values, run["density"].values))
+        return list(map(StepDensity, run["edges"].values, run["density"].values))
 
 
 def store_path(ds: xr.Dataset) -> Path:
@@ -45,43 +46,43 @@ def store_path(ds: xr.Dataset) -> Path:
     return Path(ds.encoding["source"])
 
 
-def selected_times(ds: xr.Dataset) -> Array:
+def selected_times(ds: xr.Dataset) -> Floats:
     at_end(variable(ds, "time"))  # refuses an empty selection
     return np.atleast_1d(ds["time"].values)
 
 
 def run_ids(ds: xr.Dataset) -> xr.DataArray:
-    """Each cell's run, or "" where it is not done."""
+    """Each point's run, or "" where it is not done."""
     return variable(ds, "run_id").astype(object).where(is_done(ds), "")
 
 
-def single_run(ds: xr.Dataset, purpose: str) -> Run:
+def single_run(ds: xr.Dataset, purpose: str) -> StoredRun:
     status = only(variable(ds, "status"), [], purpose).compute()
     if status.item() != "done":
         raise InputError(f"The run with {describe(status)} is {status.item()}, not done.")
-    return Run(Store.open(store_path(ds)), str(variable(ds, "run_id").values.item()))
+    return StoredRun(Store.open(store_path(ds)), str(variable(ds, "run_id").values.item()))
 
 
 def map_runs(
-    function: Callable[..., Array],
+    function: Callable[..., Floats],
     ds: xr.Dataset,
     sources: list[tuple[Path, xr.DataArray]],
     **long_names: str,
 ) -> xr.Dataset:
-    """Call `function(times, *runs)` lazily on every cell, one cell's runs in memory at a time.
+    """Call `function(times, *runs)` lazily on every point, one point's runs in memory at a time.
 
     `sources` pairs each store with ids in it. The function returns (time, result), the results
-    being those named; a cell that lacks one of its runs reads NaN.
+    being those named; a point that lacks one of its runs reads NaN.
     """
     times, paths = selected_times(ds), [path for path, _ in sources]
 
-    def on_block(*blocks: Any) -> Array:
+    def on_block(*blocks: Any) -> Floats:
         stores = {path: Store.open(path) for path in set(paths)}
         values = np.full((*np.shape(blocks[0]), times.size, len(long_names)), np.nan)
         for index in np.ndindex(np.shape(blocks[0])):
             ids: list[Any] = [np.asarray(block)[index] for block in blocks]
             if all(isinstance(id, str) and id for id in ids):
-                runs = (Run(stores[path], id) for path, id in zip(paths, ids, strict=True))
+                runs = (StoredRun(stores[path], id) for path, id in zip(paths, ids, strict=True))
                 values[index] = function(times, *runs)
         return values
 

@@ -1,4 +1,4 @@
-"""One row of scalars for each cell of a sweep, and that table as a file for spreadsheets."""
+"""One row of scalars for each point of a sweep, and that table as a file for spreadsheets."""
 
 import csv
 import re
@@ -35,12 +35,12 @@ def summary(ds: xr.Dataset) -> xr.Dataset:
 
 def table(ds: xr.Dataset) -> pd.DataFrame:
     scalars = summary(ds).compute()
-    cells = variable(scalars, "status")
-    stacked = [dim for dim in cells.dims if isinstance(cells.indexes.get(dim), pd.MultiIndex)]
-    names = dict.fromkeys([*cells.dims, *scalars.coords, *scalars.data_vars])
+    points = variable(scalars, "status")
+    stacked = [dim for dim in points.dims if isinstance(points.indexes.get(dim), pd.MultiIndex)]
+    names = dict.fromkeys([*points.dims, *scalars.coords, *scalars.data_vars])
     columns = [name for name in names if name in scalars.variables and name not in stacked]
     return pd.DataFrame(
-        {name: _column(scalars[name].broadcast_like(cells).values) for name in columns}
+        {name: _column(scalars[name].broadcast_like(points).values) for name in columns}
     )
 
 
@@ -52,11 +52,11 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Numbers keep every digit; the byte-order mark tells Excel that the text is UTF-8."""
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(map(_cell, frame.columns))
-        writer.writerows(map(_cell, row) for row in frame.itertuples(index=False))
+        writer.writerow(map(_entry, frame.columns))
+        writer.writerows(map(_entry, row) for row in frame.itertuples(index=False))
 
 
-def _cell(value: Any) -> Any:
+def _entry(value: Any) -> Any:
     """An apostrophe keeps a spreadsheet from running a label as a formula."""
     if isinstance(value, str):
         return f"'{value}" if _FORMULA.match(value) else value

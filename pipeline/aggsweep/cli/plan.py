@@ -3,7 +3,8 @@
 from typing import TYPE_CHECKING, Any
 
 from aggsweep.cli.arguments import StoreOption, SweepFile, store_path
-from aggsweep.errors import InputError, plural
+from aggsweep.errors import InputError
+from aggsweep.messages import plural
 
 if TYPE_CHECKING:
     from aggsweep.definition.grid import Grid
@@ -20,10 +21,9 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     from aggsolver.compilation import is_compiled
     from aggsweep.definition.sweep import Sweep
     from aggsweep.definition.trials import check_some, timed_seconds
-    from aggsweep.execution.backlog import Backlog
-    from aggsweep.execution.progress import duration
-    from aggsweep.store.footprint import check_room, in_units
-    from aggsweep.store.index import recorded_ids
+    from aggsweep.messages import duration, in_units
+    from aggsweep.store.footprint import check_free_space, estimate_footprint
+    from aggsweep.store.records.index import recorded_ids
 
     store = store_path(file, store)
     grid = Sweep.from_toml(file).expand(check=False)
@@ -31,8 +31,7 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     left = np.arange(len(grid.runs))
     if recorded := recorded_ids(store):
         left = left[[run_id not in recorded for run_id in grid.run_ids]]
-    backlog = Backlog(grid, left.tolist())
-    footprint = backlog.footprint
+    footprint = estimate_footprint(grid, left.tolist())
 
     _show_layout(grid)
     _show("Runs", f"{len(left):,} left to solve, {len(grid.runs) - len(left):,} done in {store}")
@@ -40,11 +39,11 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
         _show("Checked", f"{checked:,} of {models:,} models; `aggsweep run` checks them all")
     _show("Disk", f"about {in_units(footprint.bytes)} in {plural(footprint.files, 'file')}")
     try:
-        check_room(store, footprint)
+        check_free_space(store, footprint)
     except InputError as refusal:  # the sweep may be meant for another machine
         _show("", f"`aggsweep run` will refuse this. {refusal}")
     if len(left):
-        rough, timed = backlog.cost[left], is_compiled()
+        rough, timed = grid.estimated_seconds(left.tolist()), is_compiled()
         seconds = timed_seconds(grid, left, rough) if timed else float(rough.sum())
         seconds += footprint.bytes / _BYTES_A_SECOND
         share = max(1 / CPU_COUNT, rough.max() / rough.sum())  # a run keeps to one core
@@ -64,9 +63,9 @@ def _show_layout(grid: "Grid") -> None:
             _show("", f"{name}: {_listed(values)}")
     _show("time", f"{len(grid.times):,}: {_listed(grid.times)}")
     _show("Fixed", ", ".join(f"{name} = {value!r}" for name, value in grid.fixed.items()))
-    cells, excluded = grid.run_of_cell.size, int((grid.run_of_cell < 0).sum())
-    notes = {"excluded": excluded, "sharing another's run": cells - excluded - len(grid.runs)}
-    _show("Cells", f"{cells:,}" + "".join(f", {n:,} {note}" for note, n in notes.items() if n))
+    points, excluded = grid.run_of_point.size, int((grid.run_of_point < 0).sum())
+    notes = {"excluded": excluded, "sharing another's run": points - excluded - len(grid.runs)}
+    _show("Points", f"{points:,}" + "".join(f", {n:,} {note}" for note, n in notes.items() if n))
 
 
 def _listed(values: Any) -> str:

@@ -16,7 +16,7 @@ def repeat(
     """Solve one run alone in this process, to see how it fails. Writes nothing."""
     import aggsolver
     from aggsolver.diagnostics import measure
-    from aggsweep.execution.progress import duration
+    from aggsweep.messages import duration
     from aggsweep.store.reading import Store
 
     spec = Store.open(store).spec(run_id)

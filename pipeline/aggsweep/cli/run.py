@@ -34,11 +34,11 @@ def run(
     """Solve the runs that the store lacks, and bring its dataset up to date."""
     store = store_path(file, store)
     with closing(_cluster(workers, scheduler, cluster, store)) as chosen:
-        from aggsweep.execution.driver import execute
-        from aggsweep.execution.progress import say
-        from aggsweep.execution.unchanged import read_sweep
+        from aggsweep.definition.sweep import Sweep
+        from aggsweep.invocation.driver import execute
+        from aggsweep.messages import say
 
-        sweep = read_sweep(file, store)
+        sweep = Sweep.from_toml(file)
         summary = execute(sweep, store, chosen, retry_failed=retry_failed, time_limit=time_limit)
     say("\n".join(summary.lines()))
     raise typer.Exit(summary.exit_status)
@@ -47,13 +47,13 @@ def run(
 def _cluster(
     workers: int | None, scheduler: str | None, cluster_file: Path | None, store: Path
 ) -> "Cluster":
-    from aggsweep.execution.cluster import ExistingCluster
-    from aggsweep.execution.local import LocalWorkers
+    from aggsweep.clusters.existing import ExistingCluster
+    from aggsweep.clusters.local.cluster import LocalWorkers
 
     if sum(choice is not None for choice in (workers, scheduler, cluster_file)) > 1:
         raise InputError("Give only one of --workers, --scheduler and --cluster.")
     if cluster_file is not None:
-        from aggsweep.clusters import open_cluster
+        from aggsweep.clusters.batch.cluster import open_cluster
 
         return open_cluster(cluster_file, store)
     if scheduler is not None:

@@ -16,9 +16,9 @@ def status(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Show how far a sweep has come, and why any runs failed. Works while it runs."""
+    from aggsweep.store.dataset.selection import as_keywords
     from aggsweep.store.folder import in_use
     from aggsweep.store.reading import Store
-    from aggsweep.store.selection import as_keywords
 
     opened = Store.open(store)
     counts, failures, running = opened.status(), opened.failures(), in_use(store)

@@ -20,7 +20,7 @@ def submit(
     time_limit: TimeLimit = None,
 ) -> None:
     """Hand a sweep to a batch system, so that you can log out."""
-    from aggsweep.clusters import Submission
+    from aggsweep.clusters.batch.submission import Submission
     from aggsweep.store.folder import check_folder
 
     store = store_path(file, store).expanduser()

@@ -1,4 +1,7 @@
-"""What a submitted job runs: `python -m aggsweep.clusters.head FOLDER`."""
+"""What a submitted job runs: `python -m aggsweep.clusters.head FOLDER`.
+
+Jobs that an earlier release queued name this module, so it must stay here.
+"""
 
 import signal
 import sys
@@ -8,12 +11,12 @@ from pathlib import Path
 
 import psutil
 
-from aggsweep.clusters.cluster import JobCluster
-from aggsweep.clusters.folders import new_folder, writing
-from aggsweep.clusters.scripts import warning_seconds
-from aggsweep.clusters.submission import Submission
+from aggsweep.clusters.batch.cluster import JobCluster
+from aggsweep.clusters.batch.folders import new_folder, writing
+from aggsweep.clusters.batch.scripts import warning_seconds
+from aggsweep.clusters.batch.submission import Submission
 from aggsweep.errors import InputError
-from aggsweep.execution.driver import execute
+from aggsweep.invocation.driver import execute
 
 
 def lead(submission: Submission, stop: threading.Event) -> int:

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from aggsolver.limits import MAX_N, MAX_TOLERANCE, MIN_TOLERANCE
 from aggsweep.definition.ranges import Count, Interval, items_of, numbers_of
-from aggsweep.definition.schema import Table, WholeNumber, at, one_of, shown, spelled
+from aggsweep.definition.reading.schema import Table, WholeNumber, at, one_of, shown, spelled
 from aggsweep.errors import InputError
+from aggsweep.runs.kinds import KINDS, NUMBERS
 
 Labels = Mapping[str, Collection[str]]
-"""For `kernel`, `mobility`, `initial` and `method`, the names that there are to choose from."""
+"""For each kind of part that is chosen by a label, the labels that there are to choose from."""
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ def column(name: str, value: object, labels: Labels) -> Column:
     """Read a parameter's value, list or range."""
     if name in labels:
         return _text([one_of(name, item, labels[name]) for item in items_of(value)])
-    if name == "field" and any(isinstance(item, str) for item in items_of(value)):
-        return _text([_field_label(item) for item in items_of(value)])
+    if name in KINDS and any(isinstance(item, str) for item in items_of(value)):
+        return _text([_formula_label(item) for item in items_of(value)])
     values, log_spaced = numbers_of(value, whole=name == "N")
     return Column(_numeric(name, values), log_spaced)
 
@@ -45,7 +45,7 @@ def _text(labels: list[str]) -> Column:
     return Column(np.array([str(label) for label in labels], dtype=object))
 
 
-def _field_label(item: object) -> str:
+def _formula_label(item: object) -> str:
     if isinstance(item, str):
         return spelled(item.strip(), ["none"])
     if callable(item) or isinstance(item, Mapping):
@@ -55,8 +55,7 @@ def _field_label(item: object) -> str:
 
 def _numeric(name: str, values: list[float]) -> NDArray[Any]:
     array = np.array(values, dtype=float)
-    limits = {"N": (2, MAX_N), "tolerance": (MIN_TOLERANCE, MAX_TOLERANCE)}
-    low, high = limits.get(name, (-math.inf, math.inf))
+    low, high = NUMBERS[name].limits if name in NUMBERS else (-math.inf, math.inf)
     if (outside := array[(array < low) | (array > high)]).size:
         raise InputError(f"{outside[0]:.12g} is outside the limits, {low:,} to {high:,}.")
     if name != "N":

@@ -1,4 +1,4 @@
-"""Leave cells out of a sweep by a formula."""
+"""Leave points out of a sweep by a formula."""
 
 import re
 from collections.abc import Mapping
@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aggsolver.expression import Expression
+from aggsolver.formulas import Expression
 from aggsweep.definition.axes import Labels
+from aggsweep.definition.reading.schema import one_of, shown, spelled
 from aggsweep.definition.recipes import checked_formula
-from aggsweep.definition.schema import one_of, shown, spelled
 from aggsweep.errors import InputError
 
 _QUOTED = r"""(?:"[^"]*"|'[^']*')"""

@@ -1,26 +1,29 @@
-"""A sweep laid out: its cells, and the distinct runs that fill them."""
+"""A sweep laid out: its points, and the distinct runs that fill them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import repeat
+from functools import cache, cached_property
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from aggsolver import ModelError, methods
+from aggsolver import ModelError
+from aggsolver.methods import METHODS, method_for
 from aggsweep.definition.axes import Axis
 from aggsweep.definition.exclusion import Exclusion
-from aggsweep.definition.names import CHOICES, DEFAULTS
+from aggsweep.definition.names import DEFAULTS
 from aggsweep.definition.output import Output
+from aggsweep.definition.reading.schema import at
 from aggsweep.definition.recipes import Recipe
-from aggsweep.definition.schema import at
-from aggsweep.definition.spec import MODEL, RunSpec, initial_density, run_id, times_digest
 from aggsweep.definition.variants import Variants
 from aggsweep.errors import InputError
+from aggsweep.runs.identity import Identity, times_digest, trajectory_of
+from aggsweep.runs.kinds import KINDS, MODEL_KINDS
+from aggsweep.runs.spec import RunSpec, built
 
 Value = float | int | str
+_MODEL = [kind.name for kind in MODEL_KINDS]
 
 
 @dataclass(frozen=True)
@@ -41,19 +44,16 @@ class _Runs(Sequence[RunSpec]):
     def __getitem__(self, index: int | slice) -> RunSpec | list[RunSpec]:
         if isinstance(index, slice):
             return [self[run] for run in range(len(self))[index]]
-        parts = {kind: self.variants[kind][int(self.chosen[kind][index])] for kind in CHOICES}
-        settings = parts.pop("method")
-        N, tolerance = settings.values
-        return RunSpec(
-            **parts, method=settings.form.type, N=int(N), tolerance=tolerance, times=self.times
-        )
+        parts = {kind: self.variants[kind][int(self.chosen[kind][index])] for kind in KINDS}
+        return RunSpec.from_parts(parts, self.times)
 
 
 class Grid:
-    """The cells of a sweep and their runs. Cells with the same identity share one run.
+    """The points of a sweep and their runs. Points with the same identity share one run.
 
-    `coords` maps each coordinate to its dimension and values. `run_of_cell` holds each cell's
-    index into `runs`, or -1 if it is excluded; `cell_of_run` holds each run's first flat cell.
+    `coords` maps each coordinate to its dimension and values. `run_of_point` holds each point's
+    index into `runs`, or -1 if it is excluded; `point_of_run` holds each run's first flat point.
+    A grid is a `RunSource`.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class Grid:
         recipes: Mapping[str, Mapping[str, Recipe]],
         exclusions: Iterable[Exclusion],
         output: Output,
-        source: str,
+        file: str,
     ) -> None:
         self.dims = tuple(axes)
         self.shape = tuple(len(axis[dim].values) for dim, axis in axes.items())
@@ -75,43 +75,77 @@ class Grid:
         self.log_spaced = frozenset(log_spaced | ({"time"} if output.log_times else set()))
         self.times = output.times
         self.x_edges = output.x_edges
-        self._source = source
+        self._file = file
 
         self._values = {name: _array(value) for name, value in {**DEFAULTS, **fixed}.items()}
         for name, (dim, values) in self.coords.items():
             self._values[name] = values.reshape([-1 if other == dim else 1 for other in self.dims])
-        variants = {kind: Variants(kind, recipes[kind], self._values) for kind in CHOICES}
+        variants = {name: Variants(KINDS[name], recipes[name], self._values) for name in KINDS}
         with at("[exclude] where"):
-            cells = self._included_cells(exclusions)
-        self.run_of_cell, self.cell_of_run = self._distinct(cells, variants.values())
-        chosen = {kind: self._at(variants[kind].of_cell, self.cell_of_run) for kind in CHOICES}
+            points = self._included_points(exclusions)
+        self.run_of_point, self.point_of_run = self._distinct(points, variants.values())
+        chosen = {kind: self._at(variants[kind].of_point, self.point_of_run) for kind in KINDS}
         self.runs = _Runs(variants, chosen, self.times)
         self._refuse_non_finite_numbers()
 
     @cached_property
     def run_ids(self) -> list[str]:
-        """The `id` of every run, found without building them."""
+        """The id of every run, found without building them."""
         columns = [
             map(self.runs.variants[kind].digests.__getitem__, self.runs.chosen[kind].tolist())
-            for kind in (*MODEL, "method")
+            for kind in KINDS
         ]
-        return list(map(run_id, zip(*columns, repeat(times_digest(self.times)), strict=False)))
+        times = times_digest(self.times)
+        return [Identity(trajectory_of(row), times).run_id for row in zip(*columns, strict=True)]
 
     @cached_property
-    def support(self) -> tuple[float, float]:
-        """The smallest interval that holds the initial density of every run."""
-        variants = np.unique(self.runs.chosen["initial"]).tolist()
-        with at(self._source):
-            ends = [initial_density(self.runs.variants["initial"][v]).support for v in variants]
-        return min(left for left, _ in ends), max(right for _, right in ends)
+    def run_of_id(self) -> dict[str, int]:
+        return {run_id: run for run, run_id in enumerate(self.run_ids)}
 
-    def run_values(self, name: str) -> NDArray[Any]:
-        """One parameter's value in every run."""
-        return self._at(self._values[name], self.cell_of_run)
+    def unsettled(self, is_settled: Callable[[str], bool]) -> list[int]:
+        return [run for run, run_id in enumerate(self.run_ids) if not is_settled(run_id)]
 
-    def parameters(self, cell: int) -> dict[str, Value]:
-        """The parameters of a flat cell: the swept ones, then the fixed."""
-        position = dict(zip(self.dims, np.unravel_index(cell, self.shape), strict=True))
+    def wanted(self, is_settled: Callable[[str], bool]) -> dict[str, float]:
+        runs = self.unsettled(is_settled)
+        ids = (self.run_ids[run] for run in runs)
+        return dict(zip(ids, self.estimated_seconds(runs).tolist(), strict=True))
+
+    def spec(self, run_id: str) -> RunSpec:
+        return self.runs[self.run_of_id[run_id]]
+
+    def estimated_seconds(self, runs: Sequence[int]) -> NDArray[np.float64]:
+        """Roughly how long one core takes for each of `runs`, whatever their models."""
+
+        def seconds(method: str, N: int, tolerance: float) -> float:
+            final_time = float(self.times[-1])
+            return METHODS[method].estimated_seconds(N, final_time, tolerance, len(self.times))
+
+        return self._for_each(runs, seconds, "method", "N", "tolerance")
+
+    def numbers_kept(self, runs: Sequence[int]) -> NDArray[np.float64]:
+        """How many numbers describe the cells of each of `runs`, over all the output times."""
+
+        def numbers(method: str, N: int) -> float:
+            return METHODS[method].cells_type.numbers_needed(N) * len(self.times)
+
+        return self._for_each(runs, numbers, "method", "N")
+
+    def _for_each(
+        self, runs: Sequence[int], function: Callable[..., float], *names: str
+    ) -> NDArray[np.float64]:
+        points = self.point_of_run[np.array(runs, dtype=np.int64)]
+        columns = (self._at(self._values[name], points).tolist() for name in names)
+        return np.array(list(map(cache(function), *columns)), dtype=float)
+
+    def supports(self, runs: Sequence[int]) -> list[tuple[float, float]]:
+        """The distinct supports of the initial densities of `runs`."""
+        variants = np.unique(self.runs.chosen["initial"][np.array(runs, dtype=np.int64)]).tolist()
+        with at(self._file):
+            return [built("initial", self.runs.variants["initial"][v]).support for v in variants]
+
+    def parameters(self, point: int) -> dict[str, Value]:
+        """The parameters of a flat point: the swept ones, then the fixed."""
+        position = dict(zip(self.dims, np.unravel_index(point, self.shape), strict=True))
         swept = {name: values.item(position[dim]) for name, (dim, values) in self.coords.items()}
         return swept | self.fixed
 
@@ -119,8 +153,8 @@ class Grid:
         """One run for each distinct pair of model and method among `runs` (by default all)."""
         among = np.arange(len(self.runs)) if runs is None else np.fromiter(runs, dtype=np.int64)
         method = _codes(self._values["method"])
-        columns = [self.runs.chosen[kind][among] for kind in MODEL]
-        first, _ = _distinct_rows([*columns, self._at(method, self.cell_of_run[among])])
+        columns = [self.runs.chosen[kind][among] for kind in _MODEL]
+        first, _ = _distinct_rows([*columns, self._at(method, self.point_of_run[among])])
         return among[first]
 
     def check(self, runs: Iterable[int] | None = None) -> None:
@@ -128,47 +162,47 @@ class Grid:
         for run in self.distinct_models(runs).tolist():
             spec = self.runs[run]
             try:
-                methods.check(spec.problem(), spec.method)
+                method_for(spec.problem(), spec.method)
             except ModelError as error:
                 message = f"{self._place(run)}: {error}"
-                raise InputError(
-                    f"{self._source}: {message}" if self._source else message
-                ) from None
+                raise InputError(f"{self._file}: {message}" if self._file else message) from None
 
     def _place(self, run: int) -> str:
-        parameters = self.parameters(self.cell_of_run[run])
-        named = {*self.coords, "kernel", "mobility", "initial"}
+        parameters = self.parameters(self.point_of_run[run])
+        named = {*self.coords, *(kind.name for kind in MODEL_KINDS if not kind.variables)}
         return "with " + ", ".join(f"{k} = {v!r}" for k, v in parameters.items() if k in named)
 
-    def _at(self, values: NDArray[Any], cells: NDArray[np.int64]) -> NDArray[Any]:
-        return np.broadcast_to(values, self.shape).reshape(-1)[cells]
+    def _at(self, values: NDArray[Any], points: NDArray[np.int64]) -> NDArray[Any]:
+        return np.broadcast_to(values, self.shape).reshape(-1)[points]
 
-    def _included_cells(self, exclusions: Iterable[Exclusion]) -> NDArray[np.int64]:
+    def _included_points(self, exclusions: Iterable[Exclusion]) -> NDArray[np.int64]:
         excluded = np.zeros(self.shape, dtype=bool)
         for exclusion in exclusions:
             excluded |= exclusion.holds(self._values)
         if excluded.all():
-            raise InputError("it excludes every cell. Write the condition for leaving a cell out.")
+            raise InputError(
+                "it excludes every point. Write the condition for leaving a point out."
+            )
         return np.flatnonzero(~excluded)
 
     def _distinct(
-        self, cells: NDArray[np.int64], variants: Iterable[Variants]
+        self, points: NDArray[np.int64], variants: Iterable[Variants]
     ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-        first, run = _distinct_rows([self._at(each.of_cell, cells) for each in variants])
-        run_of_cell = np.full(self.shape, -1, dtype=np.int64)
-        run_of_cell.reshape(-1)[cells] = run
-        return run_of_cell, cells[first]
+        first, run = _distinct_rows([self._at(each.of_point, points) for each in variants])
+        run_of_point = np.full(self.shape, -1, dtype=np.int64)
+        run_of_point.reshape(-1)[points] = run
+        return run_of_point, points[first]
 
     def _refuse_non_finite_numbers(self) -> None:
-        for kind in MODEL:
+        for kind in _MODEL:
             finite = self.runs.variants[kind].finite[self.runs.chosen[kind]]
             if not finite.all():
                 run = int(np.argmin(finite))
-                numbers = getattr(self.runs[run], kind).numbers
+                numbers = self.runs.variants[kind][int(self.runs.chosen[kind][run])].numbers
                 name = next(name for name in numbers if not np.isfinite(numbers[name]))
                 raise InputError(
                     f"{self._place(run)}: in the {kind}, {name} is {numbers[name]}. "
-                    "Change its formula, or leave such cells out with [exclude]."
+                    "Change its formula, or leave such points out with [exclude]."
                 )
 
 

@@ -1,6 +1,6 @@
 """The largest sweep accepted. N, output times and formulas are limited by `aggsolver`."""
 
-MAX_CELLS = 10_000_000
+MAX_POINTS = 10_000_000
 MAX_AXIS_LENGTH = 2**21
 MAX_DIMENSIONS = 24  # NumPy broadcasts at most 32, and the dataset adds time and x
 MAX_X_CELLS = 1_000_000

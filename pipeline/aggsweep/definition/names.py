@@ -5,24 +5,14 @@ import re
 import unicodedata
 from collections.abc import Collection
 
-from aggsolver.diagnostics import QUANTITIES
-from aggsolver.expression import RESERVED
+from aggsolver.diagnostics.quantities import QUANTITIES
+from aggsolver.formulas import RESERVED
 from aggsweep.errors import InputError
+from aggsweep.runs.kinds import KINDS, NUMBERS
 
-REQUIRED = ("N", "initial")
-DEFAULTS: dict[str, float | str] = {
-    "kernel": "gaussian",
-    "width": 1.0,
-    "strength": 1.0,
-    "mobility": "linear",
-    "v_max": 1.0,
-    "max_density": 1.0,
-    "field": "none",
-    "method": "particles",
-    "tolerance": 1e-6,
-}
+DEFAULTS = {name: value for kind in KINDS.values() for name, value in kind.defaults.items()}
+REQUIRED = tuple(name for name in (*NUMBERS, *KINDS) if name not in DEFAULTS)
 STANDARD = (*REQUIRED, *DEFAULTS)
-CHOICES = ("kernel", "mobility", "initial", "field", "method")
 
 FORMULA_VARIABLES = ("x", "t", "rho")
 TAKEN = frozenset(

@@ -10,7 +10,7 @@ from aggsolver.limits import MAX_TIMES
 from aggsweep.definition.axes import Column, indexed
 from aggsweep.definition.limits import MAX_X_CELLS
 from aggsweep.definition.ranges import Range, numbers_of
-from aggsweep.definition.schema import at, with_known_keys
+from aggsweep.definition.reading.schema import at, with_known_keys
 from aggsweep.errors import InputError
 
 
@@ -51,5 +51,5 @@ def _x_edges(cells: Range) -> NDArray[np.float64]:
     with np.errstate(all="ignore"):
         edges = np.linspace(min(cells.ends), max(cells.ends), cells.count + 1)
         if not (np.diff(edges) > 0).all():
-            raise InputError("`from` and `to` leave no room for the cells. Move them apart.")
+            raise InputError("`from` and `to` are too close for the cells. Move them apart.")
     return edges

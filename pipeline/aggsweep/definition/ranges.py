@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, model_validator
 
 from aggsweep.definition.limits import MAX_AXIS_LENGTH
-from aggsweep.definition.schema import Number, Table, WholeNumber, is_list, number, one_of
+from aggsweep.definition.reading.schema import Number, Table, WholeNumber, is_list, number, one_of
 from aggsweep.errors import InputError
 
 Spacing = Annotated[str, BeforeValidator(lambda name: one_of("spacing", name, ("linear", "log")))]

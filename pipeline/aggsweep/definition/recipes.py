@@ -5,142 +5,128 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from aggsolver import initial, kernels, mobilities
-from aggsolver.expression import Expression
+from aggsolver.formulas import Expression
 from aggsolver.methods import METHODS
 from aggsweep.definition.limits import MAX_TABLE_STEPS
 from aggsweep.definition.names import DEFAULTS, respell
-from aggsweep.definition.parts import Form
 from aggsweep.definition.ranges import items_of
-from aggsweep.definition.schema import as_table, at, is_list, number, one_of, shown, with_known_keys
+from aggsweep.definition.reading.schema import (
+    as_table,
+    at,
+    is_list,
+    number,
+    one_of,
+    shown,
+    with_known_keys,
+)
 from aggsweep.errors import InputError
+from aggsweep.runs.keys import FormulaKey, Key, ListKey, NumberKey, RowKey, RowsKey
+from aggsweep.runs.kinds import Kind
+from aggsweep.runs.parts import Form
 
-BUILT_IN: dict[str, Mapping[str, Any]] = {
-    "kernel": kernels.BUILT_IN,
-    "mobility": mobilities.BUILT_IN,
-    "initial": initial.BUILT_IN,
-}
-_KEYS = {
-    "kernel": {"formula": ["K"]},
-    "mobility": {"formula": ["v", "max_density"]},
-    "initial": {
-        "steps": ["steps"],
-        "formula": ["density", "support"],
-        "file": ["path"],
-        "samples": ["x", "density"],
-    },
-}
-
-Source = float | str
-"""Where a number comes from: itself, or a formula in the parameters."""
+Amount = float | str
+"""A number, or a formula in the parameters that gives one."""
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """A form, and the source of each of its numbers."""
+    """A form, and an amount for each of its names."""
 
     form: Form
-    sources: tuple[Source, ...]
+    amounts: tuple[Amount, ...]
 
     @property
     def parameters(self) -> set[str]:
         """The parameters that the part depends on."""
-        formulas = {source for source in self.sources if isinstance(source, str)}
+        formulas = {amount for amount in self.amounts if isinstance(amount, str)}
         return {name for formula in formulas for name in Expression.names(formula)}
 
 
-def _recipe(type_: str, sources: Mapping[str, Source], formula: str = "") -> Recipe:
-    names = tuple(sorted(sources))
-    return Recipe(Form(type_, names, formula), tuple(sources[name] for name in names))
+def _recipe(type_: str, amounts: Mapping[str, Amount], **content: Any) -> Recipe:
+    names = tuple(sorted(amounts))
+    return Recipe(Form(type_, names, **content), tuple(amounts[name] for name in names))
 
 
-def spelled_table(kind: str, table: object) -> dict[str, Any]:
+def spelled_table(kind: Kind, table: object) -> dict[str, Any]:
     """Check a named table's type and keys, and return it with their usual spelling."""
     table = as_table(table)
-    types = [*_KEYS[kind], *BUILT_IN[kind]]
+    types = [*kind.table_types, *kind.built_in]
     given = [value for key, value in table.items() if key.strip().lower() == "type"]
     if not given:
         raise InputError(f"type is missing. Add one of: {', '.join(types)}")
     type_ = one_of("type", given[0], types)
-    keys = _KEYS[kind].get(type_) or _fields(kind, type_)
+    keys = _keys(kind, type_)
     table = with_known_keys(table, ["type", *keys]) | {"type": type_}
-    if missing := [key for key in _KEYS[kind].get(type_, ()) if key not in {*table, *DEFAULTS}]:
-        raise InputError(f"{missing[0]} is missing. A table of type {type_!r} needs it.")
+    for name, key in keys.items():
+        if name not in table and not isinstance(key, NumberKey):
+            raise InputError(f"{name} is missing. A table of type {type_!r} needs it.")
     return table
 
 
-def _fields(kind: str, built_in: str) -> dict[str, Any]:
-    """The fields of a built-in kernel or mobility, with their defaults."""
-    fields = () if kind == "initial" else dataclasses.fields(BUILT_IN[kind][built_in])
-    return {field.name: field.default for field in fields if field.init}
+def _keys(kind: Kind, type_: str) -> Mapping[str, Key]:
+    """The keys of a built-in model are the fields of its class."""
+    if type_ in kind.table_types:
+        return kind.table_types[type_]
+    model = kind.built_in[type_]
+    fields: Any = dataclasses.fields(model) if dataclasses.is_dataclass(model) else ()
+    return {field.name: NumberKey(field.default) for field in fields if field.init}
 
 
-def model_recipe(kind: str, table: Mapping[str, Any], parameters: Collection[str]) -> Recipe:
+def table_recipe(kind: Kind, table: Mapping[str, Any], parameters: Collection[str]) -> Recipe:
     """Read a table from `spelled_table`, whose formulas may use the numeric `parameters`."""
-
-    def source(key: str, default: Source) -> Source:
-        with at(key):
-            return _source(table.get(key, key if key in parameters else default), parameters)
-
-    match kind, table["type"]:
-        case "kernel", "formula":
-            with at("K"):
-                return _formula_recipe(table["K"], ("x",), parameters, {})
-        case "mobility", "formula":
-            limit = {"max_density": source("max_density", 1.0)}
-            with at("v"):
-                return _formula_recipe(table["v"], ("rho",), parameters, limit)
-        case "initial", "formula":
-            support = _row("support", table["support"], ("left", "right"), parameters)
-            with at("density"):
-                return _formula_recipe(table["density"], ("x",), parameters, support)
-        case "initial", "steps":
-            return _steps_recipe(table["steps"], parameters)
-        case "initial", "samples":
-            return Recipe(Form("samples", (), "", *(_samples(table, key) for key in _XY)), ())
-        case _, built_in:
-            fields = _fields(kind, built_in)
-            return _recipe(built_in, {key: source(key, fields[key]) for key in fields})
+    amounts: dict[str, Amount] = {}
+    content: dict[str, Any] = {}
+    for name, key in _keys(kind, table["type"]).items():
+        match key:
+            case FormulaKey(variables):
+                with at(name):
+                    content["formula"] = checked_formula(table[name], variables, parameters)
+                amounts = _parameters_in(content["formula"], variables) | amounts
+            case NumberKey(default):
+                with at(name):
+                    value = table.get(name, name if name in parameters else default)
+                    amounts[name] = _amount(value, parameters)
+            case RowKey(names):
+                amounts |= _row(name, table[name], names, parameters)
+            case RowsKey(row_name, names):
+                for index, row in enumerate(_rows(name, table[name]), start=1):
+                    amounts |= _row(f"{row_name} {index}", row, names, parameters)
+            case ListKey():
+                with at(name):
+                    content[name] = tuple(map(number, items_of(table[name])))
+    return _recipe(table["type"], amounts, **content)
 
 
-_XY = ("x", "density")
-
-
-def _samples(table: Mapping[str, Any], key: str) -> tuple[float, ...]:
-    with at(key):
-        return tuple(map(number, items_of(table[key])))
-
-
-def _steps_recipe(steps: object, parameters: Collection[str]) -> Recipe:
-    with at("steps"):
-        rows = items_of(steps)
+def _rows(name: str, value: object) -> list[Any]:
+    with at(name):
+        rows = items_of(value)
         if len(rows) > MAX_TABLE_STEPS:
-            raise InputError(f"{len(rows):,} steps are more than the limit of {MAX_TABLE_STEPS:,}.")
-    sources: dict[str, Source] = {}
-    for index, row in enumerate(rows if is_list(rows[0]) else [rows], start=1):
-        sources |= _row(f"step {index}", row, ("left", "right", "height"), parameters)
-    return _recipe("steps", sources)
+            raise InputError(
+                f"{len(rows):,} {name} are more than the limit of {MAX_TABLE_STEPS:,}."
+            )
+    return rows if is_list(rows[0]) else [rows]
 
 
 def _row(
     name: str, row: Any, keys: tuple[str, ...], parameters: Collection[str]
-) -> dict[str, Source]:
+) -> dict[str, Amount]:
     with at(name):
         if not is_list(row) or len(row) != len(keys):
             raise InputError(f"expected [{', '.join(keys)}], not {shown(row)}.")
-        sources = [_source(item, parameters) for item in row]
-    return {f"{name} {key}": source for key, source in zip(keys, sources, strict=True)}
+        amounts = [_amount(item, parameters) for item in row]
+    return {f"{name} {key}": amount for key, amount in zip(keys, amounts, strict=True)}
 
 
-def field_recipe(label: str, parameters: Collection[str]) -> Recipe:
-    """Read a field. One that is constant in t and x is known by its speed, and 0 is no field."""
-    text = checked_formula("0" if label == "none" else label, ("t", "x"), parameters)
-    if Expression.names(text) & {"t", "x"}:
-        return _formula_recipe(text, ("t", "x"), parameters, {})
-    return _recipe("constant", {"speed": _source(text, parameters)})
+def formula_recipe(kind: Kind, label: str, parameters: Collection[str]) -> Recipe:
+    """Read a label that is itself a formula. If it is constant, it is known by its value alone."""
+    formula = checked_formula("0" if label == "none" else label, kind.variables, parameters)
+    if Expression.names(formula) & set(kind.variables):
+        return _recipe("formula", _parameters_in(formula, kind.variables), formula=formula)
+    return constant_recipe(_amount(formula, parameters))
 
 
-FIELD_AS_NUMBER = _recipe("constant", {"speed": "field"})
+def constant_recipe(amount: Amount) -> Recipe:
+    return _recipe("constant", {"speed": amount})
 
 
 def method_recipe(method: str) -> Recipe:
@@ -149,18 +135,11 @@ def method_recipe(method: str) -> Recipe:
     return _recipe(method, {"N": "N", "tolerance": tolerance})
 
 
-def _formula_recipe(
-    text: object,
-    variables: tuple[str, ...],
-    parameters: Collection[str],
-    sources: Mapping[str, Source],
-) -> Recipe:
-    formula = checked_formula(text, variables, parameters)
-    used = {name: name for name in Expression.names(formula) if name not in variables}
-    return _recipe("formula", {**used, **sources}, formula)
+def _parameters_in(formula: str, variables: tuple[str, ...]) -> dict[str, Amount]:
+    return {name: name for name in Expression.names(formula) if name not in variables}
 
 
-def _source(value: object, parameters: Collection[str]) -> Source:
+def _amount(value: object, parameters: Collection[str]) -> Amount:
     if not isinstance(value, str):
         return number(value)
     formula = checked_formula(value, (), parameters)

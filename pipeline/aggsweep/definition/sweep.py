@@ -8,28 +8,42 @@ from typing import Any, Self
 
 import numpy as np
 
-from aggsolver.methods import METHODS
+from aggsweep.definition.dimensions import Dimensions
 from aggsweep.definition.exclusion import Exclusion
 from aggsweep.definition.grid import Grid
-from aggsweep.definition.layout import Layout
-from aggsweep.definition.names import CHOICES, DEFAULTS, STANDARD
+from aggsweep.definition.names import DEFAULTS, STANDARD
 from aggsweep.definition.output import Output
-from aggsweep.definition.profile import read_profile
 from aggsweep.definition.ranges import items_of
-from aggsweep.definition.recipes import (
-    BUILT_IN,
-    FIELD_AS_NUMBER,
-    Recipe,
-    field_recipe,
-    method_recipe,
-    model_recipe,
-    spelled_table,
+from aggsweep.definition.reading.profile import read_profile
+from aggsweep.definition.reading.schema import (
+    as_table,
+    at,
+    is_list,
+    shown,
+    spelled,
+    with_known_keys,
 )
-from aggsweep.definition.schema import as_table, at, is_list, shown, spelled, with_known_keys
-from aggsweep.definition.text import read_toml
+from aggsweep.definition.reading.text import read_toml
+from aggsweep.definition.recipes import (
+    Recipe,
+    constant_recipe,
+    formula_recipe,
+    method_recipe,
+    spelled_table,
+    table_recipe,
+)
 from aggsweep.errors import InputError, suggestion
+from aggsweep.runs.kinds import KINDS, METHOD, MODEL_KINDS, Kind
 
-_TABLES = ("parameters", "output", "kernel", "mobility", "initial", "linked", "sampled", "exclude")
+_KINDS_WITH_TABLES = [kind for kind in MODEL_KINDS if not kind.variables]
+_TABLES = (
+    "parameters",
+    "output",
+    *(kind.name for kind in _KINDS_WITH_TABLES),
+    "linked",
+    "sampled",
+    "exclude",
+)
 
 Tables = Mapping[str, Mapping[str, Any]]
 
@@ -37,15 +51,26 @@ Tables = Mapping[str, Mapping[str, Any]]
 class Sweep:
     """Many runs: the parameters to vary, the models that they name, and what to record.
 
-    Each keyword is the sweep file's table of that name, so the file and Python can say the same:
+    Each keyword is the sweep file's table of that name, so the file and Python can say the same.
+    Data files are read at once, and never again.
 
-        Sweep(
-            parameters={"N": [100, 300], "width": np.linspace(0.5, 2, 4), "initial": "flat"},
-            output={"times": {"from": 0, "to": 100, "count": 101}},
-            initial={"flat": {"type": "steps", "steps": [[-2, 2, 0.25]]}},
-        )
+    Args:
+        parameters: The values of each parameter. A list or a range makes a dimension.
+        output: The `times`, and optionally the cells `x` of the dataset's density.
+        linked: Dimensions along which several parameters change together.
+        sampled: Dimensions of quasi-random points.
+        exclude: `where` to leave points out.
+        models: `kernel`, `mobility` and `initial`, each with models of your own by their names.
 
-    Raises `InputError` for whatever is wrong. Data files are read at once, and never again.
+    Raises:
+        InputError: For whatever is wrong.
+
+    >>> Sweep(
+    ...     parameters={"N": [100, 300], "width": [0.5, 1, 2], "initial": "flat"},
+    ...     output={"times": {"from": 0, "to": 100, "count": 101}},
+    ...     initial={"flat": {"type": "steps", "steps": [[-2, 2, 0.25]]}},
+    ... )
+    <Sweep (N: 2, width: 3)>
     """
 
     def __init__(
@@ -53,28 +78,27 @@ class Sweep:
         *,
         parameters: Mapping[str, Any],
         output: Mapping[str, Any],
-        kernel: Tables | None = None,
-        mobility: Tables | None = None,
-        initial: Tables | None = None,
         linked: Tables | None = None,
         sampled: Tables | None = None,
         exclude: Mapping[str, Any] | None = None,
+        **models: Tables | None,
     ) -> None:
-        given = (parameters, output, kernel, mobility, initial, linked, sampled, exclude)
-        self._read({k: v for k, v in zip(_TABLES, given, strict=True) if v is not None}, None)
+        given = {"parameters": parameters, "output": output, **models}
+        given |= {"linked": linked, "sampled": sampled, "exclude": exclude}
+        self._read({name: table for name, table in given.items() if table is not None}, None)
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:
         """Read a sweep file. The paths in it are relative to its folder."""
         sweep = cls.__new__(cls)
-        sweep._read(read_toml(Path(path)), Path(path))
+        cls._read(sweep, read_toml(Path(path)), Path(path))
         return sweep
 
     @classmethod
     def from_dict(cls, tables: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`."""
         sweep = cls.__new__(cls)
-        sweep._read(tables, None)
+        cls._read(sweep, tables, None)
         return sweep
 
     def to_dict(self) -> dict[str, Any]:
@@ -82,85 +106,98 @@ class Sweep:
         return copy.deepcopy({name: table for name, table in self._tables.items() if table})
 
     def expand(self, *, check: bool = True) -> Grid:
-        """Lay out the cells and runs, and check every model unless that is left to `Grid.check`."""
-        used = _parameters_of(self._recipes) | set(CHOICES)
-        swept = {name for axis in self._layout.axes.values() for name in axis}
+        """Lay out the points and runs. Without `check`, the models are left to `Grid.check`."""
+        used = _parameters_of(self._recipes) | set(KINDS)
+        swept = {name for axis in self._dimensions.axes.values() for name in axis}
         defaults = {name: DEFAULTS[name] for name in DEFAULTS if name in used - swept}
-        fixed = defaults | self._layout.fixed
-        with at(self._source):
+        fixed = defaults | self._dimensions.fixed
+        with at(self._file):
             grid = Grid(
-                self._layout.axes,
+                self._dimensions.axes,
                 fixed,
                 self._recipes,
                 self._exclusions,
                 self._output,
-                self._source,
+                self._file,
             )
         if check:
             grid.check()
         return grid
 
     def __repr__(self) -> str:
-        sizes = [f"{dim}: {len(axis[dim].values)}" for dim, axis in self._layout.axes.items()]
+        sizes = [f"{dim}: {len(axis[dim].values)}" for dim, axis in self._dimensions.axes.items()]
         return f"<Sweep ({', '.join(sizes)})>"
 
     def _read(self, tables: Mapping[str, Any], path: Path | None) -> None:
-        self._source = str(path or "")
+        self._file = str(path or "")
         with at(path):
             self._tables = _top_level(tables)
-            labels = {kind: [*self._tables[kind], *BUILT_IN[kind]] for kind in BUILT_IN}
-            self._layout = Layout(self._tables, labels | {"method": list(METHODS)})
+            self._dimensions = Dimensions(self._tables, self._known_labels())
             self._output = Output.read(self._tables["output"])
-            numeric, labels = self._layout.kinds()
-            named = {kind: self._named_recipes(kind, numeric, path) for kind in BUILT_IN}
+            numeric, labels = self._dimensions.numbers_and_labels()
+            named = {k.name: self._named_recipes(k, numeric, path) for k in _KINDS_WITH_TABLES}
             self._recipes = {
-                kind: {
-                    label: named[kind].get(label) or model_recipe(kind, {"type": label}, numeric)
-                    for label in labels[kind]
-                }
-                for kind in BUILT_IN
+                name: self._chosen_recipes(kind, labels.get(name), named.get(name, {}), numeric)
+                for name, kind in KINDS.items()
             }
-            self._recipes["method"] = {label: method_recipe(label) for label in labels["method"]}
-            with at(self._layout.place.get("field")):
-                fields = {label: field_recipe(label, numeric) for label in labels.get("field", ())}
-                self._recipes["field"] = fields or {"": FIELD_AS_NUMBER}
             self._exclusions = self._read_exclusions(numeric, labels)
             self._refuse_unused_parameters(named)
             self._tables = _plain(self._tables)
 
-    def _named_recipes(self, kind: str, numeric: list[str], path: Path | None) -> dict[str, Recipe]:
+    def _known_labels(self) -> dict[str, list[str]]:
+        kinds = (kind for kind in KINDS.values() if not kind.variables)
+        return {kind.name: [*self._tables.get(kind.name, ()), *kind.built_in] for kind in kinds}
+
+    def _chosen_recipes(
+        self, kind: Kind, labels: list[str] | None, named: Mapping[str, Recipe], numeric: list[str]
+    ) -> dict[str, Recipe]:
+        """The recipe of each label that the sweep uses. `labels` is None if it gives numbers."""
+        if labels is None:
+            return {"": constant_recipe(kind.name)}
+        if kind is METHOD:
+            return {label: method_recipe(label) for label in labels}
+        if kind.variables:
+            with at(self._dimensions.place.get(kind.name)):
+                return {label: formula_recipe(kind, label, numeric) for label in labels}
+        return {
+            label: named.get(label) or table_recipe(kind, {"type": label}, numeric)
+            for label in labels
+        }
+
+    def _named_recipes(
+        self, kind: Kind, numeric: list[str], path: Path | None
+    ) -> dict[str, Recipe]:
         recipes = {}
-        tables, chosen = self._tables[kind], self._layout.values(kind)
+        tables, chosen = self._tables[kind.name], self._dimensions.values(kind.name)
         for label in tables:
-            with at(f"[{kind}.{label}]"):
+            with at(f"[{kind.name}.{label}]"):
                 if not label.strip() or not label.isprintable():
                     raise InputError("a table's name must be visible text on one line.")
-                if spelled(label, BUILT_IN[kind]) in BUILT_IN[kind]:
-                    raise InputError(f"a built-in {kind} has this name. Choose another.")
+                if spelled(label, kind.built_in) in kind.built_in:
+                    raise InputError(f"a built-in {kind.name} has this name. Choose another.")
                 tables[label] = spelled_table(kind, tables[label])
                 if tables[label]["type"] == "file":
                     if label not in chosen:
                         continue
                     tables[label] = _inlined(tables[label]["path"], path.parent if path else Path())
-                recipes[label] = model_recipe(kind, tables[label], numeric)
+                recipes[label] = table_recipe(kind, tables[label], numeric)
         return recipes
 
     def _read_exclusions(self, numeric: list[str], labels: dict[str, list[str]]) -> list[Exclusion]:
         with at("[exclude]"):
             table = with_known_keys(self._tables["exclude"], ["where"])
         # A rule may outlive the value that it excludes, so any label that exists can be tested.
-        known = labels | {kind: [*self._tables[kind], *BUILT_IN[kind]] for kind in BUILT_IN}
-        known["method"] = list(METHODS)
+        known = labels | self._known_labels()
         with at("[exclude] where"):
             rules = items_of(table["where"]) if table else []
             return [Exclusion.read(rule, numeric, known) for rule in rules]
 
     def _refuse_unused_parameters(self, named: Mapping[str, Mapping[str, Recipe]]) -> None:
-        used = _parameters_of(self._recipes) | set(CHOICES)
+        used = _parameters_of(self._recipes) | set(KINDS)
         # A fixed value may also serve an exclusion, or a table that is not chosen today.
         mentioned = _parameters_of(named).union(*(rule.parameters for rule in self._exclusions))
-        for name, place in self._layout.place.items():
-            if name in used or (name in self._layout.fixed and name in mentioned):
+        for name, place in self._dimensions.place.items():
+            if name in used or (name in self._dimensions.fixed and name in mentioned):
                 continue
             if name in STANDARD:
                 cause = "none of the chosen models and methods uses it."

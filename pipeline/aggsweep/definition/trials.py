@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from aggsolver import ModelError, SolverError, solve
 from aggsolver.compilation import compile_all
 from aggsolver.diagnostics import measure
-from aggsolver.methods import estimate_seconds
+from aggsolver.methods import METHODS
 from aggsweep.definition.grid import Grid
-from aggsweep.definition.spec import RunSpec
+from aggsweep.runs.spec import RunSpec
 
 _CHECK_SECONDS = 2.0
 _CHECKS_AT_ONCE = 20
@@ -25,7 +25,7 @@ _SMALLEST_N = 32
 
 
 def _spread(count: int) -> NDArray[np.float64]:
-    """Points in [0, 1) of which every first few are spread evenly, in step with no grid."""
+    """Numbers in [0, 1), of which any first few are spread evenly and follow no axis's period."""
     return (0.5 + np.arange(count) * (math.sqrt(5) - 1) / 2) % 1
 
 
@@ -96,6 +96,5 @@ def _trial(spec: RunSpec, N: int) -> tuple[float, float]:
     with suppress(_CutShort, SolverError, ModelError):  # a failure is for `run` to report
         measure(solve(spec.problem(), N, spec.times, spec.method, spec.tolerance, monitor=monitor))
     seconds = time.thread_time() - began
-    return seconds / estimate_seconds(
-        spec.method, N, reached, spec.tolerance, len(spec.times)
-    ), seconds
+    rough = METHODS[spec.method].estimated_seconds(N, reached, spec.tolerance, len(spec.times))
+    return seconds / rough, seconds

@@ -1,1 +1,1 @@
-"""Solving a sweep's runs on Dask workers."""
+"""Solve the runs of any source on a Dask cluster, and record them in a store."""

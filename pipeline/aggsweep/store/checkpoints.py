@@ -2,38 +2,36 @@
 
 import io
 import zipfile
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from aggsolver.methods import Checkpoint
+from aggsweep.runs.identity import Identity
 from aggsweep.store import files
 from aggsweep.store.folder import Folder, versions
 
-State = Mapping[str, NDArray[Any]]
-
-_SECONDS, _VERSION = "aggsweep.seconds", "aggsweep.version"
+_SECONDS, _MADE_FOR = "aggsweep.seconds", "aggsweep.made_for"
 
 
-class Checkpoint:
+class CheckpointFile:
     def __init__(self, folder: Folder, run_id: str) -> None:
         self._folder = folder
         self._path = folder.checkpoints / f"{run_id}.npz"
 
-    def load(self) -> tuple[dict[str, NDArray[Any]] | None, float]:
-        """The solver's state and the seconds spent on it; None if there is none to trust."""
+    def load(self, identity: Identity) -> tuple[Checkpoint | None, float]:
+        """The checkpoint, or None if there is none to trust, and the seconds spent on it."""
         damage = (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile)
         with suppress(*damage), self._path.open("rb") as file:
-            state = dict(np.load(file))
-            if state.pop(_VERSION) == versions()["aggsweep"]:
-                return state, float(state.pop(_SECONDS))
+            arrays = dict(np.load(file))
+            if arrays.pop(_MADE_FOR) == _label(identity):
+                return arrays, float(arrays.pop(_SECONDS))
         return None, 0.0
 
-    def save(self, state: State, seconds: float) -> None:
+    def save(self, identity: Identity, checkpoint: Checkpoint, seconds: float) -> None:
         content = io.BytesIO()
-        arrays: dict[str, Any] = {**state, _SECONDS: seconds, _VERSION: versions()["aggsweep"]}
+        arrays: dict[str, Any] = {**checkpoint, _SECONDS: seconds, _MADE_FOR: _label(identity)}
         np.savez(content, **arrays)
         self._folder.checkpoints.mkdir(exist_ok=True)
         files.replace(self._path, content.getvalue(), self._folder.scratch)
@@ -49,6 +47,12 @@ class Checkpoint:
         self._path.unlink(missing_ok=True)
 
 
-def checkpointed(folder: Folder) -> dict[str, Checkpoint]:
+def _label(identity: Identity) -> str:
+    return f"{identity.run_id} {identity.revision} {versions()['aggsweep']}"
+
+
+def checkpointed(folder: Folder) -> dict[str, CheckpointFile]:
     """The checkpoints in a store, by their run's id."""
-    return {path.stem: Checkpoint(folder, path.stem) for path in folder.checkpoints.glob("*.npz")}
+    return {
+        path.stem: CheckpointFile(folder, path.stem) for path in folder.checkpoints.glob("*.npz")
+    }

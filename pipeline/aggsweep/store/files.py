@@ -44,29 +44,6 @@ def write(path: Path, content: bytes | memoryview) -> None:
         os.fsync(file.fileno())
 
 
-def append(path: str, content: memoryview) -> None:
-    # Here and below, a file object would cost more than moving a small run's numbers does.
-    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
-    try:
-        rest = content.cast("B")
-        while rest:
-            rest = rest[os.write(descriptor, rest) :]
-    finally:
-        os.close(descriptor)
-
-
-def read_into(path: str, offset: int, target: memoryview) -> bool:
-    """Whether the file was long enough to fill `target`."""
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        rest = target.cast("B")
-        while rest and (count := os.preadv(descriptor, [rest], offset)):
-            rest, offset = rest[count:], offset + count
-        return not rest
-    finally:
-        os.close(descriptor)
-
-
 def replace(path: Path, content: bytes | memoryview, scratch: Path) -> None:
     """Write aside in `scratch`, flush, then rename."""
     aside = scratch / uuid.uuid4().hex

@@ -17,7 +17,7 @@ from typing import Any
 
 from aggsweep.errors import InputError
 from aggsweep.store import files
-from aggsweep.store.arrays import METADATA, group_metadata
+from aggsweep.store.zarr_format import METADATA, group_metadata
 
 FORMAT = 1
 FORMAT_KEY = "aggsweep_format"

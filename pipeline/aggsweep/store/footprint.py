@@ -3,24 +3,18 @@
 import math
 import os
 import shutil
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from aggsweep.definition.grid import Grid
 from aggsweep.errors import InputError
+from aggsweep.messages import in_units
+from aggsweep.store.dataset.layout import X_CELLS, variables
+from aggsweep.store.dataset.view import View
 from aggsweep.store.folder import Folder
-from aggsweep.store.layout import X_CELLS, variables
-from aggsweep.store.result import Floats
-from aggsweep.store.view import View
-
-if TYPE_CHECKING:
-    from aggsweep.definition.grid import Grid
-
-RECORD_SECONDS = 2.0
-"""About how much solving goes into one record, and so may be lost with a worker."""
-RECORD_BYTES = 2**27
+from aggsweep.store.records.format import RECORD_BYTES, RECORD_SECONDS
 
 _MAX_DENSITY_VALUES = 200_000_000  # one run's must fit in a chunk, and in memory
 _FILES_IN_RECORD = 15
@@ -33,13 +27,11 @@ class Footprint:
     files: int  # folders too
 
 
-def estimate_footprint(
-    grid: "Grid", N: NDArray[np.int64], on_grid: NDArray[np.bool_], seconds: Floats
-) -> Footprint:
-    """The records of the runs left, described by the arrays, and the dataset of the whole grid."""
+def estimate_footprint(grid: Grid, runs: Sequence[int]) -> Footprint:
+    """The records of `runs`, and the dataset of the whole grid."""
     arrays = variables(grid, X_CELLS if grid.x_edges is None else len(grid.x_edges) - 1)
-    cells = grid.run_of_cell.size
-    values = {name: math.prod(array.shape) / cells for name, array in arrays.items()}
+    points = grid.run_of_point.size
+    values = {name: math.prod(array.shape) / points for name, array in arrays.items()}
     if values["density"] > _MAX_DENSITY_VALUES:
         raise InputError(
             f"[output]: the times and the cells of x make {values['density']:,.0f} densities for "
@@ -47,9 +39,10 @@ def estimate_footprint(
         )
     density = values.pop("density") * _DENSITY_COMPRESSION
     diagnostics = sum(values.values())
-    run_bytes = 8 * ((N + 1.0 + N * on_grid) * len(grid.times) + diagnostics)
-    dataset_bytes = 8 * (density + diagnostics) * np.count_nonzero(grid.run_of_cell >= 0)
+    run_bytes = 8 * (grid.numbers_kept(runs) + diagnostics)
+    dataset_bytes = 8 * (density + diagnostics) * np.count_nonzero(grid.run_of_point >= 0)
 
+    seconds = grid.estimated_seconds(runs)
     shares = np.minimum(np.maximum(seconds / RECORD_SECONDS, run_bytes / RECORD_BYTES), 1)
     chunks = sum(math.prod(array.chunk_counts) for array in arrays.values())
     others = 2 * len(arrays) + 3 * (len(grid.coords) + 2)
@@ -57,8 +50,8 @@ def estimate_footprint(
     return Footprint(int(run_bytes.sum() + dataset_bytes), files)
 
 
-def check_room(path: str | os.PathLike[str], footprint: Footprint) -> None:
-    """Raise `InputError` unless the disk that holds `path` has room for the footprint."""
+def check_free_space(path: str | os.PathLike[str], footprint: Footprint) -> None:
+    """Raise `InputError` unless the disk that holds `path` has space for the footprint."""
     folder = Folder(path)
     nearest = next(place for place in (folder.path, *folder.path.parents) if place.exists())
     # The footprint's dataset takes the place of the one that is there.
@@ -69,10 +62,3 @@ def check_room(path: str | os.PathLike[str], footprint: Footprint) -> None:
             f"has {in_units(free)} free. Use fewer runs, output times or cells of x, a smaller N, "
             "or a store on another disk."
         )
-
-
-def in_units(size: float) -> str:
-    """A number of bytes, for people."""
-    units = ("B", "kB", "MB", "GB", "TB", "PB")
-    power = min(int(math.log10(max(size, 1) * 1.0005)) // 3, len(units) - 1)
-    return f"{size / 1000**power:.3g} {units[power]}"

@@ -6,10 +6,11 @@ import uuid
 from dataclasses import dataclass
 
 from aggsweep.store.checkpoints import checkpointed
+from aggsweep.store.dataset.view import View
 from aggsweep.store.folder import Folder
-from aggsweep.store.index import Index
-from aggsweep.store.records import Record, RecordWriter
-from aggsweep.store.view import View
+from aggsweep.store.records.index import RecordIndex
+from aggsweep.store.records.record import Record
+from aggsweep.store.records.writer import RecordWriter
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,13 @@ def prune(path: str | os.PathLike[str]) -> Pruned:
     folder.require_store()
     with folder.locked():
         wanted = set(View(folder).read("run_id").tolist())
-        index = Index(folder)
+        index = RecordIndex(folder)
         before = _size(folder)
         kept = {
             name: [i for i, run_id in enumerate(record.ids) if run_id in wanted]
             for name, record in index.records.items()
         }
-        # Whole records go first, which makes room for copying the others on a full disk.
+        # Whole records go first, which frees space for copying the others on a full disk.
         for name in sorted(kept, key=lambda name: len(kept[name])):
             record = index.records[name]
             if len(kept[name]) < len(record.ids):
@@ -48,10 +49,9 @@ def _reduce(folder: Folder, record: Record, kept: list[int]) -> None:
     if kept:
         invocation = record.path.name.partition("-")[0]
         writer = RecordWriter(folder, f"{invocation}-{uuid.uuid4().hex[:12]}", record.versions)
-        specs = dict(zip(record.ids, record.specs(), strict=True))
         for run in kept:
-            writer.add(record.result(run))
-        writer.commit(specs.__getitem__)
+            writer.add(record.result(run), record.spec(run))
+        writer.commit()
     shutil.rmtree(record.path.rename(folder.scratch / record.path.name))
 
 

@@ -4,14 +4,14 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Self
 
+from aggsweep.store.dataset.view import View
 from aggsweep.store.folder import Folder
-from aggsweep.store.index import Index
-from aggsweep.store.view import View
+from aggsweep.store.records.index import RecordIndex
 
 
 @dataclass(frozen=True)
 class Status:
-    """Counts of the grid's cells, but for the last two, which count distinct runs."""
+    """Counts of the grid's points, but for the last two, which count distinct runs."""
 
     total: int
     done: int
@@ -24,24 +24,24 @@ class Status:
     outside_grid: int  # recorded, but no longer in the sweep
 
     @classmethod
-    def of(cls, folder: Folder, index: Index) -> Self:
+    def of(cls, folder: Folder, index: RecordIndex) -> Self:
         """Count from the records, which may be ahead of the dataset."""
         view = View(folder)
-        cells = Counter(view.read("run_id").tolist())
-        excluded = cells.pop("", 0)
-        done = [run_id for run_id in cells if run_id in index]
+        points = Counter(view.read("run_id").tolist())
+        excluded = points.pop("", 0)
+        done = [run_id for run_id in points if run_id in index]
         failed = [run_id for run_id in folder.failures() if run_id not in index]
         latest = f"{folder.latest_invocation()}-"
         solved = (record for name, record in index.records.items() if name.startswith(latest))
 
         def count(run_ids: list[str]) -> int:
-            return sum(cells[run_id] for run_id in run_ids)
+            return sum(points[run_id] for run_id in run_ids)
 
         return cls(
-            total=cells.total() + excluded,
+            total=points.total() + excluded,
             done=count(done),
             failed=count(failed),
-            pending=cells.total() - count(done) - count(failed),
+            pending=points.total() - count(done) - count(failed),
             excluded=excluded,
             unreliable=count([run_id for run_id in done if not index.is_reliable(run_id)]),
             clipped=view.clipped,

@@ -9,32 +9,37 @@ from aggsolver.solution import AGGREGATED
 
 OUTCOMES = ("aggregated", "clustered", "evolving", "unreliable")
 
-_LINEAR_EXCESS = 0.02  # of the block's length: below it the approach is linear
-_RESOLVED_EXCESS = 30  # tolerances: above it the integrator's error does not bend the fit
+# The excess is the share by which the support is longer than the steady block.
+_LINEAR_EXCESS = 0.02  # below this excess, the approach to the block is linear
+_RESOLVED_EXCESS = 30  # above so many times its own error, that error does not bend the fit
 _FEWEST_TIMES = 3
 _LEAST_FALL = 5.0  # the factor by which the excess must fall over those times
-_RATE_SPREAD = 0.1  # allowed between the two halves of the fit
-_AT_REST = 1e-3  # of the fastest speed possible
-_STAYS_WITHIN = 0.02  # of the support, at that speed for as long again: spreading is slow too
+_RATE_SPREAD = 0.1  # the share by which the rates of the two halves of the fit may differ
+
+_AT_REST = 1e-3  # a run at rest is slower than this share of the top speed
+# Spreading is slow too, so in as long again the mass must also move under this share of its length.
+_STAYS_WITHIN = 0.02
 
 
-def predicted_decay_rate(run: Profiles) -> float:
+def predicted_decay_rate(profiles: Profiles) -> float:
     """λ = 2M²·|v′(M)|·K′(m/2M), where that is positive."""
-    problem, M = run.problem, run.problem.mobility.max_density
-    if not problem.attracts:
+    species, M = profiles.species, profiles.species.mobility.max_density
+    if not profiles.problem.attracts:
         return math.nan
-    slope_in_room = problem.mobility._by_room.derivative()(0)  # M·|v′(M)|
-    rate = 2 * M * slope_in_room * problem.kernel.slope(problem.initial.mass / (2 * M))
+    slope_by_vacancy = species.mobility.by_vacancy.derivative()(0)  # M·|v′(M)|
+    half_block = species.initial.mass / (2 * M)
+    rate = 2 * M * slope_by_vacancy * species.interaction.kernel.slope(half_block)
     return float(rate) if rate > 0 else math.nan
 
 
-def decay_rate(run: Profiles) -> float:
+def decay_rate(profiles: Profiles) -> float:
     """The slope of log(support_length − m/M) against t, if that is a well-resolved line."""
-    if run.on_grid or not run.problem.attracts:  # a grid cannot resolve a fraction of a cell
+    if not profiles.problem.attracts:
         return math.nan
-    excess = run.support_length / run.block_length - 1
-    window = (excess <= _LINEAR_EXCESS) & (excess >= _RESOLVED_EXCESS * run.solution.tolerance)
-    t, log_excess = run.times[window], np.log(excess[window])
+    excess = profiles.support_length / profiles.block_length - 1
+    resolved = _RESOLVED_EXCESS * profiles.cells.support_error(profiles.solution.tolerance)
+    window = (excess <= _LINEAR_EXCESS) & (excess >= resolved)
+    t, log_excess = profiles.times[window], np.log(excess[window])
     if t.size < _FEWEST_TIMES or log_excess[0] - log_excess[-1] < math.log(_LEAST_FALL):
         return math.nan
 
@@ -48,12 +53,13 @@ def decay_rate(run: Profiles) -> float:
     return rate if abs(early - late) <= _RATE_SPREAD * rate else math.nan
 
 
-def outcome(run: Profiles) -> str:
-    if run.solution.reliable_until < math.inf:
+def outcome(profiles: Profiles) -> str:
+    if profiles.solution.reliable_until < math.inf:
         return "unreliable"
-    if run.problem.attracts and run.support_length[-1] <= AGGREGATED * run.block_length[-1]:
+    length = profiles.support_length[-1]
+    if profiles.problem.attracts and length <= AGGREGATED * profiles.block_length[-1]:
         return "aggregated"
-    speed = run.solution._final_speed
-    slow = speed <= _AT_REST * run.problem._speed
-    at_rest = slow and speed * run.times[-1] <= _STAYS_WITHIN * run.support_length[-1]
-    return "clustered" if run.clusters[-1] > 1 and at_rest else "evolving"
+    speed = profiles.solution.final_speed
+    slow = speed <= _AT_REST * profiles.species.top_speed
+    at_rest = slow and speed * profiles.times[-1] <= _STAYS_WITHIN * length
+    return "clustered" if profiles.clusters[-1] > 1 and at_rest else "evolving"

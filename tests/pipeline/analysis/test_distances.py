@@ -4,14 +4,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import wasserstein_distance
 
-from aggsweep.analysis.distances import Cells, distances, resolve
+from aggsweep.analysis.distances import StepDensity, distances, resolve
 from aggsweep.errors import InputError
 
 LATTICE = np.arange(-40, 41) / 8
 
 
 def cells(edges, heights):
-    return Cells(np.array(edges, dtype=float), np.array(heights, dtype=float))
+    return StepDensity(np.array(edges, dtype=float), np.array(heights, dtype=float))
 
 
 @st.composite

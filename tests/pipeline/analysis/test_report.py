@@ -12,8 +12,8 @@ import pytest
 from aggsweep.analysis import report
 from aggsweep.analysis.report import render
 from aggsweep.analysis.report.findings import findings
-from aggsweep.execution.cluster import ExistingCluster
-from aggsweep.execution.driver import execute
+from aggsweep.clusters.existing import ExistingCluster
+from aggsweep.invocation.driver import execute
 from aggsweep.store.reading import Store
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")

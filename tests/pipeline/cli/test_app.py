@@ -1,5 +1,7 @@
 import subprocess
 import sys
+from itertools import permutations
+from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -19,18 +21,12 @@ def test_help_loads_nothing_heavy():
     assert all(name in done.stdout for name in ("new", "plan", "run", "submit", "status", "report"))
 
 
-def test_only_an_unchanged_file_skips_the_solver(cli, client, tmp_path, monkeypatch):
+def test_reordering_the_parameters_reorders_the_dimensions(cli, client, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    lines = ["[parameters]", "N = [8, 9]", "initial = ['step']", "[output]", "times = [1]"]
-    command = ["run", "study.toml", "--scheduler", client.scheduler.address]
-    (tmp_path / "study.toml").write_text("\n".join(lines))
-    assert cli(*command)[0] == 0
-    done = subprocess.run([sys.executable, "-c", LIGHT, *command], capture_output=True, text=True)
-    assert done.returncode == 0 and "0 new, 2 reused" in done.stdout
-
-    lines[1:3] = lines[2:0:-1]
-    (tmp_path / "study.toml").write_text("\n".join(lines))
-    assert cli(*command)[0] == 0
+    for first, second in permutations(["N = [8, 9]", "initial = ['step']"]):
+        Path("study.toml").write_text(f"[parameters]\n{first}\n{second}\n[output]\ntimes = [1]")
+        status, output = cli("run", "study.toml", "--scheduler", client.scheduler.address)
+    assert status == 0 and "0 new, 2 reused" in output
     assert xr.open_zarr("study.zarr").status.dims == ("initial", "N")
 
 

@@ -6,16 +6,15 @@ from pathlib import Path
 import pytest
 
 import aggsweep
-from aggsweep.definition import trials
 
 ROOT = Path(__file__).parents[3]
 SMALL = '[parameters]\nN = [20, 30]\ninitial = "step"\n[output]\ntimes = [0, 1]\n'
 
 
 @pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
+def in_empty_folder(tmp_path, monkeypatch, replace):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(trials, "_MAX_TRIALS", 3)
+    replace("_MAX_TRIALS", 3)
 
 
 def test_the_starter_is_sound_also_with_its_comments_switched_on(cli):
@@ -28,7 +27,7 @@ def test_the_starter_is_sound_also_with_its_comments_switched_on(cli):
 
     start, extras = Path("s.toml").read_text().split("# Instead of every combination:")
     Path("s.toml").write_text(start + extras.replace("\n# ", "\n"))
-    assert re.search(r"Cells +512, 64 excluded", cli("plan", "s.toml")[1])
+    assert re.search(r"Points +512, 64 excluded", cli("plan", "s.toml")[1])
 
 
 def test_new_never_overwrites(cli):
@@ -53,15 +52,15 @@ def test_plan_refuses_an_unsound_model(cli):
     assert "max_density = 0.1, " in output
 
 
-def test_plan_warns_of_results_that_cannot_fit(cli, monkeypatch):
-    monkeypatch.setattr(trials, "_TRIAL_SECONDS", 0)
+def test_plan_warns_of_results_that_cannot_fit(cli, replace):
+    replace("_TRIAL_SECONDS", 0)
     huge = SMALL.replace("[20, 30]", "{ from = 9e6, to = 1e7, count = 1e5 }")
     Path("s.toml").write_text(huge.replace("[0, 1]", "{ from = 0, to = 1, count = 1e4 }"))
     assert "`aggsweep run` will refuse this. The results need about" in cli("plan", "s.toml")[1]
 
 
-def test_plan_says_when_it_has_not_checked_every_model(cli, monkeypatch):
-    monkeypatch.setattr(trials, "_CHECK_SECONDS", 0)
+def test_plan_says_when_it_has_not_checked_every_model(cli, replace):
+    replace("_CHECK_SECONDS", 0)
     widths = "width = { from = 1, to = 2, count = 50 }\n[output]"
     Path("s.toml").write_text(SMALL.replace("[output]", widths))
     assert "of 50 models; `aggsweep run` checks them all" in cli("plan", "s.toml")[1]

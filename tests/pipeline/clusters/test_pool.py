@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from aggsweep.clusters import pool
-from aggsweep.clusters.systems import JobState
+from aggsweep.clusters.batch import pool
+from aggsweep.clusters.batch.systems import JobState
 from aggsweep.errors import InputError
 
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import dask
 import pytest
 
-from aggsweep.clusters import Submission
-from aggsweep.clusters.commands import BatchCommands
-from aggsweep.clusters.scripts import head_script, worker_script
-from aggsweep.clusters.settings import Settings
-from aggsweep.clusters.systems import SYSTEMS
+from aggsweep.clusters.batch.commands import BatchCommands
+from aggsweep.clusters.batch.scripts import head_script, worker_script
+from aggsweep.clusters.batch.settings import Settings
+from aggsweep.clusters.batch.submission import Submission
+from aggsweep.clusters.batch.systems import SYSTEMS
 from aggsweep.errors import InputError
 
 EXAMPLES = Path(__file__).parents[3] / "sweeps/clusters"

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from aggsweep.definition.profile import read_profile
+from aggsweep.definition.reading.profile import read_profile
 from aggsweep.definition.sweep import Sweep
 from aggsweep.errors import InputError
 
@@ -101,7 +101,7 @@ def test_profiles(tmp_path, text):
     [
         ("", "no rows of numbers"),
         ("x,density\n0,1\n", "at least two rows"),
-        ("x,density\n0,5,0,2\n1,5,0,3\n", "line 2 has more cells than the header"),
+        ("x,density\n0,5,0,2\n1,5,0,3\n", "line 2 has more entries than the header"),
         ("0,5,0,2\n1,5,0,3\n", "4 column"),
         ("x;density\n1,000;1\n2,000;1\n", "line 2: the comma in '1,000' could mark"),
         ("x;density\n0,5;1\n1.5;1\n", "line 2: the comma"),

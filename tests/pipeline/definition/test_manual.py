@@ -8,12 +8,11 @@ from pathlib import Path
 import pytest
 
 from aggsolver import limits as solver_limits
-from aggsolver.expression import RESERVED
-from aggsolver.methods import METHODS
+from aggsolver.formulas import RESERVED
 from aggsweep import Sweep
-from aggsweep.clusters.settings import Settings
+from aggsweep.clusters.batch.settings import Settings
 from aggsweep.definition import limits
-from aggsweep.definition.recipes import BUILT_IN
+from aggsweep.runs.kinds import KINDS
 
 DOCS = Path(__file__).parents[3] / "docs"
 PAGE = (DOCS / "sweep-file.md").read_text("utf-8")
@@ -44,11 +43,11 @@ def test_cluster_file():
 
 
 def test_every_name_and_limit_is_listed():
-    names = {*RESERVED, *METHODS, *(name for kind in BUILT_IN.values() for name in kind)}
+    names = {*RESERVED, *(name for kind in KINDS.values() for name in kind.built_in)}
     assert names <= set(re.findall(r"`(\w+)[`(]", PAGE))
     table = PAGE.split("## Limits")[1]
     for module, keys in (
-        (limits, "CELLS AXIS_LENGTH DIMENSIONS X_CELLS TABLE_STEPS"),
+        (limits, "POINTS AXIS_LENGTH DIMENSIONS X_CELLS TABLE_STEPS"),
         (solver_limits, "N TIMES FORMULA_LENGTH FORMULA_DEPTH"),
     ):
         for key in keys.split():

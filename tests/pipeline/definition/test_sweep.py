@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import qmc
 
-from aggsweep.definition.spec import RunSpec
 from aggsweep.definition.sweep import Sweep
+from aggsweep.runs.spec import RunSpec
 
 PAIR = {"type": "steps", "steps": [["-gap/2 - 0.5", "-gap/2", 1], ["gap/2", "gap/2 + 0.5", 1]]}
 
@@ -43,11 +43,11 @@ def test_lists_are_dimensions_in_order_and_single_values_are_fixed():
 
 def test_a_sweep_without_dimensions_has_one_run():
     grid = grid_of()
-    assert (grid.shape, grid.run_of_cell, len(grid.runs)) == ((), 0, 1)
+    assert (grid.shape, grid.run_of_point, len(grid.runs)) == ((), 0, 1)
     assert grid.parameters(0)["N"] == grid.runs[0].N == 20
 
 
-def test_every_cell_gets_the_model_that_its_parameters_say():
+def test_every_point_gets_the_model_that_its_parameters_say():
     grid = grid_of(
         gap=[0.2, 0.6],
         N=[10, 40],
@@ -64,8 +64,8 @@ def test_every_cell_gets_the_model_that_its_parameters_say():
         mobility_={"steep": {"type": "formula", "v": "(1 - rho/max_density)^3"}},
     )
     assert len(grid.runs) == 48  # `step` has no gap
-    for cell, run in enumerate(grid.run_of_cell.flat):
-        p, spec = grid.parameters(cell), grid.runs[run]
+    for point, run in enumerate(grid.run_of_point.flat):
+        p, spec = grid.parameters(point), grid.runs[run]
         problem, scale = spec.problem(), p["width"] * 10 / p["N"]
         K = {"local": -np.exp(-1 / scale) / (2 * scale), "lorentz": -1 / (1 + p["width"] ** -2)}
         end = {"pair": p["gap"] / 2 + 0.5, "step": 1}[p["initial"]]
@@ -73,8 +73,8 @@ def test_every_cell_gets_the_model_that_its_parameters_say():
         assert problem.kernel(1.0) == pytest.approx(K[p["kernel"]])
         assert problem.mobility(0.5) == pytest.approx((1 - 0.5 / p["max_density"]) ** 3)
         assert problem.initial.support == pytest.approx((-end, end))
-        assert spec.id == grid.run_ids[run]
-    assert grid.support == (-1, 1)
+        assert spec.identity.run_id == grid.run_ids[run]
+    assert (-1, 1) in grid.supports(range(48))
 
 
 @given(st.integers(-2000, 2000), st.integers(1, 300), st.integers(2, 60))
@@ -98,7 +98,7 @@ def test_log_ranges():
     assert grid.log_spaced == {"N", "width", "strength", "time"}
 
 
-def test_x_counts_cells():
+def test_x_counts_points():
     output = {"times": 1, "x": {"from": -1, "to": 1, "count": 4}}
     grid = Sweep(parameters={"N": 10, "initial": "step"}, output=output).expand()
     assert grid.x_edges.tolist() == [-1, -0.5, 0, 0.5, 1]
@@ -157,24 +157,24 @@ def test_a_sobol_sample_grows_without_losing_a_run():
 def test_exclusion(where, expected):
     methods = ["particles", "godunov"]
     grid = grid_of(N=[10, 20], width=[0.5, 1], method=methods, exclude={"where": where})
-    assert [run < 0 for run in grid.run_of_cell.flat] == [
-        expected(grid.parameters(cell)) for cell in range(8)
+    assert [run < 0 for run in grid.run_of_point.flat] == [
+        expected(grid.parameters(point)) for point in range(8)
     ]
 
 
-def test_excluded_cells_may_be_unsound():
+def test_excluded_points_may_be_unsound():
     tables = {"block": {"type": "steps", "steps": [[0, "1/sqrt(h)", "h"]]}}
     exclude = {"where": "h <= 0 or h > 1"}
     grid = grid_of(h=[-1, 0, 0.25, 2], initial="block", initial_=tables, exclude=exclude)
-    assert grid.run_of_cell.tolist() == [-1, -1, 0, -1]
-    assert grid.support == (0, 2)
+    assert grid.run_of_point.tolist() == [-1, -1, 0, -1]
+    assert grid.supports([0]) == [(0, 2)]
 
 
 def test_fields():
     fields = ["none", 0, 2, "a", "a*sin(x - t)"]
     grid = grid_of(field=fields, a=2, kernel="none", method="sampled")
     assert values(grid, "field") == ["none", "0", "2", "a", "a*sin(x - t)"]
-    assert grid.run_of_cell.tolist() == [0, 0, 1, 1, 2]
+    assert grid.run_of_point.tolist() == [0, 0, 1, 1, 2]
     still, constant, wave = (spec.problem().field for spec in grid.runs)
     assert still is None
     assert constant(1.0, np.zeros(2)).tolist() == [2, 2]
@@ -241,7 +241,7 @@ def test_a_sweep_and_its_runs_survive_json_and_the_loss_of_their_files(tmp_path)
     assert again.expand().run_ids == grid.run_ids
     for spec in grid.runs:
         restored = RunSpec.from_dict(json.loads(json.dumps(spec.to_dict(), sort_keys=True)))
-        assert restored.id == pickle.loads(pickle.dumps(spec)).id == spec.id
+        assert restored.identity == pickle.loads(pickle.dumps(spec)).identity == spec.identity
         assert restored.problem().initial.mass == spec.problem().initial.mass
 
 

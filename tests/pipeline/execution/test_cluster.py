@@ -12,12 +12,12 @@ import pytest
 
 import aggsweep
 from aggsweep import InputError
-from aggsweep.execution.compilation import compile_once
-from aggsweep.execution.driver import execute
-from aggsweep.execution.interruption import Interruption
-from aggsweep.execution.local import LocalWorkers
-from aggsweep.execution.losses import Losses
-from aggsweep.execution.roster import Roster
+from aggsweep.clusters.local.cluster import LocalWorkers
+from aggsweep.execution.client.connected_workers import ConnectedWorkers
+from aggsweep.execution.client.lost_workers import LostWorkers
+from aggsweep.invocation.compiling import compile_once
+from aggsweep.invocation.driver import execute
+from aggsweep.invocation.interruption import Interruption
 from aggsweep.store.files import read_json
 from aggsweep.store.folder import Folder
 
@@ -36,8 +36,8 @@ def test_a_scheduler_by_address(client, sweep_file, store, cli, faults):
     assert client.nthreads()
 
 
-def test_a_scheduler_that_is_not_there(sweep_file, store, cli, monkeypatch):
-    monkeypatch.setattr("aggsweep.execution.cluster._CONNECT_SECONDS", 0.2)
+def test_a_scheduler_that_is_not_there(sweep_file, store, cli, replace):
+    replace("_CONNECT_SECONDS", 0.2)
     with socket.socket() as unheard:
         unheard.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{unheard.getsockname()[1]}"
@@ -60,9 +60,11 @@ def test_a_worker_with_another_version_solves_nothing(client, make_sweep, store,
 
 
 def test_a_worker_that_does_not_see_the_store(client, tmp_path):
-    roster = Roster(client, Folder(tmp_path), witness=str(tmp_path / "only on the client's disk"))
+    workers = ConnectedWorkers(
+        client, Folder(tmp_path), witness=str(tmp_path / "only on the client's disk")
+    )
     with pytest.raises(InputError, match=r"cannot write the store .* all workers share"):
-        roster.update()
+        workers.update()
 
 
 def test_waiting_for_workers_and_losing_the_scheduler(launch, sweep_file, tmp_path, wait_for):
@@ -92,16 +94,16 @@ def test_workers_that_cannot_start_show_their_log(make_sweep, store, tmp_path, m
 
 @pytest.mark.parametrize(("parent_survives", "tries"), [(True, 3), (False, 10)])
 def test_a_lost_job_counts_for_less_than_a_crash(parent_survives, tries):
-    losses = Losses(SimpleNamespace(update=lambda: None, outlived=lambda *_: parent_survives))
-    assert not any(losses.verdict("run", stamp, "node:1") for stamp in range(1, 50))
-    verdicts = [losses.verdict("run", 0, "node:1") for _ in range(tries)]
+    lost = LostWorkers(SimpleNamespace(update=lambda: None, outlived=lambda *_: parent_survives))
+    assert not any(lost.verdict("run", stamp, "node:1") for stamp in range(1, 50))
+    verdicts = [lost.verdict("run", 0, "node:1") for _ in range(tries)]
     assert [bool(verdict) for verdict in verdicts] == [False] * (tries - 1) + [True]
 
 
-def test_compiling_is_announced_and_can_be_interrupted(monkeypatch, capsys):
+def test_compiling_is_announced_and_can_be_interrupted(monkeypatch, replace, capsys):
     compile_once(Interruption(None))
     assert capsys.readouterr().out == ""
-    monkeypatch.setattr("aggsolver.compilation.is_compiled", lambda: False)
+    replace("is_compiled", lambda: False)
     stop, started, popen = threading.Event(), [], subprocess.Popen
 
     def start(*arguments, **options):
@@ -115,7 +117,7 @@ def test_compiling_is_announced_and_can_be_interrupted(monkeypatch, capsys):
     assert started[0].returncode < 0
 
 
-def test_status_counts_cells(client, make_sweep, store, faults, cli):
+def test_status_counts_points(client, make_sweep, store, faults, cli):
     faults.set({11: "raise"})
     sweep = make_sweep(N=[10, 11, 12, 13], tables={"exclude": {"where": "N == 13"}})
     aggsweep.run(sweep, store, client)

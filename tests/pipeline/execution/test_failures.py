@@ -5,15 +5,15 @@ import json
 import shlex
 import threading
 
+import by_name
 import pytest
 
 import aggsolver
 import aggsweep
-from aggsweep.execution.cluster import ExistingCluster
-from aggsweep.execution.driver import execute
-from aggsweep.store.derivation import Derivation
-from aggsweep.store.index import recorded_ids
+from aggsweep.clusters.existing import ExistingCluster
+from aggsweep.invocation.driver import execute
 from aggsweep.store.reading import Store
+from aggsweep.store.records.index import recorded_ids
 
 LONG = {"N": [20, 2000], "method": "finite_volume"}
 
@@ -32,7 +32,7 @@ def both_workers(client):
         ("crash in measuring", "died 3 times", 3),
     ],
 )
-def test_one_run_fails_and_its_batch_mates_finish(
+def test_one_run_fails_and_its_task_mates_finish(
     fault, reason, attempts, client, make_sweep, store, faults, cli, fresh, assert_same
 ):
     sweep = make_sweep(N=list(range(20, 30)))
@@ -55,7 +55,7 @@ def test_one_run_fails_and_its_batch_mates_finish(
     assert_same(ds, fresh(sweep))
 
 
-def test_a_failed_run_is_repeated_alone(client, make_sweep, tmp_path, faults, cli, monkeypatch):
+def test_a_failed_run_is_repeated_alone(client, make_sweep, tmp_path, faults, cli, replace):
     store = tmp_path / "it's $mine.zarr"
     faults.set({21: "raise"})
     aggsweep.run(make_sweep(N=[20, 21]), store, client)
@@ -67,7 +67,7 @@ def test_a_failed_run_is_repeated_alone(client, make_sweep, tmp_path, faults, cl
     def fail(problem, N, *_):
         raise aggsolver.SolverError(f"no way on at N = {N}")
 
-    monkeypatch.setattr(aggsolver, "solve", fail)
+    replace("solve", fail)
     assert cli(*command) == (1, "SolverError: no way on at N = 21\n")
 
 
@@ -116,10 +116,10 @@ def test_stopping_checkpoints_the_run_in_hand(
     assert_same(ds, fresh(sweep))
 
 
-def test_finished_runs_do_not_wait_for_a_slow_batch_mate(
-    client, make_sweep, store, faults, wait_for, monkeypatch
+def test_finished_runs_do_not_wait_for_a_slow_task_mate(
+    client, make_sweep, store, faults, wait_for, replace
 ):
-    monkeypatch.setattr("aggsolver.methods.estimate_seconds", lambda *_: 1e-3)
+    replace("Method.estimated_seconds", lambda *_: 1e-3)
     faults.set({2000: "stall"})
     waiter = threading.Thread(
         target=lambda: (wait_for(lambda: faults.log() and recorded_ids(store)), faults.set({}))
@@ -131,17 +131,17 @@ def test_finished_runs_do_not_wait_for_a_slow_batch_mate(
 
 
 def test_workers_are_served_to_the_end_while_the_dataset_is_derived(
-    client, make_sweep, store, faults, wait_for, monkeypatch, fresh, assert_same
+    client, make_sweep, store, faults, wait_for, replace, monkeypatch, fresh, assert_same
 ):
     sweep = make_sweep(N=list(range(20, 100)))
-    monkeypatch.setattr("aggsolver.methods.estimate_seconds", lambda *_: 1.0)
-    monkeypatch.setattr("aggsweep.execution.backlog.Backlog._seconds", lambda _, cost: cost)
-    monkeypatch.setattr("aggsweep.execution.driver._DERIVE_EVERY_SECONDS", 0)
+    replace("Method.estimated_seconds", lambda *_: 1.0)
+    replace("Backlog._seconds", lambda _, cost: cost)
+    replace("_DERIVE_EVERY_SECONDS", 0)
     recorded = []
 
     def slow_round(self, failed, go_on, affordable):
         def linger():
-            """The first cell of all lasts until the workers have finished."""
+            """The first point of all lasts until the workers have finished."""
             if not recorded:
                 recorded.append(len(self._index.places))
                 wait_for(lambda: (go_on(), len(self._index.places) == 80)[1])
@@ -149,8 +149,8 @@ def test_workers_are_served_to_the_end_while_the_dataset_is_derived(
 
         return advance(self, failed, linger, affordable)
 
-    advance = Derivation.advance
-    monkeypatch.setattr(Derivation, "advance", slow_round)
+    advance = by_name.find("Derivation").advance
+    replace("Derivation.advance", slow_round)
     ds = aggsweep.run(sweep, store, client)
     monkeypatch.undo()
     assert recorded[0] < 80
@@ -158,7 +158,7 @@ def test_workers_are_served_to_the_end_while_the_dataset_is_derived(
 
 
 def test_nothing_is_solved_until_the_dataset_shows_the_new_grid(
-    client, make_sweep, store, faults, monkeypatch
+    client, make_sweep, store, faults, replace, monkeypatch
 ):
     """Or `prune`, the natural answer to a full disk, would take the new runs for left-overs."""
 
@@ -168,26 +168,26 @@ def test_nothing_is_solved_until_the_dataset_shows_the_new_grid(
     aggsweep.run(make_sweep(N=[20]), store, client)
     submitted = []
     monkeypatch.setattr(client, "submit", lambda *task, **_: submitted.append(task))
-    monkeypatch.setattr("aggsweep.store.view.View.create", full_disk)
+    replace("View.create", full_disk)
     with pytest.raises(aggsweep.InputError, match="disk is full"):
         aggsweep.run(make_sweep(N=[20, 21, 22]), store, client)
     assert not submitted
 
 
 def test_losing_the_cluster_in_the_middle_of_deriving_leaves_all_that_is_recorded(
-    client, make_sweep, store, faults, monkeypatch, fresh, assert_same
+    client, make_sweep, store, faults, replace, monkeypatch, fresh, assert_same
 ):
     def lost(_):
         raise aggsweep.InputError("Lost the connection")
 
     sweep = make_sweep(N=list(range(20, 60)))
-    with monkeypatch.context() as patch:
-        patch.setattr("aggsolver.methods.estimate_seconds", lambda *_: 1.0)
-        patch.setattr("aggsweep.execution.backlog.Backlog._seconds", lambda _, cost: cost)
-        patch.setattr("aggsweep.execution.driver._DERIVE_EVERY_SECONDS", 0)
-        patch.setattr("aggsweep.execution.service.Service.serve_if_due", lost)
-        with pytest.raises(aggsweep.InputError, match="Lost the connection"):
-            aggsweep.run(sweep, store, client)
+    replace("Method.estimated_seconds", lambda *_: 1.0)
+    replace("Backlog._seconds", lambda _, cost: cost)
+    replace("_DERIVE_EVERY_SECONDS", 0)
+    replace("ClientLoop.turn_if_due", lost)
+    with pytest.raises(aggsweep.InputError, match="Lost the connection"):
+        aggsweep.run(sweep, store, client)
+    monkeypatch.undo()
     done = int((Store.open(store).dataset().status == "done").sum())
     assert 0 < done == len(recorded_ids(store)) < 40
     assert_same(aggsweep.run(sweep, store, client), fresh(sweep))

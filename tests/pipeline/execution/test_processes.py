@@ -17,7 +17,7 @@ import pytest
 import xarray as xr
 
 import aggsweep
-from aggsweep.store.index import recorded_ids
+from aggsweep.store.records.index import recorded_ids
 
 RUNS = 60
 SWEEP = f"""

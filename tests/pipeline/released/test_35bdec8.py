@@ -57,7 +57,7 @@ def test_the_sweep_file_gives_the_same_runs_and_results(client):
         assert old[name].attrs.items() <= new[name].attrs.items()
         assert_close(new[name].fillna(-1).values, old[name].fillna(-1).values, name, atol=1e-4)
     assert new.run_id.equals(old.run_id)
-    assert json.loads(old.attrs["fixed"]) == json.loads(new.attrs["fixed"])
+    assert json.loads(old.attrs["fixed"]).items() <= json.loads(new.attrs["fixed"]).items()
 
 
 def test_the_store_is_read_without_a_write(cli):

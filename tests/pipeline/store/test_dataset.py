@@ -9,7 +9,7 @@ import xarray as xr
 import aggsolver
 import aggsweep
 from aggsolver import initial, kernels, mobilities
-from aggsolver.diagnostics import QUANTITIES, measure
+from aggsolver.diagnostics.quantities import QUANTITIES, measure
 from aggsweep import InputError, open_run
 from aggsweep.store.reading import Store
 
@@ -65,20 +65,20 @@ def test_dimensions_and_names(study):
 
 
 @pytest.mark.parametrize("method", ["particles", "finite_volume"])
-def test_a_cell_and_its_run_hold_what_the_solver_gives(study, method):
+def test_a_point_and_its_run_hold_what_the_solver_gives(study, method):
     where = {"N": 31, "width": 0.6, "initial": "two_steps", "method": method}
-    cell, run = xr.open_zarr(study).sel(where), open_run(study, **where)
+    point, run = xr.open_zarr(study).sel(where), open_run(study, **where)
     solution = solved_directly(method)
     expected = measure(solution)
     for name in QUANTITIES:
-        np.testing.assert_array_equal(cell[name].values.tolist(), expected[name])
+        np.testing.assert_array_equal(point[name].values.tolist(), expected[name])
         np.testing.assert_array_equal(run[name], expected[name])
     np.testing.assert_array_equal(run.edges, solution.edges)
     np.testing.assert_array_equal(run.density, solution.densities)
     assert ("position" in run) == (method == "particles")
-    for edges, density, averages in zip(solution.edges, solution.densities, cell.density.values):  # noqa: B905
-        mass = np.interp(x_edges(cell), edges, np.r_[0, np.cumsum(density * np.diff(edges))])
-        np.testing.assert_allclose(averages, np.diff(mass) / np.diff(x_edges(cell)), atol=1e-12)
+    for edges, density, averages in zip(solution.edges, solution.densities, point.density.values):  # noqa: B905
+        mass = np.interp(x_edges(point), edges, np.r_[0, np.cumsum(density * np.diff(edges))])
+        np.testing.assert_allclose(averages, np.diff(mass) / np.diff(x_edges(point)), atol=1e-12)
 
 
 def test_what_is_not_done_reads_nan(study):
@@ -101,7 +101,7 @@ def test_records_open_with_plain_xarray_and_hold_no_pickle(study):
 
 def test_a_recorded_spec_is_the_run(study):
     run_id = open_run(study, N=20, width=0.3, initial="step", method="particles").run_id
-    assert Store.open(study).spec(run_id).id == run_id
+    assert Store.open(study).spec(run_id).identity.run_id == run_id
 
 
 @pytest.mark.parametrize(
@@ -112,7 +112,7 @@ def test_a_recorded_spec_is_the_run(study):
         ({"initial": "stpe"}, "Did you mean 'step'"),
         ({"mobility": "concave"}, "Known: linear"),
         ({"N": [20, 31]}, "one value"),
-        ({"N": None, "initial": None}, "4 cells match. Give also: N, initial"),
+        ({"N": None, "initial": None}, "4 points match. Give also: N, initial"),
         ({"N": 31, "width": 1.2}, "excluded"),
     ],
 )
@@ -123,10 +123,10 @@ def test_open_run_says_what_is_wrong(study, change, message):
 
 
 def test_open_run_takes_fixed_parameters_and_the_datasets_own_values(study):
-    cell = xr.open_zarr(study).isel(N=0, width=1, initial=1, method=0)
-    where = {name: cell[name] for name in ("N", "initial", "method")}
+    point = xr.open_zarr(study).isel(N=0, width=1, initial=1, method=0)
+    where = {name: point[name] for name in ("N", "initial", "method")}
     run = open_run(study, **where, width=0.2 * 3, mobility="linear")
-    assert run.run_id == cell.run_id.values.item()
+    assert run.run_id == point.run_id.values.item()
     assert run.position.dims == ("time", "particle")
 
 

@@ -8,9 +8,8 @@ import xarray as xr
 
 import aggsweep
 from aggsweep import InputError
-from aggsweep.store import layout
-from aggsweep.store.index import recorded_ids
 from aggsweep.store.reading import Store
+from aggsweep.store.records.index import recorded_ids
 
 
 def named(label, height=0.4):
@@ -72,7 +71,7 @@ def test_a_changed_data_file_is_solved_again(client, make_sweep, tmp_path):
         assert ds.mass.values == pytest.approx(height)
 
 
-def test_cells_with_one_identity_are_solved_once(client, make_sweep, tmp_path, faults):
+def test_points_with_one_identity_are_solved_once(client, make_sweep, tmp_path, faults):
     sweep = make_sweep(kernel=["gaussian", "newtonian"], width=[0.5, 1, 2])
     assert (aggsweep.run(sweep, tmp_path / "s", client).status == "done").sum() == 6
     assert len(faults.log()) == 4
@@ -188,10 +187,10 @@ class PowerCut(BaseException):
 
 
 def test_no_moment_of_a_change_of_grid_misleads(
-    store, make_sweep, fresh, assert_same, assert_honest, monkeypatch
+    store, make_sweep, fresh, assert_same, assert_honest, replace, monkeypatch
 ):
     """The new grid has the old one's shape and runs, so a mixture of the two would look sound."""
-    monkeypatch.setattr(layout, "_DENSITY_CHUNK_BYTES", 20_000)
+    replace("_DENSITY_CHUNK_BYTES", 20_000)
     sweeps = [make_sweep(**START), make_sweep(**START | {"initial": ["mine", "step"]})]
     complete = {
         sweep.to_dict()["parameters"]["initial"][0]: fresh(sweep).load() for sweep in sweeps

@@ -25,7 +25,7 @@ def test_it_opens(store, cli):
     np.testing.assert_allclose(ds.mass.sel(initial="ramp"), 0.25)
     run = aggsweep.open_run(store, N=12, initial="ramp", method="particles")
     np.testing.assert_allclose(run.position[0], np.sqrt(np.arange(13) / 12), atol=1e-9)
-    assert Store.open(store).spec(run.run_id).id == run.run_id
+    assert Store.open(store).spec(run.run_id).identity.run_id == run.run_id
     on_grid = aggsweep.open_run(store, N=12, initial="step", method="finite_volume")
     np.testing.assert_allclose((on_grid.density.values * np.diff(on_grid.edges)).sum(1), 0.6)
 

@@ -8,19 +8,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import aggsweep
-from aggsweep.execution.backlog import Backlog
-from aggsweep.store.arrays import Array
+from aggsweep.store.dataset.layout import _block, x_edges_covering
+from aggsweep.store.dataset.view import View
 from aggsweep.store.folder import Folder
-from aggsweep.store.layout import _block, x_edges_covering
-from aggsweep.store.view import View
+from aggsweep.store.footprint import estimate_footprint
+from aggsweep.store.zarr_format import Array
 
 
 @given(shape=st.lists(st.integers(1, 5), max_size=3).map(tuple), data=st.data())
 def test_zarr_reads_what_was_patched(shape, data, tmp_path_factory):
     size = math.prod(shape)
-    cells_in_chunk = data.draw(st.integers(1, size))
-    block, dims = _block(shape, cells_in_chunk), tuple("abc"[: len(shape)])
-    assert math.prod(block) <= cells_in_chunk
+    points_in_chunk = data.draw(st.integers(1, size))
+    block, dims = _block(shape, points_in_chunk), tuple("abc"[: len(shape)])
+    assert math.prod(block) <= points_in_chunk
     arrays = {
         "status": Array(dims, shape, block, data_type="string"),
         "series": Array((*dims, "time"), (*shape, 2), (*block, 2)),
@@ -31,11 +31,11 @@ def test_zarr_reads_what_was_patched(shape, data, tmp_path_factory):
     with folder.locked():
         view = View.create(folder, SimpleNamespace(attrs={}, arrays=arrays, values=values))
         for turn in range(2):
-            cells = np.array(sorted(data.draw(st.sets(st.integers(0, size - 1), max_size=9))), int)
-            expected["status"][cells] = [f"σ{turn} {cell}" for cell in cells]
-            expected["series"][cells] = np.c_[cells, cells + turn]
+            points = np.array(sorted(data.draw(st.sets(st.integers(0, size - 1), max_size=9))), int)
+            expected["status"][points] = [f"σ{turn} {point}" for point in points]
+            expected["series"][points] = np.c_[points, points + turn]
             for name in arrays:
-                view.patch(name, cells, expected[name][cells])
+                view.patch(name, points, expected[name][points])
     assert view.read("status").tolist() == expected["status"].tolist()
     for name, array in arrays.items():
         stored = np.asarray(zarr.open_array(folder.path / name, mode="r")[...]).tolist()
@@ -51,7 +51,7 @@ def test_x_covers_the_mass_without_much_to_spare(left, length):
 
 def test_the_footprint_is_about_what_the_store_takes(client, make_sweep, store):
     sweep = make_sweep({"times": range(101)}, N=[100, 300], width=np.linspace(0.5, 2, 20))
-    footprint = Backlog(sweep.expand(), range(40)).footprint
+    footprint = estimate_footprint(sweep.expand(), range(40))
     aggsweep.run(sweep, store, client)
     paths = list(store.rglob("*"))
     assert sum(path.stat().st_size for path in paths) == pytest.approx(footprint.bytes, rel=0.3)

@@ -9,8 +9,8 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from aggsolver.arrays import Floats
 from aggsolver.diagnostics import cell_averages
-from aggsweep.analysis.distances import Array
 from aggsweep.analysis.plots import style
 from aggsweep.analysis.runs import selected_times, single_run
 from aggsweep.analysis.selection import is_done, only, text, variable
@@ -85,7 +85,7 @@ def spacetime(ds: xr.Dataset, ax: Axes | None) -> Axes:
     return _finish(ax, ds, "time")
 
 
-def midpoints(values: Array, geometric: bool) -> Array:
+def midpoints(values: Floats, geometric: bool) -> Floats:
     a, b = values[:-1], values[1:]
     return np.where(geometric & (a > 0), np.sqrt(np.abs(a * b)), (a + b) / 2)
 
@@ -142,16 +142,16 @@ def _telling_times(run: xr.Dataset, most: int = 5) -> list[int]:
     return sorted({*reached.tolist(), run.sizes["time"] - 1})
 
 
-def _outline(now: xr.Dataset) -> tuple[Array, Array]:
+def _outline(now: xr.Dataset) -> tuple[Floats, Floats]:
     return np.repeat(now["edges"].values, 2), np.pad(np.repeat(now["density"].values, 2), 1)
 
 
-def _particles(now: xr.Dataset) -> Array:
-    x: Array = now["position"].values
+def _particles(now: xr.Dataset) -> Floats:
+    x: Floats = now["position"].values
     return x[style.spread(x.size, _MOST_MARKERS)]
 
 
-def _quantiles(now: xr.Dataset, count: int) -> Array:
+def _quantiles(now: xr.Dataset, count: int) -> Floats:
     """A grid has no particles, but the mass moves along the curves of equal cumulative mass."""
     edges = now["edges"].values
     mass = np.cumsum(np.pad(now["density"].values * np.diff(edges), (1, 0)))

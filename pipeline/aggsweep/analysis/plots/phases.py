@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
-from aggsweep.analysis.distances import Array
+from aggsolver.arrays import Floats
 from aggsweep.analysis.plots import style
 from aggsweep.analysis.plots.densities import midpoints
 from aggsweep.analysis.selection import at_end, is_done, is_numeric, only, sweep_dims, variable
@@ -61,13 +61,13 @@ def phase_diagram(ds: xr.Dataset, name: str, x: str | None, y: str | None, ax: A
     return ax
 
 
-def _numbers(values: xr.DataArray) -> tuple[Array, dict[str, Any], list[str]]:
+def _numbers(values: xr.DataArray) -> tuple[Floats, dict[str, Any], list[str]]:
     norm = LogNorm() if style.spans_decades(values.values) else Normalize()
     cmap = mpl.colormaps["viridis"].with_extremes(bad=style.MISSING)
     return values.values, {"cmap": cmap, "norm": norm}, []
 
 
-def _categories(values: xr.DataArray) -> tuple[Array, dict[str, Any], list[str]]:
+def _categories(values: xr.DataArray) -> tuple[Floats, dict[str, Any], list[str]]:
     labels, index = np.unique(values.values.astype(str), return_inverse=True)
     names = labels.tolist()
     colors = [
@@ -78,8 +78,8 @@ def _categories(values: xr.DataArray) -> tuple[Array, dict[str, Any], list[str]]
     return shown, {"cmap": ListedColormap(colors), "norm": norm}, names
 
 
-def _edges(coordinate: xr.DataArray) -> Array:
-    """The edges of cells that are centred on the values, as the axis shows them."""
+def _edges(coordinate: xr.DataArray) -> Floats:
+    """The edges of tiles that are centred on the values, as the axis shows them."""
     x = style.positions(coordinate).astype(float)
     geometric = style.is_log_spaced(coordinate) and x[0] > 0
     if x.size == 1:

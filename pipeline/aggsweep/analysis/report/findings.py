@@ -10,8 +10,8 @@ import xarray as xr
 
 from aggsweep.analysis.metastability import metastability
 from aggsweep.analysis.selection import at_end, describe, is_done, text
-from aggsweep.errors import plural
-from aggsweep.store.derivation import NOTABLE_SHARE
+from aggsweep.messages import plural
+from aggsweep.store.dataset.derivation import NOTABLE_SHARE
 
 _MASS_DRIFT = 1e-6
 _GROWTH = {

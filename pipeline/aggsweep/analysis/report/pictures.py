@@ -53,9 +53,9 @@ class _Views:
         names = ["status", "outcome", "reliable_until", "aggregation_time"]
         self.ds = ds.assign(ds[names].compute().data_vars)
         self.dims = [dim for dim in sweep_dims(ds) if ds.sizes[dim] > 1]
-        self.typical = self._typical_cell()
+        self.typical = self._typical_point()
 
-    def _typical_cell(self) -> dict[str, int]:
+    def _typical_point(self) -> dict[str, int]:
         """A reliable run near the finest N, the middle of each range and the first labels."""
         distance = 100.0 * (self.ds["outcome"] == "unreliable")
         for dim in self.dims:
@@ -64,15 +64,17 @@ class _Views:
             distance = distance + abs(place - best) * (10 if dim == "method" else 1)
         return _place_of_least(distance.where(is_done(self.ds), np.inf))
 
-    def along(self, /, *dims: str, **cell: Any) -> xr.Dataset:
-        return self.ds.isel({dim: k for dim, k in (self.typical | cell).items() if dim not in dims})
+    def along(self, /, *dims: str, **point: Any) -> xr.Dataset:
+        return self.ds.isel(
+            {dim: k for dim, k in (self.typical | point).items() if dim not in dims}
+        )
 
-    def lines_over_N(self, dim: str, most: int, /, **cell: int) -> tuple[xr.Dataset, str | None]:
+    def lines_over_N(self, dim: str, most: int, /, **point: int) -> tuple[xr.Dataset, str | None]:
         """A slice over N and a few values of `dim`, or of another dimension; and what varies."""
         others = [each for each in (dim, *self.dims) if each in self.dims and each != "N"]
         if not others:
             return self.along("N"), None
-        lines = cell | {others[0]: self.few(others[0], most)}
+        lines = point | {others[0]: self.few(others[0], most)}
         return self.along("N", **lines), self.parameters(others[0])[0]
 
     def few(self, dim: str, most: int) -> list[int]:
@@ -96,13 +98,13 @@ def _across(views: _Views) -> Iterator[Drawing]:
         return
     names, dims = zip(*axes, strict=True)
     others = sorted((dim for dim in by_size if dim not in dims), key=lambda dim: dim == "N")
-    cells = [{others[0]: k} for k in views.few(others[0], _PANELS)] if others else [{}]
+    points = [{others[0]: k} for k in views.few(others[0], _PANELS)] if others else [{}]
     shown = {"outcome": "Outcome", "aggregation_time": "Aggregation time", "clusters": "Clusters"}
     if not ds["aggregation_time"].notnull().any():
         shown["support_length"] = "Length of the support"
     for name, caption in shown.items():
-        for cell in cells:
-            view = views.along(*dims, **cell)
+        for point in points:
+            view = views.along(*dims, **point)
             if not (is_done(view).any() if name == "outcome" else _varies(at_end(view[name]))):
                 continue
             if len(names) == 2:
@@ -166,8 +168,8 @@ def _halfway(run: xr.Dataset) -> int:
 def _single_runs(views: _Views) -> Iterator[Drawing]:
     models = [dim for dim in views.dims if dim not in _NUMERICAL]
     dim = "initial" if "initial" in models else next(iter(models), None)
-    for cell in [{dim: k} for k in views.few(dim, _EXAMPLES)] if dim else [{}]:
-        view = views.along(**cell)
+    for point in [{dim: k} for k in views.few(dim, _EXAMPLES)] if dim else [{}]:
+        view = views.along(**point)
         reached = int(view["mass"].notnull().sum())
         if reached > 0:
             yield "Profiles", Plots(view).profiles

@@ -1,0 +1,118 @@
+"""Job scripts. dask-jobqueue writes the resources; all text that we add is quoted."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from shlex import quote
+from typing import Any
+
+from aggsweep.clusters.batch.settings import Settings
+from aggsweep.clusters.tuning import KEEP_MEMORY
+
+_ENVIRONMENT = {
+    # These two wake often, and take the interpreter from the solver.
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    **KEEP_MEMORY,
+}
+
+
+def worker_script(
+    settings: Settings, scheduler: str, name: str, log: Path, arguments: Sequence[str] = ()
+) -> str:
+    """A job whose workers are called `name` and join `scheduler`, with further `arguments`."""
+    ours = [*arguments, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    # Workers hold no data to spill, and one large run may use all of the job's memory.
+    ours += ["--memory-limit", "0"]
+    scratch = settings.get("local_directory")
+    interface = settings.get("interface")
+    job = _job(
+        settings,
+        log,
+        "aggsweep-worker",
+        scheduler=quote(scheduler),
+        name=quote(name),
+        python=_python(settings),
+        interface=interface and quote(interface),
+        local_directory=scratch and _with_variables(scratch),
+        worker_extra_args=[*map(quote, ours), *(settings.get("worker_extra_args") or ())],
+        job_script_prologue=_prologue(settings, log),
+    )
+    return str(job.job_script())
+
+
+def head_script(settings: Settings, title: str, folder: Path, log: Path) -> str:
+    """A job that leads the sweep frozen in `folder`."""
+    warning = settings.system.warning_directive
+    directives = []
+    if warning and settings.walltime:
+        directives.append(warning.format(seconds=warning_seconds(settings.walltime)))
+    job = _job(settings, log, f"aggsweep-{title}", directives)
+    lines = [
+        job.shebang,
+        "",
+        job.job_header,
+        "trap '' USR1  # until Python listens for it",
+        *_prologue(settings, log),
+        f"exec {_python(settings)} -u -m aggsweep.clusters.head {quote(str(folder))}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def warning_seconds(walltime: int) -> int:
+    """How long before its walltime a job starts to stop."""
+    return min(max(walltime // 10, 30), 300, walltime // 3)
+
+
+def _job(
+    settings: Settings,
+    log: Path,
+    title: str,
+    directives: Sequence[str] = (),
+    scheduler: str = "",
+    name: str = "",
+    **overrides: Any,
+) -> Any:
+    # No quoting is safe in the directives of every system, so they get only a plain path.
+    # The script itself writes to `log`, whatever its path.
+    if re.fullmatch(r"[\w./+-]+", str(log), re.ASCII):
+        logging = [line.format(log=log) for line in settings.system.log_directives]
+    else:
+        logging = [
+            re.sub(r"\{log\}\S*", os.devnull, line) for line in settings.system.log_directives
+        ]
+    names = {
+        key: quote(settings.table[key]) for key in ("queue", "account") if key in settings.table
+    }
+    return settings.job(
+        scheduler,
+        name,
+        job_name=re.sub(r"[^\w.-]", "_", settings.table.get("job_name", title), flags=re.ASCII),
+        job_extra_directives=[*logging, *directives, *(settings.get("job_extra_directives") or ())],
+        **names,
+        **overrides,
+    )
+
+
+def _prologue(settings: Settings, log: Path) -> list[str]:
+    return [
+        f"exec >>{quote(str(log))} 2>&1",
+        f"cd {quote(str(Path.cwd()))}",
+        *(f"export {name}={value}" for name, value in _ENVIRONMENT.items()),
+        *(settings.get("job_script_prologue") or ()),
+    ]
+
+
+def _python(settings: Settings) -> str:
+    """A path is quoted; a command such as `apptainer exec image python` is shell code."""
+    python = settings.get("python") or sys.executable
+    # -P: a file of the user's called random.py or dask.py must not be imported.
+    return f"{quote(python) if os.path.lexists(python) else python} -P"
+
+
+def _with_variables(path: str) -> str:
+    """Quote a path but for `$NAME` and `${NAME}`, which only the job's node can fill in."""
+    pieces = re.split(r"(\$[A-Za-z_]\w*|\$\{\w+\})", re.sub(r"^~(?=/|$)", "$HOME", path))
+    return "".join(f'"{p}"' if i % 2 else quote(p) for i, p in enumerate(pieces) if p)

@@ -1,0 +1,82 @@
+"""A sweep handed to the batch system, frozen so that later edits cannot change it."""
+
+import json
+import os
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from aggsweep.clusters.batch.commands import BatchCommands
+from aggsweep.clusters.batch.folders import chosen_folder, new_folder, writing
+from aggsweep.clusters.batch.scripts import head_script
+from aggsweep.clusters.batch.settings import Settings
+from aggsweep.clusters.local.cluster import LocalWorkers
+from aggsweep.definition.sweep import Sweep
+from aggsweep.invocation.driver import execute
+
+
+@dataclass(frozen=True)
+class Submission:
+    """All that the jobs of one `aggsweep submit` need. It is kept in `folder`."""
+
+    sweep: Sweep
+    settings: Settings
+    store: Path
+    folder: Path
+    title: str
+    retry_failed: bool = False
+    time_limit: float | None = None
+
+    @classmethod
+    def of(
+        cls,
+        sweep_file: Path,
+        cluster_file: Path,
+        store: Path,
+        *,
+        retry_failed: bool = False,
+        time_limit: float | None = None,
+    ) -> Self:
+        """Read the two files. Nothing is written before `submit`."""
+        sweep, settings = Sweep.from_toml(sweep_file), Settings.from_toml(cluster_file)
+        place = store.absolute(), new_folder(store)
+        return cls(sweep, settings, *place, sweep_file.stem, retry_failed, time_limit)
+
+    @classmethod
+    def load(cls, folder: Path) -> Self:
+        fields = json.loads((folder / "submission.json").read_text())
+        sweep, settings = Sweep.from_dict(fields.pop("sweep")), Settings(fields.pop("cluster"))
+        return cls(sweep, settings, Path(fields.pop("store")), folder, **fields)
+
+    @property
+    def log(self) -> Path:
+        """The log that the first job and all that continue it append to."""
+        return chosen_folder(self.settings, "log_directory", self.folder) / "sweep.log"
+
+    def script(self) -> str:
+        return head_script(self.settings, self.title, self.folder, self.log)
+
+    def submit(self) -> str:
+        """Check and freeze the sweep, queue its first job and return that job's id."""
+        # Stopped before it starts, this makes every check and leaves a store that `status` reads.
+        stop = threading.Event()
+        stop.set()
+        execute(self.sweep, self.store, LocalWorkers(), time_limit=self.time_limit, stop=stop)
+        fields = {
+            "sweep": self.sweep.to_dict(),
+            "cluster": self.settings.table,
+            "store": str(self.store),
+            "title": self.title,
+            "retry_failed": self.retry_failed,
+            "time_limit": self.time_limit,
+        }
+        with writing(self.log.parent), writing(self.folder):
+            (self.folder / "submission.json").write_text(json.dumps(fields, default=str))
+            (self.folder / "sweep.sh").write_bytes(os.fsencode(self.script()))
+            self.log.touch()
+        return self.submit_again()
+
+    def submit_again(self) -> str:
+        """Queue one more job of a sweep that is frozen already."""
+        return BatchCommands(self.settings).submit(self.folder / "sweep.sh")

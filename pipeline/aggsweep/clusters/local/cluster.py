@@ -1,0 +1,106 @@
+"""A cluster of processes on this machine, reachable from it alone."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack, suppress
+from typing import IO
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+from aggsweep.clusters.tuning import KEEP_MEMORY, LOOPBACK, SILENT
+from aggsweep.errors import InputError
+from aggsweep.execution.cluster import Work
+
+# Collecting garbage while libraries load finds none, and takes a tenth of the time.
+_SUPERVISE = "import gc; gc.disable(); from aggsweep.clusters.local.supervisor import main; main()"
+_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA")
+# Dask has nothing to do for seconds on end, and whatever wakes takes a core from the solver.
+RESTFUL = {
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.scheduler.active-memory-manager.start": False,
+}
+
+
+class LocalWorkers:
+    """A scheduler in this process, and `count` workers: by default one for each core.
+
+    The workers come from `supervisor`, in a process of its own. So they never import the user's
+    script, which therefore needs no `__main__` guard.
+    """
+
+    def __init__(self, count: int | None = None) -> None:
+        if count is not None and (not isinstance(count, int) or count < 1):
+            raise InputError(f"workers must be a whole number, at least 1, not {count!r}.")
+        self._count = count
+        self._supervisor: subprocess.Popen[str] | None = None
+        self._has_orders = False
+        self._address = ""
+        self._log: IO[str] | None = None
+        self._resources = ExitStack()
+
+    def warm_up(self) -> None:
+        """Let the workers' libraries load while this process is still loading its own."""
+        if self._supervisor is not None:
+            return
+        self._log = self._resources.enter_context(tempfile.TemporaryFile("a+", errors="replace"))  # noqa: SIM115
+        threads = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
+        path = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        self._supervisor = subprocess.Popen(
+            [sys.executable, "-P", "-c", _SUPERVISE],
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=self._log,
+            env=KEEP_MEMORY | os.environ | threads | path,
+            text=True,
+        )
+        self._has_orders = False
+
+    def connect(self) -> Client:
+        self.warm_up()
+        with dask.config.set(RESTFUL):
+            cluster = LocalCluster(
+                n_workers=0,
+                processes=True,
+                host=LOOPBACK,
+                protocol="tcp",
+                dashboard_address=f"{LOOPBACK}:0",
+                silence_logs=SILENT,
+            )
+        self._resources.callback(cluster.close)
+        self._address = cluster.scheduler_address
+        client = Client(cluster, set_as_default=False)
+        self._resources.callback(client.close)
+        return client
+
+    def tend(self, work: Work) -> str | None:
+        assert self._supervisor and self._log
+        status = self._supervisor.poll()
+        if status is not None and (status >= 0 or not self._has_orders):
+            self._log.seek(0)
+            log = "".join(self._log.readlines()[-20:])
+            raise InputError(f"The workers cannot start (status {status}). Their log ends:\n{log}")
+        if status is not None:  # somebody killed it, and its workers went with it
+            self._stop_supervisor()
+            self.warm_up()
+        if not self._has_orders:
+            assert self._supervisor.stdin
+            count = min(self._count or CPU_COUNT, work.runs)
+            with suppress(BrokenPipeError):
+                print(self._address, count, file=self._supervisor.stdin, flush=True)
+            self._has_orders = True
+        return None
+
+    def close(self) -> None:
+        self._stop_supervisor()
+        self._resources.close()
+
+    def _stop_supervisor(self) -> None:
+        if self._supervisor is not None:
+            self._supervisor.terminate()  # if it is still loading
+            self._supervisor.communicate("\n")  # if it has workers
+            self._supervisor = None

@@ -1,0 +1,128 @@
+"""Read `[parameters]`, `[linked.*]` and `[sampled.*]` into dimensions and fixed values."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from aggsweep.definition.axes import (
+    Axis,
+    Labels,
+    Sampling,
+    column,
+    indexed,
+    linked_axis,
+    sampled_axis,
+)
+from aggsweep.definition.limits import MAX_DIMENSIONS, MAX_POINTS
+from aggsweep.definition.names import DEFAULTS, REQUIRED, STANDARD, check_name
+from aggsweep.definition.reading.schema import as_table, at, is_list, spelled
+from aggsweep.errors import InputError, suggestion
+from aggsweep.runs.kinds import KINDS
+
+_MISPLACED = {
+    "times": "times belongs in [output].",
+    "exclude": 'write exclusions as a table: [exclude] where = "width > 1".',
+}
+
+
+class Dimensions:
+    """The `axes` of a sweep by dimension, its `fixed` values, and the `place` of each parameter."""
+
+    def __init__(self, tables: Mapping[str, Any], labels: Labels) -> None:
+        self.axes: dict[str, Axis] = {}
+        self.fixed: dict[str, Any] = {}
+        self.place: dict[str, str] = {}
+        groups = {section: tables[section] for section in ("linked", "sampled")}
+        written = {*tables["parameters"]}
+        for section, group in groups.items():
+            for dimension, table in group.items():
+                with at(f"[{section}.{dimension}]"):
+                    written |= {*as_table(table)}
+        # Beside N, an n is a parameter of the user's own; alone, it is N.
+        self._unwritten = [name for name in STANDARD if name not in written]
+
+        for name, value in self._register("[parameters]", tables["parameters"]).items():
+            with at(self.place[name]):
+                try:
+                    values = column(name, value, labels)
+                except InputError as error:
+                    hint = "" if name in STANDARD else suggestion(name, STANDARD)
+                    raise InputError(f"{error}{hint}") from None
+                if is_list(value) or isinstance(value, Mapping):
+                    self._add(name, indexed(name, {name: values}))
+                else:
+                    self.fixed[name] = values.values.item(0)
+        for section, group in groups.items():
+            for dimension, table in group.items():
+                self._add_group(section, dimension, table, labels)
+        self._check_names()
+
+    def _register(self, place: str, table: Mapping[str, Any], keys: Collection[str] = ()) -> Any:
+        """Note where a table's parameters are, and return it with their usual spelling."""
+        result = {}
+        for key, value in table.items():
+            name = spelled(key, [*keys, *self._unwritten])
+            with at(f"{place} {key}"):
+                if name in self.place or name in result:
+                    other = self.place.get(name, place)
+                    raise InputError(f"it is also given as {other}. Remove one.")
+                if name.lower() in _MISPLACED:
+                    raise InputError(_MISPLACED[name.lower()])
+                if name not in keys:
+                    check_name(name)
+                    self.place[name] = f"{place} {key}"
+            result[name] = value
+        return result
+
+    def _add_group(self, section: str, key: str, table: Mapping[str, Any], labels: Labels) -> None:
+        place = f"[{section}.{key}]"
+        table = self._register(place, table, Sampling.model_fields if section == "sampled" else ())
+        dimension = spelled(key, table)
+        with at(place):
+            check_name(dimension)
+            is_index = section == "linked" and dimension in table
+            if not is_index and dimension in {*STANDARD, *table}:
+                raise InputError("the dimension needs a name that is not a parameter's.")
+            read = linked_axis if section == "linked" else sampled_axis
+            self._add(dimension, read(dimension, table, labels))
+            if is_index and dimension not in STANDARD and len(table) > 1:
+                del self.place[dimension]  # it may be only a label, which nothing has to use
+
+    def _add(self, dimension: str, axis: Axis) -> None:
+        taken = {name.lower(): name for other in self.axes.values() for name in other}
+        for name in axis:
+            # Each coordinate is a folder, and some file systems ignore letter case.
+            if name.lower() in taken or name in self.fixed:
+                other = taken.get(name.lower(), name)
+                raise InputError(f"{name!r} cannot be told from {other!r}. Rename one of them.")
+            taken[name.lower()] = name
+        self.axes[dimension] = axis
+        points = math.prod(len(each[name].values) for name, each in self.axes.items())
+        if points > MAX_POINTS or len(self.axes) > MAX_DIMENSIONS:
+            raise InputError(
+                f"with it the sweep has {points:,} points in {len(self.axes)} dimensions; the "
+                f"limits are {MAX_POINTS:,} and {MAX_DIMENSIONS}. Use fewer values, or a [sampled] "
+                "table."
+            )
+
+    def _check_names(self) -> None:
+        for name in REQUIRED:
+            if name not in self.place:
+                example = f'"{next(iter(KINDS[name].built_in))}"' if name in KINDS else 300
+                raise InputError(f"[parameters]: {name} is missing. Add {name} = {example}.")
+
+    def values(self, name: str) -> list[Any]:
+        """The distinct values that a parameter takes."""
+        for axis in self.axes.values():
+            if name in axis:
+                return list(dict.fromkeys(axis[name].values.tolist()))
+        return [(DEFAULTS | self.fixed)[name]]
+
+    def numbers_and_labels(self) -> tuple[list[str], dict[str, list[str]]]:
+        """The names of the numeric parameters, and the labels of each of the others."""
+        first = DEFAULTS | self.fixed
+        first |= {
+            name: each.values[0] for axis in self.axes.values() for name, each in axis.items()
+        }
+        numeric = [name for name in first if not isinstance(first[name], str)]
+        return numeric, {name: self.values(name) for name in first if name not in numeric}

@@ -1,0 +1,1 @@
+"""Reading what users write: text in any encoding, TOML tables and profiles."""

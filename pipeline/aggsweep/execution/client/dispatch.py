@@ -1,0 +1,116 @@
+"""Sending tasks to workers, and taking stock as they come back."""
+
+import pickle
+import queue
+import time
+import uuid
+from contextlib import suppress
+from itertools import count
+from typing import Any
+
+import dask
+from distributed import Client, Future, KilledWorker
+
+from aggsweep.errors import InputError
+from aggsweep.execution.client.backlog import Backlog
+from aggsweep.execution.client.connected_workers import ConnectedWorkers
+from aggsweep.execution.client.ledger import Ledger
+from aggsweep.execution.client.lost_workers import LostWorkers
+from aggsweep.execution.cluster import scheduler_at_stake
+from aggsweep.execution.worker.solving import solve_task
+from aggsweep.execution.worker.task import Receipt, Task
+from aggsweep.runs.source import RunSource
+from aggsweep.store.checkpoints import CheckpointFile
+
+_WIND_DOWN_SECONDS = 5.0
+
+
+class Dispatcher:
+    def __init__(
+        self,
+        client: Client,
+        source: RunSource,
+        ledger: Ledger,
+        backlog: Backlog,
+        time_limit: float | None,
+    ) -> None:
+        self._client, self._source, self._ledger, self._backlog = client, source, ledger, backlog
+        self._time_limit = time_limit
+        self._permit = ledger.folder.scratch / f"{uuid.uuid4().hex}.permit"
+        self._permit.touch()
+        self.workers = ConnectedWorkers(client, ledger.folder, str(self._permit))
+        self._lost_workers = LostWorkers(self.workers)
+        self._in_flight: dict[Future[Any], Task] = {}
+        self._returned: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+
+    def send(self) -> None:
+        """Keep every thread busy, with at most one short task waiting behind each."""
+        threads = self.workers.threads
+        while self._backlog.has_waiting and len(self._in_flight) < 2 * threads:
+            if len(self._in_flight) >= threads and self._backlog.next_is_long():
+                return
+            specs = {run: self._source.spec(run) for run in self._backlog.take(threads)}
+            name = self._ledger.new_name()
+            task = Task(self._ledger.folder.path, name, self._permit, specs, self._time_limit)
+            # A spec may hold a large data file, and Dask would warn of it.
+            quiet = {"distributed.admin.large-graph-warning-threshold": "1 GB"}
+            with scheduler_at_stake(self._client), dask.config.set(quiet):
+                future = self._client.submit(solve_task, pickle.dumps(task), key=f"solve-{name}")
+            self._in_flight[future] = task
+            future.add_done_callback(self._returned.put)
+
+    def receive(self, seconds: float) -> None:
+        """Settle the tasks that are back, waiting up to `seconds` for the first."""
+        with suppress(queue.Empty):
+            self._settle(self._returned.get(timeout=seconds))
+            while True:
+                self._settle(self._returned.get_nowait())
+
+    def wind_down(self) -> None:
+        """Have the workers record what is finished, checkpoint the rest, and stop."""
+        self._permit.unlink(missing_ok=True)
+        deadline = time.monotonic() + _WIND_DOWN_SECONDS
+        with suppress(InputError), scheduler_at_stake(self._client):
+            while self._in_flight and time.monotonic() < deadline and self._client.nthreads():
+                with suppress(InputError):  # the first error is the one to report
+                    self.receive(0.1)
+        self._in_flight.clear()
+
+    def _settle(self, future: Future[Any]) -> None:
+        task = self._in_flight.pop(future)
+        ledger, runs = self._ledger, list(task.specs)
+        receipt = self._receipt(future)
+        future.release()
+        # If Dask gave up before any run began, something must be blamed, or this would never end.
+        mark = task.take_mark() or (None if receipt else (runs[0], ""))
+        receipt = receipt or Receipt()
+        for name in map(task.record_name, count()):
+            if not ledger.take_record(name):
+                break
+        failures = receipt.failures
+        if mark and mark[0] not in ledger.index and self._permit.exists():
+            suspect, parent = mark
+            stamp = CheckpointFile(ledger.folder, suspect).stamp()
+            if verdict := self._lost_workers.verdict(suspect, stamp, parent):
+                failures[suspect] = verdict
+            else:
+                runs.remove(suspect)
+                self._backlog.isolate(suspect)
+        ledger.fail(failures)
+        self._backlog.finish([run for run in runs if ledger.is_settled(run)], receipt.seconds)
+        self._backlog.put_back([run for run in runs if not ledger.is_settled(run)])
+
+    def _receipt(self, future: Future[Any]) -> Receipt | None:
+        """None if the worker is gone. The records and the mark still tell what happened."""
+        receipt: Receipt | None = None
+        try:
+            with scheduler_at_stake(self._client), suppress(KilledWorker, TimeoutError):
+                receipt = future.result(timeout=_WIND_DOWN_SECONDS)
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"The cluster cannot run aggsweep's tasks: {error!r}. "
+                "Start its scheduler and workers from the same environment as this command."
+            ) from error
+        return receipt

@@ -1,0 +1,67 @@
+"""One invocation's account of a locked store: what is recorded, and what has failed."""
+
+from collections.abc import Iterable, Mapping
+from itertools import count
+
+from aggsweep.store.checkpoints import checkpointed
+from aggsweep.store.folder import Folder
+from aggsweep.store.records.index import RecordIndex
+
+
+class Ledger:
+    def __init__(self, folder: Folder) -> None:
+        self.folder = folder
+        self.index = RecordIndex(folder)
+        self.failures = folder.failures()
+        self._saved_failures = dict(self.failures)
+        self._stamps = self._checkpoint_stamps()
+        self.arrivals = 0  # rises with each record and each failure
+        self._invocation = ""
+        self._numbers = count()
+
+    def begin(self) -> None:
+        """Make the first changes to the store."""
+        self.folder.start_store()
+        self._invocation = self.folder.begin_invocation()
+        for name in list(self.index.damaged):
+            self.index.set_aside(name)
+
+    def new_name(self) -> str:
+        return f"{self._invocation}-{next(self._numbers)}"
+
+    def is_settled(self, run_id: str) -> bool:
+        """Whether there is nothing more to do for a run."""
+        return run_id in self.index or run_id in self.failures
+
+    def take_record(self, name: str) -> bool:
+        """Take in a record, if a worker has written it."""
+        if not (self.folder.records / name).exists():
+            return False
+        self.index.add(name)
+        self.arrivals += 1
+        return True
+
+    def fail(self, reasons: Mapping[str, str]) -> None:
+        self.failures |= reasons
+        self.arrivals += len(reasons)
+
+    def forget_failures(self, run_ids: Iterable[str]) -> None:
+        for run_id in run_ids:
+            self.failures.pop(run_id, None)
+
+    def save(self) -> None:
+        """Write the failures down, and drop what finished runs have left behind."""
+        self.forget_failures([run_id for run_id in self.failures if run_id in self.index])
+        if self.failures != self._saved_failures:
+            self.folder.save_failures(self.failures)
+            self._saved_failures = dict(self.failures)
+        for run_id, checkpoint in checkpointed(self.folder).items():
+            if run_id in self.index:
+                checkpoint.remove()
+
+    @property
+    def progressed(self) -> bool:
+        return bool(self.arrivals or self._checkpoint_stamps().items() - self._stamps.items())
+
+    def _checkpoint_stamps(self) -> dict[str, int]:
+        return {run_id: saved.stamp() for run_id, saved in checkpointed(self.folder).items()}

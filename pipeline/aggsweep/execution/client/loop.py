@@ -1,0 +1,77 @@
+"""The client's loop, which keeps a cluster at work on a source's runs and the user informed."""
+
+import time
+
+from distributed import Client
+
+from aggsweep.execution.client.backlog import Backlog
+from aggsweep.execution.client.dispatch import Dispatcher
+from aggsweep.execution.client.ledger import Ledger
+from aggsweep.execution.client.progress import ProgressDisplay
+from aggsweep.execution.cluster import Cluster, Work
+from aggsweep.runs.source import RunSource
+
+_TURN_SECONDS = 0.1
+_FILLING_TURN_SECONDS = 0.01  # while workers are arriving
+_TEND_SECONDS = 1.0
+
+
+class ClientLoop:
+    """Call `turn` until no run is `left`, and always `close` it."""
+
+    def __init__(
+        self,
+        source: RunSource,
+        ledger: Ledger,
+        cluster: Cluster,
+        client: Client,
+        time_limit: float | None = None,
+    ) -> None:
+        self._source, self._ledger, self._cluster = source, ledger, cluster
+        self._backlog = Backlog()
+        self._ask_source()
+        self._dispatcher = Dispatcher(client, source, ledger, self._backlog, time_limit)
+        self._workers = self._dispatcher.workers
+        self._display = ProgressDisplay()
+        self._next_turn = self._next_tending = 0.0
+
+    @property
+    def left(self) -> int:
+        return self._backlog.left
+
+    @property
+    def seconds_left(self) -> float:
+        return self._backlog.seconds_left / max(self._workers.threads, 1)
+
+    def turn(self) -> None:
+        """Wait for a task to come back, though not for long, and send more."""
+        backlog, workers = self._backlog, self._workers
+        self._dispatcher.receive(max(self._next_turn - time.monotonic(), 0))
+        if not backlog.has_waiting and self._ledger.arrivals > self._arrivals_when_asked:
+            self._ask_source()
+        if backlog.left:
+            if time.monotonic() > self._next_tending or workers.is_filling:
+                workers.update()
+            if time.monotonic() > self._next_tending:
+                work = Work(backlog.left, backlog.seconds_left, workers.count)
+                self._display.tell(self._cluster.tend(work))
+                self._next_tending = time.monotonic() + _TEND_SECONDS
+            self._dispatcher.send()
+            self._display.show(backlog, workers)
+        pause = _FILLING_TURN_SECONDS if workers.is_filling else _TURN_SECONDS
+        self._next_turn = time.monotonic() + pause
+
+    def turn_if_due(self) -> None:
+        """A turn for a caller that has other work, and so must not wait."""
+        if time.monotonic() > self._next_turn:
+            self.turn()
+
+    def close(self) -> None:
+        try:
+            self._dispatcher.wind_down()
+        finally:
+            self._display.close()
+
+    def _ask_source(self) -> None:
+        self._arrivals_when_asked = self._ledger.arrivals
+        self._backlog.add(self._source.wanted(self._ledger.is_settled))

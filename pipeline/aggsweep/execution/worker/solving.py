@@ -1,0 +1,154 @@
+"""Solve the runs of a task, and record them in the store."""
+
+import fcntl
+import os
+import pickle
+import socket
+import time
+from contextlib import suppress
+from functools import cache
+from itertools import count
+from pathlib import Path
+
+from aggsolver import solve
+from aggsolver.compilation import compile_all, is_compiled
+from aggsolver.solving import Progress
+from aggsweep.errors import InputError
+from aggsweep.execution.worker.task import Receipt, Task
+from aggsweep.runs.spec import RunSpec
+from aggsweep.store.checkpoints import CheckpointFile
+from aggsweep.store.files import explaining_failure
+from aggsweep.store.folder import Folder, versions
+from aggsweep.store.records.format import RECORD_BYTES, RECORD_SECONDS
+from aggsweep.store.records.result import Result
+from aggsweep.store.records.writer import RecordWriter
+
+_CHECKPOINT_SECONDS = 5.0
+_CHECKPOINT_SHARE = 0.05  # at most this share of a run's time goes to writing checkpoints
+_TASK_SECONDS = (
+    1.5 * RECORD_SECONDS
+)  # after this, a task that was underestimated hands the rest back
+_MARK_BYTES = 512
+
+
+class _Stopped(Exception):
+    pass
+
+
+class _OverTime(Exception):
+    pass
+
+
+def solve_task(pickled: bytes) -> Receipt:
+    """The task comes pickled, so that Dask neither searches it nor loads it on the scheduler."""
+    task: Task = pickle.loads(pickled)
+    if task.version != versions()["aggsweep"]:  # the client is about to refuse this worker
+        return Receipt()
+    with explaining_failure(task.store):
+        try:
+            mark = task.mark.open("xb", buffering=0)
+        except FileExistsError:  # Dask repeats a lost worker's task, but that is for us to decide
+            return Receipt()
+        with mark:
+            return _TaskInHand(task, mark.fileno()).solve_all()
+
+
+@cache
+def _load_solver(lock: Path) -> None:
+    """On another kind of processor than the client's, one worker compiles while the rest wait."""
+    if not is_compiled():
+        with lock.open("a") as file:
+            with suppress(OSError):  # without locks they all compile, which only wastes time
+                fcntl.flock(file, fcntl.LOCK_EX)
+            if not is_compiled():
+                compile_all()
+    compile_all()
+
+
+class _TaskInHand:
+    def __init__(self, task: Task, mark: int) -> None:
+        self._task, self._mark = task, mark
+        self._folder = Folder(task.store)
+        self._parent = f"{socket.gethostname()}:{os.getppid()}"
+        self._names = map(task.record_name, count())
+        self._writer: RecordWriter | None = None
+        self._failures: dict[str, str] = {}
+        self._permitted_until = 0.0
+        self._set_mark(next(iter(task.specs)))
+        _load_solver(task.permit.with_name("compiling"))
+        self._began = time.monotonic()
+
+    def solve_all(self) -> Receipt:
+        with suppress(_Stopped):
+            for run_id, spec in self._task.specs.items():
+                is_full = self._writer is not None and self._writer.bytes >= RECORD_BYTES
+                if is_full or self._is_overdue() or not self._is_permitted():
+                    break
+                self._set_mark(run_id)
+                if result := self._result_or_failure(run_id, spec):
+                    self._writer = self._writer or RecordWriter(self._folder, next(self._names))
+                    self._writer.add(result, spec.to_dict())
+        self._commit()
+        self._set_mark("")
+        return Receipt(self._failures, time.monotonic() - self._began)
+
+    def _result_or_failure(self, run_id: str, spec: RunSpec) -> Result | None:
+        try:
+            return self._result(run_id, spec)
+        except (_Stopped, InputError):  # a store that cannot be written is no run's failure
+            raise
+        except Exception as error:
+            kind = "" if isinstance(error, _OverTime) else f"{type(error).__name__}: "
+            self._failures[run_id] = f"{kind}{error}"[:2000]
+            return None
+
+    def _result(self, run_id: str, spec: RunSpec) -> Result:
+        file = CheckpointFile(self._folder, run_id)
+        checkpoint, spent = file.load(spec.identity) if file.stamp() else (None, 0.0)
+        began = time.monotonic() - spent
+        due = time.monotonic() + _CHECKPOINT_SECONDS
+        limit = self._task.time_limit
+
+        def monitor(progress: Progress) -> None:
+            nonlocal due
+            now = time.monotonic()
+            stopped, over = not self._is_permitted(), limit is not None and now - began > limit
+            with explaining_failure(self._task.store):
+                if self._is_overdue():  # finished runs do not wait for a long one
+                    self._commit()
+                if stopped or over or now > due:
+                    file.save(spec.identity, progress.checkpoint(), now - began)
+                    cost = time.monotonic() - now
+                    due = now + max(_CHECKPOINT_SECONDS, cost / _CHECKPOINT_SHARE)
+            if stopped:
+                raise _Stopped
+            if over:
+                raise _OverTime(
+                    f"It exceeded the time limit of {limit:g} s, at t = {progress.time:.4g}. "
+                    "With a higher limit it goes on from there."
+                )
+
+        arguments = spec.problem(), spec.N, spec.times, spec.method, spec.tolerance
+        solution = solve(*arguments, monitor=monitor, resume=checkpoint)
+        return Result.measured(run_id, solution, time.monotonic() - began)
+
+    def _commit(self) -> None:
+        if self._writer is not None:
+            self._writer.commit()
+            self._writer = None
+
+    def _set_mark(self, run_id: str) -> None:
+        text = run_id and f"{run_id} {self._parent}"
+        os.pwrite(self._mark, text.encode().ljust(_MARK_BYTES), 0)
+
+    def _is_overdue(self) -> bool:
+        return time.monotonic() - self._began > _TASK_SECONDS
+
+    def _is_permitted(self) -> bool:
+        if time.monotonic() > self._permitted_until:
+            try:
+                self._task.permit.read_bytes()  # opening, unlike stat, passes an NFS cache
+            except OSError:
+                return False
+            self._permitted_until = time.monotonic() + 0.2
+        return True

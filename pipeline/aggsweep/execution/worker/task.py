@@ -1,0 +1,43 @@
+"""What the client and a worker tell each other."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from aggsweep.runs.spec import RunSpec
+from aggsweep.store.folder import versions
+
+
+@dataclass(frozen=True)
+class Task:
+    """Some runs for one worker to solve. It goes on only while the file `permit` exists.
+
+    Its file `mark` names the run in hand, and so tells the client what a dead worker was doing.
+    """
+
+    store: Path
+    name: str
+    permit: Path
+    specs: dict[str, RunSpec]
+    time_limit: float | None
+    version: str = field(default_factory=lambda: versions()["aggsweep"])
+
+    @property
+    def mark(self) -> Path:
+        return self.permit.with_name(f"{self.name}.mark")
+
+    def record_name(self, number: int) -> str:
+        return f"{self.name}-{number}"
+
+    def take_mark(self) -> tuple[str, str] | None:
+        """The run that a worker was lost in, and the process that had started that worker."""
+        words = self.mark.read_text().split() if self.mark.exists() else []
+        self.mark.unlink(missing_ok=True)
+        return (words[0], words[1]) if words else None
+
+
+@dataclass
+class Receipt:
+    """What a task's records do not tell. Runs neither recorded nor failed are yet to be solved."""
+
+    failures: dict[str, str] = field(default_factory=dict)
+    seconds: float = 0.0

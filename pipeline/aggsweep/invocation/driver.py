@@ -1,0 +1,158 @@
+"""One invocation, from a sweep's definition to a store that is up to date."""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing, suppress
+from typing import Any
+
+from distributed import Client
+
+from aggsweep.definition.grid import Grid
+from aggsweep.definition.sweep import Sweep
+from aggsweep.errors import InputError
+from aggsweep.execution.client.ledger import Ledger
+from aggsweep.execution.client.loop import ClientLoop
+from aggsweep.execution.cluster import Cluster
+from aggsweep.invocation.compiling import compile_once
+from aggsweep.invocation.interruption import Interruption
+from aggsweep.invocation.summary import Summary
+from aggsweep.messages import plural, say
+from aggsweep.store.dataset.derivation import Derivation, GoOn
+from aggsweep.store.dataset.layout import provenance
+from aggsweep.store.folder import Folder
+from aggsweep.store.footprint import check_free_space, estimate_footprint
+from aggsweep.store.status import Status
+
+_DERIVE_EVERY_SECONDS, _SHORTEST_PAUSE = 2.0, 0.2
+_DERIVE_SECONDS = 3.0  # the longest that deriving goes on without a pause
+
+
+def execute(
+    sweep: Sweep,
+    store: str | os.PathLike[str],
+    cluster: Cluster,
+    *,
+    retry_failed: bool = False,
+    time_limit: float | None = None,
+    stop: threading.Event | None = None,
+) -> Summary:
+    """Solve the runs that the store lacks, and bring its dataset up to date.
+
+    Ctrl-C, SIGTERM and `stop` each end it early, with what is finished saved.
+    """
+    began = time.monotonic()
+    folder, attrs, interruption = Folder(store), provenance(sweep.to_dict()), Interruption(stop)
+    with ExitStack() as signals, closing(cluster), folder.locked():
+        if time_limit is not None and not time_limit > 0:
+            raise InputError(f"The time limit must be a positive number of seconds: {time_limit}.")
+        ledger, grid = Ledger(folder), sweep.expand(check=False)
+        if retry_failed:
+            ledger.forget_failures(grid.run_ids)
+        _check_and_announce(grid, ledger)
+        signals.enter_context(interruption.listening())
+        ledger.begin()
+        behind = _Driver(grid, attrs, ledger, cluster, interruption, time_limit).drive()
+        status = Status.of(folder, ledger.index)
+    stopped = bool(interruption and (status.pending or behind))
+    seconds = time.monotonic() - began
+    return Summary(
+        folder.shown, status, seconds, stopped, interruption.signal, ledger.progressed, behind
+    )
+
+
+def _check_and_announce(grid: Grid, ledger: Ledger) -> None:
+    runs = grid.unsettled(ledger.is_settled)
+    check_free_space(ledger.folder.shown, estimate_footprint(grid, runs))
+    grid.check(runs)
+    new, reused = len(runs), sum(run_id in ledger.index for run_id in grid.run_ids)
+    if damaged := len(ledger.index.damaged):
+        say(f"Found {plural(damaged, 'damaged record')}, whose runs count as new.")
+    left = len(ledger.index.places) - reused
+    hint = " (kept until `aggsweep prune`)" if left else ""
+    say(f"Runs: {new:,} new, {reused:,} reused, {left:,} left the grid{hint}.")
+
+
+class _Driver:
+    def __init__(
+        self,
+        grid: Grid,
+        attrs: Mapping[str, Any],
+        ledger: Ledger,
+        cluster: Cluster,
+        interruption: Interruption,
+        time_limit: float | None,
+    ) -> None:
+        self._grid, self._ledger, self._cluster = grid, ledger, cluster
+        self._interruption, self._time_limit = interruption, time_limit
+        # The dataset is laid out before any run is solved, since `status` and `prune` learn the
+        # grid from it.
+        self._derivation = Derivation(ledger.folder, grid, attrs, ledger.index)
+        self._client: Client | None = None
+
+    def drive(self) -> int:
+        """Return by how many points the dataset is left behind the records."""
+        if self._has_runs_left() or self._derivation.behind:
+            compile_once(self._interruption)
+        try:
+            while not self._interruption:
+                if self._has_runs_left():
+                    self._solve()
+                while not self._interruption and self._derive(affordable=math.inf):
+                    pass
+                # Deriving reads every new run, and so may have found a record damaged.
+                if not self._has_runs_left():
+                    break
+        except InputError:
+            with suppress(OSError):
+                self._save_in_haste()
+            raise
+        if self._interruption:
+            self._save_in_haste()
+        return self._derivation.behind
+
+    def _has_runs_left(self) -> bool:
+        return not all(map(self._ledger.is_settled, self._grid.run_ids))
+
+    def _solve(self) -> None:
+        """Keep the workers busy, and derive the dataset from their records meanwhile."""
+        if self._client is None:
+            self._client = self._cluster.connect()
+            if link := self._client.dashboard_link:
+                say(f"Dashboard: {link}")
+        loop = ClientLoop(self._grid, self._ledger, self._cluster, self._client, self._time_limit)
+        derived_at, derived_left, more = 0.0, loop.left, True
+        with closing(loop):
+            while not self._interruption:
+                loop.turn()
+                if not loop.left:
+                    break
+                # Pauses shorten near the end, so that little is left when the workers finish.
+                pause = min(_DERIVE_EVERY_SECONDS, _SHORTEST_PAUSE + loop.seconds_left)
+                if more or (loop.left < derived_left and time.monotonic() > derived_at + pause):
+                    derived_at, derived_left = time.monotonic(), loop.left
+                    more = self._derive(meanwhile=loop.turn_if_due)
+
+    def _derive(
+        self, affordable: float | None = None, meanwhile: Callable[[], None] = lambda: None
+    ) -> bool:
+        deadline = time.monotonic() + _DERIVE_SECONDS
+
+        def go_on() -> bool:
+            meanwhile()
+            return time.monotonic() < deadline and not self._interruption
+
+        return self._advance(go_on, affordable)
+
+    def _advance(self, go_on: GoOn, affordable: float | None) -> bool:
+        self._ledger.save()
+        return self._derivation.advance(self._ledger.failures, go_on, affordable)
+
+    def _save_in_haste(self) -> None:
+        self._ledger.index.refresh()  # a lost worker's last record was never reported
+        deadline = time.monotonic() + _DERIVE_SECONDS
+        while (left := deadline - time.monotonic()) > 0:
+            if not self._advance(lambda: time.monotonic() < deadline, left):
+                break

@@ -1,0 +1,59 @@
+"""The identity of a run. Stores outlive releases, so what is hashed here must never change."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aggsolver.revision import REVISION
+from aggsweep.runs.kinds import Kind
+from aggsweep.runs.parts import Form, Part
+
+
+class Identity(NamedTuple):
+    """The three things that decide a result."""
+
+    trajectory: bytes  # the model and the method, which decide the solution at every time
+    times: bytes  # when that solution is kept
+    revision: int = REVISION  # of the solver
+
+    @property
+    def run_id(self) -> str:
+        """It leaves the revision out, so that a new release reuses the runs of an old one."""
+        return hashlib.sha256(self.trajectory + self.times).hexdigest()[:32]
+
+
+def trajectory_of(digests: Iterable[bytes]) -> bytes:
+    """Join the digests of a run's parts, in the order of `MODEL_KINDS` and then the method's."""
+    return b"".join(digests)
+
+
+def times_digest(times: ArrayLike) -> bytes:
+    return hashlib.sha256(_bytes(times)).digest()
+
+
+def part_digests(kind: Kind, form: Form, rows: ArrayLike) -> list[bytes]:
+    """The digest of the part that each row of numbers makes of a form. An absent part has none."""
+    words = re.findall(r"\w+|\S", form.formula.replace("**", "^"))
+    header = json.dumps([form.type, form.names, words]).encode()
+    of_form = hashlib.sha256(header + _bytes(form.x) + _bytes(form.density)).digest()
+    data, size = _bytes(rows), 8 * len(form.names)
+    digests = [
+        hashlib.sha256(of_form + data[row * size : (row + 1) * size]).digest()
+        for row in range(np.shape(rows)[0])
+    ]
+    if kind.is_absent is None:
+        return digests
+    # Such a digest has no fixed place among the others, so the kind's name goes with it.
+    return [
+        b"" if kind.is_absent(Part(form, tuple(row))) else kind.name.encode() + digest
+        for row, digest in zip(np.asarray(rows).tolist(), digests, strict=True)
+    ]
+
+
+def _bytes(numbers: ArrayLike) -> bytes:
+    return np.asarray(np.add(numbers, 0.0), dtype="<f8").tobytes()  # adding 0 turns -0 into 0

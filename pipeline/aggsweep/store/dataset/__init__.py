@@ -1,0 +1,1 @@
+"""The view of a store: the dataset that xarray opens, derived from the records."""

@@ -1,0 +1,71 @@
+"""Finding one point of a dataset by its parameters."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from aggsweep.errors import InputError, unknown
+
+
+def parameters_of(dataset: xr.Dataset) -> dict[str, NDArray[Any]]:
+    """Every parameter, the swept ones first, as arrays that broadcast to the sweep's shape."""
+    points = dataset["run_id"]
+    names = dict.fromkeys([*points.dims, *points.coords])
+    swept = {
+        str(name): points[name].values.reshape(
+            [points[name].sizes.get(dim, 1) for dim in points.dims]
+        )
+        for name in names
+    }
+    return swept | {name: np.array(value) for name, value in fixed_parameters(dataset).items()}
+
+
+def fixed_parameters(dataset: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(dataset.attrs["fixed"]))
+
+
+def parameters_at(
+    parameters: Mapping[str, NDArray[Any]], shape: tuple[int, ...], point: int
+) -> dict[str, Any]:
+    return {name: np.broadcast_to(values, shape).item(point) for name, values in parameters.items()}
+
+
+def find_point(dataset: xr.Dataset, run_ids: NDArray[Any], wanted: Mapping[str, Any]) -> int:
+    """The flat point with the wanted values. What does not change the run may be left out."""
+    parameters = parameters_of(dataset)
+    chosen = np.ones(dataset["run_id"].shape, dtype=bool)
+    for name, value in wanted.items():
+        if name not in parameters:
+            raise InputError(f"open_run: {unknown('parameter', name, parameters)}")
+        chosen &= _matches(name, parameters[name], value)
+    points = np.flatnonzero(chosen)
+    if not len(points):
+        raise InputError(f"open_run: no point has {as_keywords(wanted)} together.")
+    if len(set(run_ids[points])) > 1:
+        dims = zip(dataset["run_id"].dims, np.nonzero(chosen), strict=True)
+        missing = ", ".join(str(dim) for dim, indices in dims if np.ptp(indices))
+        raise InputError(f"open_run: {len(points):,} points match. Give also: {missing}.")
+    return int(points[0])
+
+
+def as_keywords(parameters: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value!r}" for name, value in parameters.items())
+
+
+def _matches(name: str, values: NDArray[Any], value: Any) -> NDArray[np.bool_]:
+    if np.size(value) != 1:
+        raise InputError(f"open_run: {name} must be one value. It opens one run at a time.")
+    value = np.asarray(value).item()
+    known = list(dict.fromkeys(values.reshape(-1).tolist()))
+    if value in known:
+        return np.asarray(values == value)
+    if isinstance(value, int | float) and values.dtype.kind in "fi":
+        nearest = min(known, key=lambda candidate: abs(candidate - value))
+        if np.isclose(nearest, value, rtol=1e-9, atol=0):
+            return np.asarray(values == nearest)
+        raise InputError(f"open_run: the sweep has no {name}={value!r}. The nearest is {nearest}.")
+    raise InputError(f"open_run: {unknown(name, str(value), map(str, known))}")

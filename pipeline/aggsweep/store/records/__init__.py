@@ -1,0 +1,1 @@
+"""The facts of a store: immutable records of finished runs."""

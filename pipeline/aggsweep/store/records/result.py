@@ -1,0 +1,93 @@
+"""What is kept of one finished run."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from aggsolver import Solution
+from aggsolver.arrays import Floats
+from aggsolver.cells import Cells
+from aggsolver.diagnostics import measure
+from aggsolver.diagnostics.quantities import QUANTITIES
+from aggsweep.runs.spec import RunSpec
+
+
+@dataclass(frozen=True)
+class Quantities:
+    """The diagnostics that results hold, in order, each with its attributes.
+
+    A text quantity has `labels` among its attributes, and is kept as an index into them.
+    """
+
+    series: dict[str, dict[str, Any]]
+    scalars: dict[str, dict[str, Any]]
+
+    @classmethod
+    def current(cls) -> Self:
+        series: dict[str, dict[str, Any]] = {}
+        scalars: dict[str, dict[str, Any]] = {}
+        for name, quantity in QUANTITIES.items():
+            labels = {"labels": list(quantity.labels)} if quantity.labels else {}
+            kind = series if quantity.over_time else scalars
+            kind[name] = {"long_name": quantity.long_name, **labels}
+        return cls(series, scalars | {"solve_seconds": {"long_name": "time to solve (s)"}})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """A run's cells, and the diagnostics that were known when it was solved."""
+
+    id: str
+    times: Floats
+    cells: Cells
+    extent: tuple[float, float]  # of the mass, over all times
+    final_speed: float
+    quantities: Quantities
+    series: Floats  # (quantity, time)
+    scalars: Floats
+
+    @classmethod
+    def measured(cls, run_id: str, solution: Solution, seconds: float) -> Self:
+        quantities = Quantities.current()
+        values: dict[str, Any] = {**measure(solution), "solve_seconds": seconds}
+        scalars = [
+            attrs["labels"].index(values[name]) if "labels" in attrs else values[name]
+            for name, attrs in quantities.scalars.items()
+        ]
+        (a, b), (left, right) = solution.problem.initial.support, solution.cells.occupied_ends()
+        return cls(
+            id=run_id,
+            times=solution.times,
+            cells=solution.cells,
+            extent=(
+                float(np.fmin.reduce(left, initial=a)),
+                float(np.fmax.reduce(right, initial=b)),
+            ),
+            final_speed=solution.final_speed,
+            quantities=quantities,
+            series=np.array([values[name] for name in quantities.series], dtype=float),
+            scalars=np.array(scalars, dtype=float),
+        )
+
+    def recorded_values(self) -> dict[str, Any]:
+        values: dict[str, Any] = dict(zip(self.quantities.series, self.series, strict=True))
+        scalars = zip(self.quantities.scalars.items(), self.scalars.tolist(), strict=True)
+        for (name, attrs), value in scalars:
+            values[name] = attrs["labels"][int(value)] if "labels" in attrs else value
+        return values
+
+    def solution(self, spec: RunSpec) -> Solution:
+        """The solution again, without solving."""
+        values = self.recorded_values()
+        return Solution(
+            problem=spec.problem(),
+            method=spec.method,
+            tolerance=spec.tolerance,
+            times=self.times,
+            cells=self.cells,
+            steps=int(values["steps"]),
+            aggregation_time=values["aggregation_time"],
+            reliable_until=values["reliable_until"],
+            final_speed=self.final_speed,
+        )

@@ -1,0 +1,113 @@
+"""Writing a record."""
+
+import math
+import uuid
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from aggsolver.arrays import Floats
+from aggsolver.cells import ParticleCells
+from aggsweep.store import files
+from aggsweep.store.folder import FORMAT, FORMAT_KEY, Folder, versions
+from aggsweep.store.records.format import ARRAYS, SPECS, checksum, chunk_file
+from aggsweep.store.records.result import Result
+from aggsweep.store.zarr_format import METADATA, Array, group_metadata
+
+_RECENT_SPECS = 16
+
+
+class RecordWriter:
+    """Gathers runs with the same output times aside, and makes them a record all at once."""
+
+    def __init__(self, folder: Folder, name: str, made_by: Mapping[str, str] | None = None) -> None:
+        self._target = folder.records / name
+        self._aside = folder.scratch / uuid.uuid4().hex
+        self._aside.mkdir()
+        self._made_by = made_by or versions()
+        self._shapes: dict[str, tuple[int, ...]] = {}
+        self._listed: dict[str, list[Any]] = defaultdict(list)
+        self._specs: list[Mapping[str, Any]] = []
+
+    @property
+    def bytes(self) -> int:
+        return 8 * sum(map(math.prod, self._shapes.values()))
+
+    def add(self, result: Result, spec: Mapping[str, Any]) -> None:
+        if not self._specs:
+            self._quantities = result.quantities
+            self._append("time", result.times)
+        cells = result.cells
+        cell_mass = cells.cell_mass if isinstance(cells, ParticleCells) else None
+        blocks = {"edges": cells.edges.T}
+        if cell_mass is None:
+            blocks["densities"] = cells.densities.T
+        blocks |= {"series": result.series[None], "scalars": result.scalars[None]}
+        for name, block in blocks.items():
+            self._append(name, block)
+        entry = {
+            "id": result.id,
+            "N": cells.edges.shape[1] - 1,
+            "cell_mass": cell_mass,
+            "extent": result.extent,
+            "final_speed": result.final_speed if math.isfinite(result.final_speed) else None,
+            "reliable": not math.isfinite(result.recorded_values()["reliable_until"]),
+            "checksum": checksum(*blocks.values()),
+        }
+        for key, value in entry.items():
+            self._listed[key].append(value)
+        self._specs.append(spec)
+
+    def _append(self, name: str, block: Floats) -> None:
+        if name not in self._shapes:
+            (self._aside / name).mkdir()
+        with (self._aside / chunk_file(name)).open("ab") as file:
+            file.write(np.ascontiguousarray(block, "<f8").data)
+        self._shapes[name] = (self._shapes.get(name, (0,))[0] + len(block), *block.shape[1:])
+
+    def commit(self) -> None:
+        """Flush everything, and only then give the record its name."""
+        arrays = {}
+        sizes = {}
+        contents = {SPECS: files.to_json(_columns(self._specs))}
+        for name, shape in self._shapes.items():
+            dims, long_name = ARRAYS[name]
+            arrays[name] = Array(dims, shape, shape, {"long_name": long_name}, compressed=False)
+            contents[f"{name}/{METADATA}"] = files.to_json(arrays[name].metadata())
+            sizes[chunk_file(name)] = 8 * math.prod(shape)
+            files.flush(self._aside / chunk_file(name))
+        attrs = {
+            FORMAT_KEY: FORMAT,
+            "versions": self._made_by,
+            "quantities": asdict(self._quantities),
+            "runs": self._listed,
+            "file_sizes": sizes | {name: len(content) for name, content in contents.items()},
+        }
+        contents[METADATA] = files.to_json(group_metadata(attrs, arrays))
+        for name, content in contents.items():
+            files.write(self._aside / name, content)
+        for name in (*arrays, "."):
+            files.flush_folder(self._aside / name)
+        self._aside.rename(self._target)
+        files.flush_folder(self._target.parent)
+
+
+def _columns(specs: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, list[Any]]]:
+    """Each value once, since runs share most of their spec, which may hold a whole data file.
+
+    A run that lacks a key, as it does for an absent part, has the value None there.
+    """
+    columns = {}
+    for key in dict.fromkeys(key for spec in specs for key in spec):
+        values: list[Any] = []
+        of_run = []
+        for value in (spec.get(key) for spec in specs):
+            recent = max(len(values) - _RECENT_SPECS, 0)
+            if value not in values[recent:]:
+                values.append(value)
+            of_run.append(values.index(value, recent))
+        columns[key] = {"values": values, "of_run": of_run}
+    return columns

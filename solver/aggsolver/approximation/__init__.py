@@ -1,0 +1,1 @@
+"""Checked piecewise polynomials, by which any function reaches compiled code as mere numbers."""

@@ -1,0 +1,6 @@
+"""Formulas: parsed against an allow-list, evaluated with NumPy, and never given to `eval`."""
+
+from aggsolver.formulas.expression import Expression
+from aggsolver.formulas.operations import RESERVED
+
+__all__ = ["RESERVED", "Expression"]

@@ -1,0 +1,56 @@
+"""A formula as a function of its variables."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aggsolver.arrays import Floats, require_number
+from aggsolver.formulas.derivatives import value_and_slope
+from aggsolver.formulas.operations import CONSTANTS
+from aggsolver.formulas.parsing import names_in, parse, refusal, unknown
+
+
+class Expression:
+    """A formula in `variables`, called with them in order. `^` and `**` both mean power."""
+
+    def __init__(
+        self,
+        text: str,
+        variables: Sequence[str] = ("x",),
+        parameters: Mapping[str, float] | None = None,
+    ) -> None:
+        given = parameters or {}
+        names = self.names(text) - set(variables)
+        for name in sorted(names):
+            if name not in given:
+                raise refusal(text, unknown("name", name, [*variables, *given, *CONSTANTS]))
+            require_number(f"The parameter {name}", given[name])
+        self.text = text
+        self.variables = tuple(variables)
+        self.parameters = {name: float(given[name]) for name in sorted(names)}
+        self._known = {name: np.float64(value) for name, value in self.parameters.items()}
+        if not variables and not np.isfinite(self()):
+            raise refusal(text, f"its value is {self()}. It must be a finite number.")
+
+    @staticmethod
+    def names(text: str) -> frozenset[str]:
+        """The variables and parameters that a formula mentions."""
+        return frozenset(names_in(parse(text)))
+
+    def __call__(self, *values: ArrayLike) -> Floats:
+        return self._evaluate(values, None)[0]
+
+    def derivative(self, *values: ArrayLike) -> Floats:
+        """The exact derivative by the last variable."""
+        return self._evaluate(values, self.variables[-1])[1]
+
+    def _evaluate(self, values: Sequence[ArrayLike], by: str | None) -> tuple[Floats, Floats]:
+        arrays = {n: np.asarray(v, float) for n, v in zip(self.variables, values, strict=True)}
+        zero = np.zeros(np.broadcast_shapes(*(array.shape for array in arrays.values())))
+        with np.errstate(all="ignore"):
+            value, slope = value_and_slope(parse(self.text), self._known | arrays, by)
+        return zero + value, zero if slope is None else zero + slope
+
+    def __repr__(self) -> str:
+        return f"Expression({self.text!r}, {self.variables}, {self.parameters})"

@@ -1,0 +1,153 @@
+"""What every method declares and provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic
+
+import numpy as np
+
+from aggsolver.arrays import Floats
+from aggsolver.cells import Cells
+from aggsolver.errors import ModelError, SolverError, suggestion
+from aggsolver.methods.state import (
+    Checkpoint,
+    S,
+    packed,
+    require_same,
+    unpack_arrays,
+    unpacked_state,
+)
+from aggsolver.problem import Problem
+from aggsolver.revision import REVISION
+from aggsolver.solution import Solution
+
+# A field may be about to change, however still it is now. So with a field, no step is longer than
+# this share of the time so far, or of `Run.early_time` if that is more.
+FIELD_STEP = 1 / 128
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a method is asked to solve."""
+
+    problem: Problem
+    N: int
+    times: Floats
+    tolerance: float
+
+    @property
+    def final_time(self) -> float:
+        return float(self.times[-1])
+
+    @property
+    def early_time(self) -> float:
+        return min(1.0, self.final_time)
+
+
+METHODS: dict[str, type["Method[Any]"]] = {}
+
+
+class Method(ABC, Generic[S]):
+    """A subclass is a numerical method, and an instance is that method at work on one run.
+
+    Only `state` and `outputs` carry over from step to step. So the result does not depend on where
+    a run pauses, and a checkpoint of the two lets it go on to the same bits.
+    """
+
+    name: ClassVar[str]
+    order: ClassVar[int]  # the L¹ error of a smooth solution falls like N to minus this power
+    abilities: ClassVar[frozenset[str]] = frozenset()  # the demands of problems that it meets
+    uses_tolerance: ClassVar[bool]
+    cells_type: ClassVar[type[Cells]]
+
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        super().__init_subclass__()
+        if name is not None:
+            cls.name, METHODS[name] = name, cls
+
+    def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
+        self.run = run
+        (self.species,) = run.problem.species
+        self.state = self.initial_state()
+        self.outputs = {
+            name: np.zeros((run.times.size, now.size)) for name, now in self.output_now().items()
+        }
+        if resume is None:
+            for name, now in self.output_now().items():
+                self._outputs_so_far()[name][:] = now
+        else:
+            require_same(resume, "run", self._arguments())
+            self.state = unpacked_state(resume, self.state, run.final_time)
+            unpack_arrays(resume, "outputs", self._outputs_so_far())
+
+    @abstractmethod
+    def initial_state(self) -> S: ...
+
+    @abstractmethod
+    def output_now(self) -> dict[str, Floats]:
+        """The arrays of the state that are kept at each output time."""
+
+    @abstractmethod
+    def advance(self, steps: int) -> Solution | None:
+        """Take up to so many steps, and fill the outputs that they pass. None means unfinished."""
+
+    @classmethod
+    @abstractmethod
+    def stepping_seconds(cls, N: int, final_time: float, tolerance: float) -> float:
+        """Roughly how long one core takes for the steps of a problem like the paper's."""
+
+    @classmethod
+    def estimated_seconds(cls, N: int, final_time: float, tolerance: float, outputs: int) -> float:
+        """The same, with setting the run up and measuring its outputs."""
+        return 2e-3 + cls.stepping_seconds(N, final_time, tolerance) + 5e-8 * N * outputs
+
+    @classmethod
+    def can_solve(cls, problem: Problem) -> bool:
+        return all(demand.ability in cls.abilities for demand in problem.demands())
+
+    def checkpoint(self) -> Checkpoint:
+        state, outputs = self.state._asdict(), self._outputs_so_far()
+        return packed(run=self._arguments(), state=state, outputs=outputs)
+
+    def solution(self, cells: Cells, reliable_until: float) -> Solution:
+        return Solution(
+            problem=self.run.problem,
+            method=self.name,
+            tolerance=self.run.tolerance,
+            times=self.run.times,
+            cells=cells,
+            steps=self.state.steps,
+            aggregation_time=float(self.state.aggregation_time),
+            reliable_until=float(reliable_until),
+            final_speed=float(self.state.final_speed),
+        )
+
+    def failure(self, cause: str, remedy: str) -> SolverError:
+        return SolverError(
+            f"The method {self.name!r} stopped at t = {self.state.time:.6g} on its way to "
+            f"t = {self.run.final_time:g}: {cause}. {remedy}."
+        )
+
+    def rows_reached(self) -> int:
+        """How many output times the state has reached."""
+        return int(self.run.times.searchsorted(self.state.time, side="right"))
+
+    def _outputs_so_far(self) -> dict[str, Floats]:
+        return {name: rows[: self.rows_reached()] for name, rows in self.outputs.items()}
+
+    def _arguments(self) -> dict[str, Any]:
+        run = self.run
+        settings = {"method": self.name, "N": run.N, "tolerance": run.tolerance, "times": run.times}
+        return {"revision": REVISION, **settings}
+
+
+def method_for(problem: Problem, name: str) -> type[Method[Any]]:
+    """The method of that name. Raises `ModelError` if it is unknown or cannot solve the problem."""
+    if name not in METHODS:
+        hint = suggestion(str(name), METHODS)
+        raise ModelError(f"The method {name!r} is unknown.{hint} Known: {', '.join(METHODS)}.")
+    for ability, refusal in problem.demands():
+        if ability not in METHODS[name].abilities:
+            others = [repr(other) for other, each in METHODS.items() if each.can_solve(problem)]
+            raise ModelError(refusal.format(method=repr(name), others=", ".join(others)))
+    return METHODS[name]

@@ -1,0 +1,186 @@
+"""Set the compiled integrator up for a run, and decide when that run must stop."""
+
+import math
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from aggsolver.arrays import Curve, Floats
+from aggsolver.cells import ParticleCells
+from aggsolver.jit.lanes import zeros
+from aggsolver.kernels import Kernel
+from aggsolver.limits import MAX_STEPS
+from aggsolver.methods.base import FIELD_STEP, Method, Run
+from aggsolver.methods.particles import stepping
+from aggsolver.methods.particles.callback import OtherTerms
+from aggsolver.methods.particles.rosenbrock import ORDER, new_step
+from aggsolver.methods.particles.state import ParticleState
+from aggsolver.methods.particles.velocity import Scheme, build_system, update_velocity
+from aggsolver.methods.state import Checkpoint
+from aggsolver.solution import AGGREGATED, Solution
+from aggsolver.species import Species
+from aggsolver.sums import LOOSEST, TIGHTEST, Summand
+from aggsolver.terms.interaction import check_kernel
+
+_MAX_UNCERTAINTY = 1e-3  # as a share of the kernel's width
+# A run that has not aggregated stops after this many times its first step. Near 1e27 times, the
+# rounding of the slacks would outweigh the slowest drift.
+_LONGEST = 1e22
+
+
+class ParticleMethod(Method[ParticleState]):
+    uses_tolerance = True
+    cells_type = ParticleCells
+    scheme: ClassVar[Scheme]
+
+    @staticmethod
+    @abstractmethod
+    def summand(kernel: Kernel, reach: float) -> Curve:
+        """The function of distance that the velocity sums."""
+
+    @staticmethod
+    @abstractmethod
+    def plain_velocity(species: Species, t: float, cells: ParticleCells) -> Floats:
+        """ẋ in plain NumPy, at a cost of O(N²). This is what the compiled velocity must equal."""
+
+    def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
+        super().__init__(run, resume)
+        self.system, self._other_terms = build_system(self.species, self.scheme, run.N), None
+        if self.species.other_terms:
+            at, particles = self.system.at, run.N + 1
+            self._other_terms = OtherTerms(self.species, at.x[:particles], at.V[:particles])
+            self.system = self.system._replace(other_terms=self._other_terms.address)
+        self._step = new_step(self.state.x, self.state.s)
+        self._plan()
+
+    @classmethod
+    def stepping_seconds(cls, N: int, final_time: float, tolerance: float) -> float:
+        steps = (60 + 30 * math.log1p(final_time)) * (1e-6 / tolerance) ** (1 / ORDER)
+        return float(steps * max(N / 300, 1) ** 0.3 * (2e-6 + 8e-8 * N))
+
+    def initial_state(self) -> ParticleState:
+        initial, run = self.species.initial, self.run
+        x, s = zeros(run.N + 1), zeros(run.N)
+        x[:] = initial.quantiles(run.N) - initial.support[0]
+        # The density is at most M, so a slack below 0 is rounding.
+        s[:] = np.maximum(np.diff(x) - self.species.block_length / run.N, 0)
+        # The kernel is approximated as far as errors, or else growth, may take the particles.
+        reach = 2 * initial.length
+        if run.problem.is_bounded:
+            left, right = run.problem.bounds
+            reach = (right - left) * (1 + 1e-4 + 30 * run.tolerance)
+        aggregation_time = 0.0 if x[-1] <= self._aggregated_length() else math.nan
+        return ParticleState(x, s, reach, self._first_step(), aggregation_time)
+
+    def output_now(self) -> dict[str, Floats]:
+        return {"positions": self.state.x}
+
+    def velocity(self) -> Floats:
+        """ẋ now, as the integrator computes it."""
+        at, N = self.system.at, self.run.N
+        at.x[: N + 1], at.s[:N] = self.state.x, self.state.s
+        update_velocity(self.system, self.sums, self.state.time)
+        return at.velocity[: N + 1].copy()
+
+    def advance(self, steps: int) -> Solution | None:
+        control = self._control
+        equations = self.system, self.sums, self._error_sums
+        outputs = self.run.times, self.outputs["positions"], self.rows_reached()
+        self.state = state = stepping.advance(
+            *equations, self._step, self.state, control, *outputs, steps
+        )
+        if self._other_terms is not None:
+            self._other_terms.raise_any_failure()
+        if state.time > control.latest and math.isnan(state.aggregation_time):
+            return self._finish(control.latest)
+        if state.time >= self.run.final_time:
+            return self._finish(math.inf)
+        if state.uncertainty > control.max_uncertainty:
+            return self._finish(state.time)
+        if state.x[-1] - state.x[0] > control.widest:
+            if state.reach > 1e12 * self.species.initial.length:
+                raise self.failure("the support has grown without bound", "End earlier")
+            self.state = state._replace(reach=2 * state.reach)
+            self._plan()
+        elif state.time + state.step_size == state.time:
+            if state.step_size > 1e-6 * self._first_step():  # an ordinary step, lost in rounding t
+                return self._finish(state.time)
+            raise self.failure(
+                "the step size vanished",
+                "Lower the tolerance, check that the field is bounded, or end earlier",
+            )
+        elif self._is_hopeless():
+            raise self.failure(
+                f"its steps stay short, and it would need over {MAX_STEPS:,} of them",
+                "End earlier, or raise the tolerance",
+            )
+        return None
+
+    def _aggregated_length(self) -> float:
+        return AGGREGATED * self.species.block_length if self.run.problem.attracts else 0.0
+
+    def _first_step(self) -> float:
+        """A time in which no particle crosses more than a tenth of the smallest cell."""
+        run, speed = self.run, self.species.top_speed
+        return 0.1 * self.species.block_length / run.N / speed if speed else 1e-6 * run.final_time
+
+    def _plan(self) -> None:
+        """Approximate the kernel over the state's reach, and see how long that can be trusted."""
+        run, species, reach = self.run, self.species, self.state.reach
+        kernel = species.interaction.kernel
+        if not species.keeps_support:
+            check_kernel(kernel, reach)
+        summand = Summand(kernel, self.summand, reach)
+        # An error of 1 in every term of the sums could change a velocity by this much.
+        sensitivity = species.initial.mass * species.mobility.in_vacuum
+        if self.scheme.weighs_jumps:
+            sensitivity *= 2 / species.block_length  # the jumps of a block weigh 2M, and not m
+        # A relative error ε in the terms could move a particle by ε times this, over the whole run.
+        furthest = sensitivity * summand.scale * run.final_time
+        tolerance = run.tolerance * species.block_length
+        max_uncertainty = _MAX_UNCERTAINTY * species.interaction.width
+        needed = tolerance / max(furthest, tolerance / LOOSEST)
+        plan = summand.plan(
+            run.N + 1,
+            max(needed, TIGHTEST, kernel.slope_accuracy),
+            harmless=max_uncertainty / furthest if furthest else 0.0,
+            closest=self.system.delta,
+        )
+        drift = sensitivity * plan.error
+        uncertain_from = 0.01 * max_uncertainty / drift if drift else math.inf
+        self.sums = plan.sums()
+        self._error_sums = plan.error_sums() if uncertain_from < run.final_time else self.sums
+        lowest, highest = (end - species.initial.support[0] for end in run.problem.bounds)
+        self._control = stepping.Control(
+            tolerance=max(tolerance, 1e-15 * reach),
+            max_share=FIELD_STEP if species.other_terms else math.inf,
+            early_time=run.early_time,
+            lowest=lowest,
+            highest=highest,
+            aggregated_length=self._aggregated_length(),
+            uncertain_from=uncertain_from,
+            max_uncertainty=max_uncertainty,
+            latest=_LONGEST * self._first_step(),
+            widest=math.inf if run.problem.is_bounded else 0.75 * reach,
+        )
+
+    def _is_hopeless(self) -> bool:
+        """Whether the run is far past the steps that any transient takes, and far from its end."""
+        run, steps = self.run, self.state.steps
+        transient = (100_000 + 10 * run.N) * max(1e-6 / run.tolerance, 1) ** (1 / ORDER)
+        return bool(steps > transient and steps * run.final_time > MAX_STEPS * self.state.time)
+
+    def _finish(self, reliable_until: float) -> Solution:
+        positions = self.outputs["positions"]
+        positions[self.run.times > reliable_until] = np.nan
+        positions += self.species.initial.support[0]
+        ends = positions[self.run.times <= reliable_until, :: self.run.N]
+        coarsest = np.spacing(np.abs(ends).max(initial=0)) / 2e-7  # densities must keep six digits
+        if coarsest > self.system.delta and (np.diff(positions) < coarsest).any():
+            raise self.failure(
+                f"at x = {ends.flat[np.abs(ends).argmax()]:.6g} double precision cannot resolve "
+                "the gaps between the particles",
+                "Shift the data towards x = 0, lower N, or end earlier",
+            )
+        return self.solution(ParticleCells(positions, self.system.w), reliable_until)

@@ -1,0 +1,129 @@
+"""Adaptive steps for the particles, with the outputs and the aggregation time between them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from aggsolver.arrays import Floats
+from aggsolver.jit import compiled, inlined, inner
+from aggsolver.methods.particles.projection import project
+from aggsolver.methods.particles.rosenbrock import (
+    ORDER,
+    Step,
+    accept,
+    attempt,
+    blend_at,
+    discard,
+    mean_move,
+    position,
+    response,
+)
+from aggsolver.methods.particles.state import ParticleState
+from aggsolver.methods.particles.velocity import System, velocity_errors
+from aggsolver.sums import Sums
+
+# Each gap's relative error is bounded too, since a mean over many particles would let the few at
+# a shock pass through each other.
+_GAP_TOLERANCE = 0.5
+# At a shock the error is erratic, so a rejection shortens the next steps by a share that fades.
+_CAUTION, _FADING = 0.3, 0.9
+_MAX_OVERSHOOT = 30  # a step is redone if an output is over so many tolerances from the bounds
+
+
+class Control(NamedTuple):
+    """What limits the steps, and when to hand back to Python."""
+
+    tolerance: float  # as a length
+    max_share: float  # a step is at most this share of t, or of `early_time` if that is more
+    early_time: float
+    lowest: float  # with `highest`, the bounds that the exact positions obey
+    highest: float
+    aggregated_length: float
+    uncertain_from: float  # before this time, the error of the sums cannot matter
+    max_uncertainty: float
+    latest: float  # stop after this time, unless the mass has aggregated
+    widest: float  # stop when the support is longer than this, to approximate the kernel further
+
+
+@compiled
+def advance(
+    system: System,
+    sums: Sums,
+    error_sums: Sums,
+    step: Step,
+    state: ParticleState,
+    control: Control,
+    times: Floats,
+    positions: Floats,
+    row: int,
+    attempts: int,
+) -> ParticleState:
+    """Try up to `attempts` steps, and fill `positions` from `row` on. x and s change in place."""
+    x, s, reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty = state
+    N, final_time = system.N, times[-1]
+    for _ in range(attempts):
+        h = min(step_size, control.max_share * max(t, control.early_time), final_time - t)
+        undecided = np.isnan(aggregation_time)
+        if t + h <= t or x[N] - x[0] > control.widest or (undecided and t > control.latest):
+            break
+        end = final_time if h == final_time - t else t + h
+        in_positions, in_gaps = attempt(system, sums, step, t, h, reach)
+        error = np.maximum(in_positions / control.tolerance, in_gaps / _GAP_TOLERANCE)  # keeps NaN
+        new_uncertainty = uncertainty
+        if undecided and error <= 1 and end > control.uncertain_from:
+            velocity_errors(system, error_sums, step.forcing)
+            new_uncertainty += response(N, step, system.scratch[0])
+            if new_uncertainty > control.max_uncertainty:
+                uncertainty = new_uncertainty
+                break
+        new_row = row
+        while error <= 1 and new_row < times.size and times[new_row] <= end:
+            overshoot = _output(system, step, control, (times[new_row] - t) / h, positions[new_row])
+            if overshoot > _MAX_OVERSHOOT * control.tolerance:
+                error = overshoot / control.tolerance
+            new_row += 1
+        change = 0.85 * error ** (-1 / ORDER) if error < np.inf else 0.0
+        step_size = h * min(max(change, 0.2), 6.0)
+        if not error <= 1:
+            caution = _CAUTION
+            discard(step)
+            continue
+        if undecided and _length(N, step, 1.0) <= control.aggregated_length:
+            aggregation_time = t + h * _crossing(N, step, control.aggregated_length)
+        if end == final_time:
+            final_speed = mean_move(N, step) / h
+        accept(N, step)
+        t, row, uncertainty, steps = end, new_row, new_uncertainty, steps + 1
+        step_size *= 1 - caution
+        caution *= _FADING
+    return ParticleState(
+        x, s, reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty
+    )
+
+
+@inner
+def _output(system: System, step: Step, control: Control, theta: float, x: Floats) -> float:
+    """Fill x after the fraction θ of the step. Return how far it was from the bounds."""
+    blend = blend_at(theta)
+    for i in range(system.N + 1):
+        x[i] = position(step, blend, i)
+    return project(x, system.delta, control.lowest, control.highest, system.scratch)
+
+
+@inlined
+def _length(N: int, step: Step, theta: float) -> float:
+    blend = blend_at(theta)
+    return position(step, blend, N) - position(step, blend, 0)
+
+
+@inlined
+def _crossing(N: int, step: Step, length: float) -> float:
+    """The fraction of the step at which the support has shrunk to `length`."""
+    low, high = 0.0, 1.0
+    while high - low > 1e-14:
+        middle = (low + high) / 2
+        if _length(N, step, middle) <= length:
+            high = middle
+        else:
+            low = middle
+    return high

@@ -1,0 +1,88 @@
+"""The state of a run, and the checkpoints that hold it."""
+
+from collections.abc import Mapping
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aggsolver.errors import ModelError
+
+Checkpoint = dict[str, NDArray[Any]]
+
+
+class State(Protocol):
+    """All that the rest of a run depends on. It holds no outputs, and knows no output times.
+
+    Each method has a NamedTuple of its own, of numbers and arrays, which compiled code can take.
+    """
+
+    @property
+    def time(self) -> float: ...
+    @property
+    def steps(self) -> int: ...
+    @property
+    def aggregation_time(self) -> float: ...
+    @property
+    def final_speed(self) -> float: ...
+    def _asdict(self) -> dict[str, Any]: ...
+
+
+S = TypeVar("S", bound=State)
+
+
+def packed(**groups: Mapping[str, Any]) -> Checkpoint:
+    """Copies of all the values, under keys such as "state.time"."""
+    return {
+        f"{group}.{name}": np.array(value)
+        for group, values in groups.items()
+        for name, value in values.items()
+    }
+
+
+def require_same(checkpoint: Checkpoint, group: str, expected: Mapping[str, Any]) -> None:
+    for name, value in expected.items():
+        if not np.array_equal(_entry(checkpoint, f"{group}.{name}"), value):
+            raise _refusal(f"it differs from this run in its {name}")
+
+
+def unpack_arrays(checkpoint: Checkpoint, group: str, arrays: Mapping[str, NDArray[Any]]) -> None:
+    """Fill the `arrays`. Compiled code checks no bounds, so the shapes must be just the same."""
+    for name, array in arrays.items():
+        array[...] = _entry_like(checkpoint, f"{group}.{name}", array)
+        if not np.isfinite(array).all():
+            raise _refusal(f"its {group}.{name} is not finite")
+
+
+def unpacked_state(checkpoint: Checkpoint, start: S, final_time: float) -> S:
+    """The checkpoint's state, of the same type as `start`, whose arrays it takes over."""
+    arrays = {name: v for name, v in start._asdict().items() if isinstance(v, np.ndarray)}
+    unpack_arrays(checkpoint, "state", arrays)
+    numbers = {
+        name: _entry_like(checkpoint, f"state.{name}", np.asarray(value)).item()
+        for name, value in start._asdict().items()
+        if name not in arrays
+    }
+    if not 0 <= numbers["time"] <= final_time:
+        raise _refusal(f"its time is {numbers['time']:g}, outside the run")
+    return type(start)(**arrays, **numbers)
+
+
+def _entry_like(checkpoint: Checkpoint, key: str, model: NDArray[Any]) -> NDArray[Any]:
+    entry = _entry(checkpoint, key)
+    if (entry.dtype, entry.shape) != (model.dtype, model.shape):
+        raise _refusal(f"its {key} is {entry.dtype}{entry.shape}, not {model.dtype}{model.shape}")
+    return entry
+
+
+def _entry(checkpoint: Checkpoint, key: str) -> NDArray[Any]:
+    if not isinstance(checkpoint, Mapping) or key not in checkpoint:
+        raise _refusal(f"it has no {key}")
+    return np.asarray(checkpoint[key])
+
+
+def _refusal(reason: str) -> ModelError:
+    return ModelError(
+        f"Cannot resume from this checkpoint: {reason}. Give the arguments of the run that made "
+        "it, in the same release, or solve afresh."
+    )

@@ -1,0 +1,34 @@
+"""What every term provides."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from aggsolver.arrays import Floats
+from aggsolver.cells import Cells, GridCells
+from aggsolver.demands import Demand
+from aggsolver.initial import Density
+
+_SAMPLE_CELLS = 256
+
+
+class Term(ABC):
+    """A term needs only its `velocity`. Any method that takes a field then calls that."""
+
+    @abstractmethod
+    def velocity(self, t: float, cells: Cells) -> Floats:
+        """This term's share of U at the edges of the cells, at one time."""
+
+    def top_speed(self, initial: Density) -> float:
+        """The largest size of that share at t = 0."""
+        edges = np.linspace(*initial.support, _SAMPLE_CELLS + 1)
+        start = GridCells(edges, initial((edges[:-1] + edges[1:]) / 2))
+        return float(np.abs(self.velocity(0.0, start)).max())
+
+    @property
+    def keeps_support(self) -> bool:
+        """Whether this term can never carry mass beyond the ends of the initial support."""
+        return False
+
+    def demands(self) -> list[Demand]:
+        return [Demand("field", "The method {method} takes no field. Use one of {others}.")]

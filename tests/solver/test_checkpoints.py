@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+from aggsolver import ModelError, kernels, solve
+
+
+@pytest.mark.parametrize(
+    ("method", "kernel"),
+    [
+        ("particles", kernels.Gaussian()),
+        ("integrated", kernels.Quadratic(-0.3)),
+        ("finite_volume", kernels.Quadratic(-0.3)),
+    ],
+)
+def test_a_checkpoint_resumes_to_the_same_bits(example, replace, method, kernel):
+    replace("_PAUSE_SECONDS", 0)
+    replace("_FIRST_WORK", 0)
+    arguments, saved = (example("two_steps", kernel), 60, np.arange(21), method), []
+    whole = solve(*arguments, monitor=lambda progress: saved.append(progress.checkpoint()))
+    assert len(saved) > 20
+    for checkpoint in saved[:: len(saved) // 4]:
+        resumed = solve(*arguments, resume=checkpoint)
+        np.testing.assert_array_equal(resumed.edges, whole.edges)
+        np.testing.assert_array_equal(resumed.densities, whole.densities)
+        assert resumed.steps == whole.steps
+
+
+@pytest.fixture(params=["particles", "finite_volume"])
+def paused(request, example, start):
+    """The arguments of a run, and its checkpoint after five steps."""
+    arguments = {"problem": example("step"), "N": 50, "times": [0, 50], "method": request.param}
+    solver = start(**arguments)
+    assert solver.advance(5) is None
+    return arguments, solver.checkpoint()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"times": np.arange(51)},
+        {"times": [0, 60]},
+        {"N": 51},
+        {"tolerance": 1e-7},
+        {"method": "sampled"},
+    ],
+)
+def test_the_checkpoint_of_other_arguments_is_refused(paused, change):
+    arguments, checkpoint = paused
+    with pytest.raises(ModelError, match=f"differs from this run in its {next(iter(change))}"):
+        solve(**arguments | change, resume=checkpoint)
+
+
+def test_no_missing_or_misshapen_entry_reaches_compiled_code(paused):
+    arguments, checkpoint = paused
+    for key, array in checkpoint.items():
+        without = {other: checkpoint[other] for other in checkpoint if other != key}
+        for damaged in (without, without | {key: np.append(array, array)}, without | {key: "text"}):
+            with pytest.raises(ModelError, match=key.split(".")[1]):
+                solve(**arguments, resume=damaged)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("run.revision", 1, "revision"),
+        ("state.time", 51.0, "outside"),
+        ("state.time", np.nan, "outside"),
+    ],
+)
+def test_an_impossible_checkpoint_is_refused(paused, key, value, message):
+    arguments, checkpoint = paused
+    with pytest.raises(ModelError, match=message):
+        solve(**arguments, resume=checkpoint | {key: np.array(value)})
+
+
+def test_resuming_leaves_the_checkpoint_as_it_was(paused):
+    arguments, checkpoint = paused
+    before = {key: array.copy() for key, array in checkpoint.items()}
+    solve(**arguments, resume=checkpoint)
+    np.testing.assert_equal(checkpoint, before)
