@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 EXTENSIONS := import numpy; print(*numpy.show_config("dicts")["SIMD Extensions"].get("found", ()))
 
-.PHONY: demo test test-generic test-slurm test-install lint bench pictures
+.PHONY: demo test test-generic test-slurm test-install lint docs bench pictures
 
 demo: $(VENV)/.ready  ## Run the paper's study, and write its report
 	$(BIN)/aggsweep run sweeps/paper.toml
@@ -34,6 +34,9 @@ lint: $(VENV)/.ready-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.ready-docs
+	$(BIN)/mkdocs build --strict --quiet
 
 bench: $(VENV)/.ready-bench
 	$(BIN)/python benchmarks

@@ -169,7 +169,8 @@ def _turning_points(rho: Curve, table: Piecewise, x: Floats, sign: int) -> Float
     """The minima of sign·ρ that lie between the places x."""
     change = np.diff(sign * rho(x))
     k = np.flatnonzero((change[:-1] < 0) & (change[1:] >= 0))
-    # The table's slope finds the zero of 1 + cos(x) best, and ρ's own values that of x⁴.
+    # The table's slope locates the zero of 1 + cos(x) best, but ρ's own values locate that of x⁴
+    # best. So both are tried.
     h = 1e-13 * (x[-1] - x[0])
     slope = table.derivative()
     by_slope = bisect(lambda y: sign * slope(y) < 0, x[k], x[k + 2])

@@ -57,7 +57,7 @@ class Kernel(ABC):
 
 @cache
 def _unit_probes(count: int) -> Floats:
-    crowded = np.geomspace(1e-9, 1, count // 4, endpoint=False)  # for narrow kernels
+    crowded = np.geomspace(1e-9, 1, count // 4, endpoint=False)  # these find narrow kernels
     return np.union1d(np.linspace(0, 1, count + 1)[1:], crowded)
 
 

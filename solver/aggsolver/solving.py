@@ -15,7 +15,7 @@ from aggsolver.methods import Checkpoint, Method, Run, method_for
 from aggsolver.problem import Problem
 from aggsolver.solution import Solution
 
-_FIRST_WORK = 100_000  # steps times cells, before the first pause
+_FIRST_WORK = 100_000  # the first pause comes when the steps times N reach this
 _PAUSE_SECONDS = 0.1  # compiled code cannot be interrupted, so it returns about this often
 
 

@@ -43,8 +43,8 @@ app.command()(prune)
 
 def main() -> None:
     """Exit with 0 if all is done, 1 if some runs failed, 2 on bad input, 130 if interrupted."""
-    # Most objects belong to libraries and live to the end, so looking for garbage only slows the
-    # start and the exit.
+    # Most objects belong to libraries and live to the end, so searching them for garbage is waste.
+    # Without this and the supervisor's like settings, a sweep of short runs takes a quarter longer.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:

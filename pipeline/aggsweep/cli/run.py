@@ -47,7 +47,6 @@ def run(
 def _cluster(
     workers: int | None, scheduler: str | None, cluster_file: Path | None, store: Path
 ) -> "Cluster":
-    from aggsweep.clusters.existing import ExistingCluster
     from aggsweep.clusters.local.cluster import LocalWorkers
 
     if sum(choice is not None for choice in (workers, scheduler, cluster_file)) > 1:
@@ -57,6 +56,8 @@ def _cluster(
 
         return open_cluster(cluster_file, store)
     if scheduler is not None:
+        from aggsweep.clusters.existing import ExistingCluster
+
         return ExistingCluster(scheduler)
     local = LocalWorkers(workers)
     if not store.exists():  # so there is certainly work for them

@@ -50,7 +50,7 @@ def lead(submission: Submission, stop: threading.Event) -> int:
 def _near_walltime(walltime: int | None) -> threading.Event:
     """An event that the batch system's warning sets, or the clock where there is no warning."""
     stop = threading.Event()
-    # Not `stop.set` itself, since the interrupted code may hold the event's lock.
+    # Another thread sets the event, since the interrupted code may hold the event's lock.
     signal.signal(signal.SIGUSR1, lambda *_: threading.Thread(target=stop.set).start())
     if walltime:
         age = time.time() - psutil.Process().create_time()  # `exec` made us the job's own process

@@ -126,7 +126,7 @@ def sampled_axis(dimension: str, table: Mapping[str, Any], labels: Labels) -> Ax
     sampling = Sampling.model_validate({key: table[key] for key in table if key not in names})
     if not names:
         raise InputError("samples nothing. Add a parameter: width = { from = 0.5, to = 2 }.")
-    # Sorted, so that the order of the keys does not change the points.
+    # The names are sorted, so that the order of the keys does not change the points.
     fractions = dict(zip(sorted(names), sampling.draw(len(names)).T, strict=True))
     columns = {}
     for name in names:

@@ -41,7 +41,7 @@ def respell(formula: str, known: Collection[str]) -> str:
 
     def spell(match: re.Match[str]) -> str:
         matches = [name for name in names if name.lower() == match[0].lower()]
-        # An undefined n or T is a forgotten parameter far more often than it is N or t.
+        # An undefined n or T is far more often a forgotten parameter than a misspelt N or t.
         lone = len(match[0]) == 1 and match[0] != "X"
         return matches[0] if len(matches) == 1 and not lone else match[0]
 

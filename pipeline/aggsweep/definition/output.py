@@ -47,7 +47,7 @@ def _x_edges(cells: Range) -> NDArray[np.float64]:
         raise InputError(f"{cells.count:,} cells are more than the limit of {MAX_X_CELLS:,}.")
     if cells.spacing != "linear":
         raise InputError("the cells of x are evenly spaced. Remove `spacing`.")
-    # Not rounded: unequal cells would spoil the mass that a plain sum over x gives.
+    # The edges are not rounded, since unequal cells would spoil the mass of a plain sum over x.
     with np.errstate(all="ignore"):
         edges = np.linspace(min(cells.ends), max(cells.ends), cells.count + 1)
         if not (np.diff(edges) > 0).all():

@@ -65,7 +65,7 @@ class Range(Interval):
         if self.spacing == "log":
             inner = self.at_fractions(np.arange(1, n) / n)
         else:
-            # In integers, so that cancellation leaves no 5e-17 where 0 belongs.
+            # This works in integers, so that cancellation leaves no 5e-17 where 0 belongs.
             (a, p), (b, q) = (Fraction(repr(end)).as_integer_ratio() for end in self.ends)
             inner = _rounded((a * q * (n - i) + b * p * i) / (p * q * n) for i in range(1, n))
         return [self.start, *inner, self.stop]

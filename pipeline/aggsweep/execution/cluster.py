@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Protocol
-
-from distributed import Client
+from typing import TYPE_CHECKING, Protocol
 
 from aggsweep.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Work:
 
 
 class Cluster(Protocol):
-    def connect(self) -> Client:
+    def connect(self) -> "Client":
         """Called once, if anything is left to solve. There need be no worker yet."""
 
     def tend(self, work: Work) -> str | None:
@@ -32,7 +33,7 @@ class Cluster(Protocol):
 
 
 @contextmanager
-def scheduler_at_stake(client: Client) -> Iterator[None]:
+def scheduler_at_stake(client: "Client") -> Iterator[None]:
     """Report the loss of the scheduler as such, whichever call meets it."""
     try:
         if client.status != "running":

@@ -38,7 +38,7 @@ class Folder:
         self.shown = Path(path)
         self.path = self.shown.expanduser().resolve()
         self.records = self.path / "records"
-        self.state = self.path / "run-state"  # not an identifier, so no parameter's name
+        self.state = self.path / "run-state"  # no parameter's name can hold a hyphen
         self.scratch = self.state / "scratch"
         self.checkpoints = self.state / "checkpoints"
         self.damaged = self.state / "damaged"

@@ -12,8 +12,10 @@ from aggsolver.errors import ModelError
 
 _TERMS = 16
 ACCURACY = 5e-14  # relative to the function's largest value
-_AREA_ACCURACY = 1e-15  # a piece around a jump or a kink is done when its error has no area
-_NARROWEST = 1e-19  # the 15th power of less would underflow
+# No polynomial fits across a jump or a kink. Such a piece is halved until its error, times its
+# share of the interval, is below this.
+_AREA_ACCURACY = 1e-15
+_NARROWEST = 1e-19  # the 15th power of a smaller width would underflow
 _MAX_PIECES = 50_000
 _KINK = 1e-3  # a piece marks a kink only if it is narrower than this share of the interval
 _MAX_KINKS = 16
@@ -67,7 +69,8 @@ def approximate(function: Curve, start: float, end: float, checks: Floats, what:
 
         allowed = scale * max(ACCURACY, _AREA_ACCURACY * (end - start) / width)
         done = (error <= allowed) | (width <= smallest)
-        flat = (error > 1e-5 * scale) | (width < _NARROWEST)  # through a jump it would swing
+        # A polynomial through a jump would swing wildly, so a constant takes its place.
+        flat = (error > 1e-5 * scale) | (width < _NARROWEST)
         powers[flat] = series[flat, :1] * (np.arange(_TERMS) == 0)
         lefts.append(left[done])
         coefficients.append(powers[done] / max(width, _NARROWEST) ** np.arange(_TERMS))

@@ -12,7 +12,7 @@ from aggsolver.arrays import Floats
 class Piecewise:
     """Piece k is Σ powers[k, n]·(x − breaks[k])ⁿ. The first and the last go on for ever.
 
-    SciPy's PPoly would do, but importing it doubles the time that a worker takes to start.
+    Unlike SciPy's PPoly, it keeps each piece's coefficients together, as compiled code reads them.
     """
 
     breaks: Floats

@@ -11,8 +11,8 @@ from aggsolver.kernels import Kernel
 from aggsolver.solution import Solution
 from aggsolver.sums import LOOSEST, Summand
 
-_VALLEY = 0.5  # of the lower of the two humps beside it
-_LOWEST_CLUSTER = 0.1  # of the peak density
+_VALLEY = 0.5  # a valley parts two humps if it falls below this share of both
+_LOWEST_CLUSTER = 0.1  # a hump is a cluster if it rises above this share of the peak density
 
 
 class Profiles:

@@ -39,10 +39,13 @@ def inner(function: F, **options: Any) -> F:
 
 
 def reordered(function: F) -> F:
-    """An `inner` function whose sums may be taken in any order, so that they vectorise."""
+    """An `inner` function whose sums may be taken in any order, so that they vectorise.
+
+    That gains a run a twentieth.
+    """
     return inner(function, fastmath={"contract", "reassoc"})
 
 
 def inlined(function: F) -> F:
-    """A small `inner` function that is always merged into its caller."""
+    """A small `inner` function that is always merged into its caller. That gains a twentieth."""
     return inner(function, forceinline=True)

@@ -21,7 +21,7 @@ from aggsweep.clusters.tuning import LOOPBACK, SILENT
 from aggsweep.errors import InputError
 from aggsweep.execution.cluster import Work
 
-_WORTH_A_WORKER = 5.0  # seconds of work; one takes about as long to start
+_WORTH_A_WORKER = 5.0  # the seconds of work that justify a worker, which takes as long to start
 # A signal to a job may reach all its processes, and the workers beside us have yet to save.
 _IGNORE_SIGNALS = """import signal
 signal.signal(signal.SIGTERM, signal.SIG_IGN)

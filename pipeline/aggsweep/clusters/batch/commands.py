@@ -59,7 +59,7 @@ class BatchCommands:
         # These variables would hide jobs from squeue and scancel.
         env = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
         try:
-            # In a session of its own, so that Ctrl-C cannot lose the id of a job just submitted.
+            # The command is kept from Ctrl-C, which could lose the id of a job just submitted.
             return subprocess.run(
                 command,
                 input=os.fsdecode(stdin),

@@ -10,7 +10,9 @@ from aggsweep.clusters.batch.commands import BatchCommands, indented
 from aggsweep.clusters.batch.systems import JobState
 from aggsweep.errors import InputError
 
-_FALSE_STARTS = 2  # in a row; one alone may be a bad node, or a job cancelled as it started
+# We give up after so many jobs in a row end before their workers join. One such job alone may have
+# met a bad node, or been cancelled as it started.
+_FALSE_STARTS = 2
 _SUBMISSIONS_AT_ONCE = 5  # so that a large pool does not hold up the sweep or Ctrl-C
 _RETRY_SECONDS = 60
 _LISTING_DELAY = 30  # a new job may not be listed at once
@@ -88,7 +90,7 @@ class JobPool:
             try:
                 job_id = self._commands.submit(script)
             except InputError as error:
-                # Perhaps only a limit on the number of jobs, so those that we have go on.
+                # This may be only a limit on the number of jobs, so those that we have go on.
                 self._trouble, self._submit_after = str(error), time.monotonic() + _RETRY_SECONDS
                 return
             self._submitted += 1

@@ -9,14 +9,7 @@ from shlex import quote
 from typing import Any
 
 from aggsweep.clusters.batch.settings import Settings
-from aggsweep.clusters.tuning import KEEP_MEMORY
-
-_ENVIRONMENT = {
-    # These two wake often, and take the interpreter from the solver.
-    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
-    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
-    **KEEP_MEMORY,
-}
+from aggsweep.clusters.tuning import WORKER_ENVIRONMENT
 
 
 def worker_script(
@@ -100,7 +93,7 @@ def _prologue(settings: Settings, log: Path) -> list[str]:
     return [
         f"exec >>{quote(str(log))} 2>&1",
         f"cd {quote(str(Path.cwd()))}",
-        *(f"export {name}={value}" for name, value in _ENVIRONMENT.items()),
+        *(f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()),
         *(settings.get("job_script_prologue") or ()),
     ]
 

@@ -59,7 +59,7 @@ class Submission:
 
     def submit(self) -> str:
         """Check and freeze the sweep, queue its first job and return that job's id."""
-        # Stopped before it starts, this makes every check and leaves a store that `status` reads.
+        # An invocation that is stopped at once makes every check, and leaves a store for `status`.
         stop = threading.Event()
         stop.set()
         execute(self.sweep, self.store, LocalWorkers(), time_limit=self.time_limit, stop=stop)

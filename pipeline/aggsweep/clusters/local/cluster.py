@@ -5,25 +5,18 @@ import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack, suppress
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
-import dask
-from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
-
-from aggsweep.clusters.tuning import KEEP_MEMORY, LOOPBACK, SILENT
+from aggsweep.clusters.tuning import LOOPBACK, SILENT, WORKER_ENVIRONMENT
 from aggsweep.errors import InputError
 from aggsweep.execution.cluster import Work
 
-# Collecting garbage while libraries load finds none, and takes a tenth of the time.
+if TYPE_CHECKING:
+    from distributed import Client
+
+# The supervisor turns the collector of garbage on again once its libraries have loaded.
 _SUPERVISE = "import gc; gc.disable(); from aggsweep.clusters.local.supervisor import main; main()"
 _ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMBA")
-# Dask has nothing to do for seconds on end, and whatever wakes takes a core from the solver.
-RESTFUL = {
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "2s",
-    "distributed.scheduler.active-memory-manager.start": False,
-}
 
 
 class LocalWorkers:
@@ -55,22 +48,23 @@ class LocalWorkers:
             stdin=subprocess.PIPE,
             stdout=self._log,
             stderr=self._log,
-            env=KEEP_MEMORY | os.environ | threads | path,
+            env=WORKER_ENVIRONMENT | os.environ | threads | path,
             text=True,
         )
         self._has_orders = False
 
-    def connect(self) -> Client:
+    def connect(self) -> "Client":
         self.warm_up()
-        with dask.config.set(RESTFUL):
-            cluster = LocalCluster(
-                n_workers=0,
-                processes=True,
-                host=LOOPBACK,
-                protocol="tcp",
-                dashboard_address=f"{LOOPBACK}:0",
-                silence_logs=SILENT,
-            )
+        from distributed import Client, LocalCluster
+
+        cluster = LocalCluster(
+            n_workers=0,
+            processes=True,
+            host=LOOPBACK,
+            protocol="tcp",
+            dashboard_address=f"{LOOPBACK}:0",
+            silence_logs=SILENT,
+        )
         self._resources.callback(cluster.close)
         self._address = cluster.scheduler_address
         client = Client(cluster, set_as_default=False)
@@ -88,6 +82,8 @@ class LocalWorkers:
             self._stop_supervisor()
             self.warm_up()
         if not self._has_orders:
+            from dask.system import CPU_COUNT
+
             assert self._supervisor.stdin
             count = min(self._count or CPU_COUNT, work.runs)
             with suppress(BrokenPipeError):

@@ -16,28 +16,19 @@ from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 from typing import Any
 
-import dask
 from distributed import Worker
-from distributed.versions import get_versions
 
 import aggsweep.execution.worker.solving  # noqa: F401 (loaded here once, and not in each worker)
 from aggsolver.compilation import compile_all, is_compiled
-from aggsweep.clusters.local.cluster import RESTFUL
 from aggsweep.clusters.tuning import LOOPBACK
-from aggsweep.store.folder import versions
 
 _CANNOT_START = 3
 _FAILED_STARTS = 5
-_SETTINGS = RESTFUL | {
-    "distributed.worker.profile.enabled": False,
-    "distributed.worker.http.routes": [],
-}
 
 
 def _work(address: str) -> None:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    with dask.config.set(_SETTINGS):
-        asyncio.run(_serve(address))
+    asyncio.run(_serve(address))
 
 
 async def _serve(address: str) -> None:
@@ -66,12 +57,11 @@ def _end_with_parent() -> None:
 def main() -> None:
     if is_compiled():  # if not, the client is compiling
         compile_all()
-    get_versions(), versions()  # both remember what they read, for every worker
     if not (orders := sys.stdin.readline().split()):
         return
     address, count = orders
     compile_all()
-    gc.freeze()  # or each worker's collections would copy every page
+    gc.freeze()  # see `cli.main`; besides, each worker's collections would copy every page
     gc.enable()
     # These reach the whole process group. The client then has the workers save their work.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):

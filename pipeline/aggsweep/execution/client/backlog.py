@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 
 from aggsweep.store.records.format import RECORD_SECONDS
 
-_SHORTEST_TASK = 0.15  # seconds; a shorter task costs more in messages and files than it balances
+# A task of fewer seconds would cost more in messages and files than it gains in balance.
+_SHORTEST_TASK = 0.15
 
 
 class Backlog:

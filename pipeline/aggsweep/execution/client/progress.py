@@ -44,7 +44,7 @@ class ProgressDisplay:
             self._bar.update(self._bar.task_ids[0], completed=backlog.share_done, description=text)
         elif workers and now > self._next_line:
             say(text)
-            # Ever more rarely, so that the log of a long sweep stays short.
+            # Lines come ever more rarely, so that the log of a long sweep stays short.
             self._next_line = now + min(max((now - self._began) / 4, 5), 300)
 
     def close(self) -> None:

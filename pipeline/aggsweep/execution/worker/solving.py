@@ -147,7 +147,7 @@ class _TaskInHand:
     def _is_permitted(self) -> bool:
         if time.monotonic() > self._permitted_until:
             try:
-                self._task.permit.read_bytes()  # opening, unlike stat, passes an NFS cache
+                self._task.permit.read_bytes()  # NFS may answer a stat from its cache
             except OSError:
                 return False
             self._permitted_until = time.monotonic() + 0.2

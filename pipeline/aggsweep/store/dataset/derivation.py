@@ -22,7 +22,8 @@ from aggsweep.store.zarr_format import group_metadata
 
 GoOn = Callable[[], bool]
 
-_VALUES_IN_ROUND = 2**19  # of each diagnostic over time: they wait in memory for the round's end
+# The diagnostics wait in memory for the end of a round, so a round has at most so many of each.
+_VALUES_IN_ROUND = 2**19
 NOTABLE_SHARE = 1e-5  # a smaller share of the mass beyond x is not reported
 
 

@@ -61,7 +61,8 @@ class View:
         old = cls(folder)
         names = sorted({*old._seal.get("arrays", old.arrays), *layout.arrays})
         folder.save(old._seal_path, {"arrays": names})
-        if old.metadata:  # empty for an instant, so that it is never a mixture of two layouts
+        # The dataset is empty for an instant, so that it is never a mixture of two layouts.
+        if old.metadata:
             folder.save(folder.path / METADATA, group_metadata(layout.attrs, {}))
             files.flush_folder(folder.path)
         for name in names:
@@ -125,7 +126,6 @@ class View:
         array = self.arrays[name]
         rank = len(self.arrays["status"].shape)
         located = zip(*_locate(array, rank, points), values, strict=False)
-        # One buffer serves all chunks, since touching new memory costs more than filling it.
         chunk = np.empty(array.chunks, array.dtype)
         rows = chunk.reshape(-1, *array.chunks[rank:])
         for index, group in groupby(located, key=lambda item: tuple(item[0])):

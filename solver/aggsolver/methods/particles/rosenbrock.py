@@ -44,8 +44,8 @@ _INVERSE = np.linalg.inv(_GAMMA)
 _TO_STAGE = np.tril(_ALPHA @ _INVERSE, -1)
 _CARRY = -np.tril(_INVERSE, -1)
 _TO_END = np.array([_B, _B - _B_EMBEDDED]) @ _INVERSE  # the move, and its error
-# After the fraction θ of a step the coefficients are θ·b + θ(θ − 1)·(d₀ + θ·d₁). They are of second
-# order in stiff components and others alike, and integrate a quadratic in t exactly.
+# After the fraction θ of a step the coefficients are θ·b + θ(θ − 1)·(d₀ + θ·d₁). They are of
+# second order in stiff components and others alike, and integrate a quadratic in t exactly.
 _CONDITIONS = np.array([np.ones(STAGES), _TIMES, _GAMMA.sum(axis=1), _TIMES**2])
 _TO_BEND = np.linalg.solve(_CONDITIONS, np.array([[0, 0], [3, 0], [0, 0], [2, 2]]) / 6).T @ _INVERSE
 

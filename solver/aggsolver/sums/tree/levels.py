@@ -17,8 +17,8 @@ WHAT = "The kernel"
 class Level(NamedTuple):
     """Polynomials for f between the boxes of one level, as if it were the last."""
 
-    offsets: Integers  # between two boxes; the first is 0, for the inside of one
-    wanted: NDArray[np.bool_]  # for each offset, whether from even boxes, and from odd ones
+    offsets: Integers  # how many boxes apart a pair lies; the first is 0, for the inside of one box
+    wanted: NDArray[np.bool_]  # [offset, parity of the left box]: whether this level links the pair
     powers: Floats  # for each offset, f in powers of ξ_right − ξ_left
     errors: Floats
     rough: Integers  # the offsets that have no polynomial

@@ -13,7 +13,7 @@ from aggsolver.sums.tree.levels import WHAT, Level, fit_level
 from aggsolver.sums.tree.traversal import Tree
 
 LOOSEST, TIGHTEST = 1e-11, 1e-14  # accuracies, relative to the function's largest value
-_DEEPEST = 12  # unless there are particles enough to fill more leaves
+_DEEPEST = 12  # a tree is deeper only if there are enough particles to fill its leaves
 _MANY_LEAVES = 32
 _FEW_PARTICLES = 32  # in each leaf
 _POWERS = np.add.outer(np.arange(TERMS), np.arange(TERMS))

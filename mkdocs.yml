@@ -1,0 +1,41 @@
+site_name: aggsweep
+site_dir: build/site
+theme:
+  name: readthedocs
+  highlightjs: false  # it would be fetched from the network
+nav:
+  - tutorial.md
+  - sweep-file.md
+  - running.md
+  - clusters.md
+  - dataset.md
+  - analysis.md
+  - solver.md
+  - numerics.md
+  - Studies:
+      - studies/README.md
+      - studies/paper.md
+      - studies/entropy.md
+      - studies/metastability.md
+      - studies/clustering.md
+      - studies/traffic.md
+  - reference.md
+  - performance.md
+  - For maintainers:
+      - architecture.md
+      - store.md
+      - contributing.md
+validation:
+  anchors: warn
+plugins:
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [solver, pipeline]
+          options:
+            docstring_section_style: list
+            heading_level: 3
+            merge_init_into_class: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
