@@ -98,19 +98,26 @@ def attempt(
         for i in range(N + 1):
             f[i] = (at.velocity[i] + _blended(step, carry, i)) * step.inverse[i]
         substitute(N, step.left, step.right, f, step.u[stage])
-    return _errors(N, system.delta, step)
+    return _errors(N, system.delta, step, system.scratch[0])
 
 
 @reordered
-def _errors(N: int, delta: float, step: Step) -> tuple[float, float]:
+def _errors(N: int, delta: float, step: Step, scratch: Floats) -> tuple[float, float]:
     blend = _blend(_TO_END[1], 1.0, STAGES)
-    squares, in_gaps = _blended(step, blend, N) ** 2, np.int64(0)
+    squares = _blended(step, blend, N) ** 2
     for i in range(N):
         error = _blended(step, blend, i)
         squares += error * error
-        in_gap = abs(_blended(step, blend, i + 1) - error) / (abs(step.s[i]) + delta)
-        in_gaps = np.maximum(in_gaps, np.float64(in_gap).view(np.int64))
-    return float(np.sqrt(squares / (N + 1))), float(np.int64(in_gaps).view(np.float64))
+        scratch[i] = abs(_blended(step, blend, i + 1) - error) / (abs(step.s[i]) + delta)
+    return float(np.sqrt(squares / (N + 1))), _largest(scratch, N)
+
+
+@inlined
+def _largest(values: Floats, n: int) -> float:
+    largest = 0.0
+    for i in range(n):
+        largest = max(largest, values[i])
+    return largest
 
 
 @inner
@@ -122,10 +129,7 @@ def response(N: int, step: Step, scratch: Floats) -> float:
     for i in range(N + 1):
         step.forcing[i] *= step.inverse[i]
     substitute(N, step.left, step.right, step.forcing, scratch)
-    furthest = 0.0
-    for i in range(N + 1):
-        furthest = max(furthest, scratch[i])
-    return furthest / _G
+    return _largest(scratch, N + 1) / _G
 
 
 @inlined
