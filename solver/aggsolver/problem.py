@@ -47,7 +47,6 @@ class Problem:
     _: dataclasses.KW_ONLY
     terms: tuple[Term, ...] = ()  # any beside the kernel's and the field's
     domain: Domain = dataclasses.field(default_factory=Line)
-    species: tuple[Species, ...] = dataclasses.field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         for name, (kind, example) in _EXAMPLES.items():
@@ -67,9 +66,13 @@ class Problem:
                 f"The initial density lies on [{a:g}, {b:g}], beyond the domain "
                 f"[{left:g}, {right:g}]. Move it, or widen the domain."
             )
-        interaction = Interaction(self.kernel, initial.length)
+        _ = self.species  # building them checks their terms
+
+    @cached_property
+    def species(self) -> tuple[Species, ...]:
+        interaction = Interaction(self.kernel, self.initial.length)
         others = self.terms if self.field is None else (Field(self.field), *self.terms)
-        object.__setattr__(self, "species", (Species(initial, self.mobility, interaction, others),))
+        return (Species(self.initial, self.mobility, interaction, others),)
 
     @cached_property
     def attracts(self) -> bool:

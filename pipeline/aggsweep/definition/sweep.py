@@ -85,7 +85,7 @@ class Sweep:
     ) -> None:
         given = {"parameters": parameters, "output": output, **models}
         given |= {"linked": linked, "sampled": sampled, "exclude": exclude}
-        self._read({name: table for name, table in given.items() if table is not None}, None)
+        self._read({name: {} if table is None else table for name, table in given.items()}, None)
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> Self:

@@ -22,6 +22,7 @@ from aggsweep.invocation.summary import Summary
 from aggsweep.messages import plural, say
 from aggsweep.store.dataset.derivation import Derivation, GoOn
 from aggsweep.store.dataset.layout import provenance
+from aggsweep.store.dataset.view import View
 from aggsweep.store.folder import Folder
 from aggsweep.store.footprint import check_free_space, estimate_footprint
 from aggsweep.store.status import Status
@@ -51,7 +52,7 @@ def execute(
         ledger, grid = Ledger(folder), sweep.expand(check=False)
         if retry_failed:
             ledger.forget_failures(grid.run_ids)
-        _check_and_announce(grid, ledger)
+        _check_and_announce(grid, attrs, ledger)
         signals.enter_context(interruption.listening())
         ledger.begin()
         behind = _Driver(grid, attrs, ledger, cluster, interruption, time_limit).drive()
@@ -63,9 +64,10 @@ def execute(
     )
 
 
-def _check_and_announce(grid: Grid, ledger: Ledger) -> None:
+def _check_and_announce(grid: Grid, attrs: Mapping[str, Any], ledger: Ledger) -> None:
     runs = grid.unsettled(ledger.is_settled)
-    check_free_space(ledger.folder.shown, estimate_footprint(grid, runs))
+    if runs or not attrs.items() <= View(ledger.folder).attrs.items():  # if not, nothing will grow
+        check_free_space(ledger.folder.shown, estimate_footprint(grid, runs))
     grid.check(runs)
     new, reused = len(runs), sum(run_id in ledger.index for run_id in grid.run_ids)
     if damaged := len(ledger.index.damaged):

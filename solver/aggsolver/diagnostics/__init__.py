@@ -1,4 +1,4 @@
-"""What is measured on a solution. A diagnostic needs nothing that a store's records lack."""
+"""What is measured on a solution. A store can do so again later, from a run's record."""
 
 from aggsolver.cells import cell_averages
 from aggsolver.diagnostics.quantities import measure

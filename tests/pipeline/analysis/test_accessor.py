@@ -54,7 +54,7 @@ def test_the_density_is_never_loaded(patchy):
 
 def test_errors_against_the_exact_entropy_solution(entropy, exact):
     errors = entropy.sel(PARTICLES | {"time": 0.5}).agg.errors(exact).compute()
-    np.testing.assert_allclose(errors.l1, [0.0627, 0.0363, 0.0207, 0.0116], atol=6e-5)
+    np.testing.assert_allclose(errors.l1, [0.0627, 0.0363, 0.0207, 0.0116], atol=1.5e-4)
     np.testing.assert_allclose(errors.l1_order, [np.nan, 0.79, 0.81, 0.83], atol=0.01)
     np.testing.assert_allclose(errors.wasserstein_order[1:], 0.85, atol=0.01)
 

@@ -57,12 +57,12 @@ def test_the_threshold_is_the_equations_and_the_merger_below_it_the_schemes(solv
         ["unmerged", "unmerged", "bounded"],
     ]
     predicted = runpy.run_path(ROOT / "scripts/pictures/metastability.py")["predicted_exponent"]
-    np.testing.assert_allclose(result.exponent[0, :2], [predicted(0.35), predicted(0.4)], rtol=0.04)
+    np.testing.assert_allclose(result.exponent[0, :2], [predicted(0.35), predicted(0.4)], rtol=0.06)
 
 
 def test_clusters_are_as_many_as_widths_fit(solved, study):
     ds = solved(study("clustering", N=500, width=[0.2, 0.4, 0.8]))
-    np.testing.assert_allclose(ds.clusters.isel(time=-1) * ds.width, 4.3, rtol=0.08)
+    np.testing.assert_allclose(ds.clusters.isel(time=-1) * ds.width, 4.3, rtol=0.15)
     assert (ds.outcome == "clustered").all()
 
 

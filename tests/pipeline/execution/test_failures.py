@@ -55,6 +55,12 @@ def test_one_run_fails_and_its_task_mates_finish(
     assert_same(ds, fresh(sweep))
 
 
+def test_a_run_with_an_infinite_estimate_fails_like_any_other(client, make_sweep, store):
+    sweep = make_sweep({"times": [0, 1e308]}, N=10_000, method="godunov")
+    assert aggsweep.run(sweep, store, client).status == "failed"
+    assert "End earlier" in Store.open(store).failures()[0].reason
+
+
 def test_a_failed_run_is_repeated_alone(client, make_sweep, tmp_path, faults, cli, replace):
     store = tmp_path / "it's $mine.zarr"
     faults.set({21: "raise"})

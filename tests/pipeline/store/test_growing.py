@@ -2,6 +2,7 @@ import json
 import os
 import shutil
 from itertools import count
+from types import SimpleNamespace
 
 import pytest
 import xarray as xr
@@ -82,6 +83,14 @@ def test_a_finished_sweep_needs_no_cluster_and_rewrites_nothing(store, make_swee
     aggsweep.run(make_sweep(**START), store, client="never used")
     assert {path: path.stat().st_mtime_ns for path in store.glob("*/c.*")} == before
     assert Store.open(store).status().solved == 0
+
+
+def test_only_a_finished_sweep_is_spared_the_check_of_free_space(store, make_sweep, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=0))
+    assert (aggsweep.run(make_sweep(**START), store, client="never used").status == "done").all()
+    finer = {"output": {"x": {"from": -3, "to": 3, "count": 5000}}}
+    with pytest.raises(InputError, match="The results need about"):
+        aggsweep.run(make_sweep(**START | finer), store, client="never used")
 
 
 def test_pruning_deletes_only_what_left_the_grid(store, client, make_sweep, faults, cli):

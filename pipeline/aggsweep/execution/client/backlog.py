@@ -8,6 +8,7 @@ from aggsweep.store.records.format import RECORD_SECONDS
 
 # A task of fewer seconds would cost more in messages and files than it gains in balance.
 _SHORTEST_TASK = 0.15
+_LEAST, _MOST = 1e-6, 1e9  # an estimate of 0, or an infinite one, would spoil the sums
 
 
 class Backlog:
@@ -26,7 +27,7 @@ class Backlog:
 
     def add(self, costs: Mapping[str, float]) -> None:
         """Take in those of the runs that are not here already."""
-        new = {run: cost for run, cost in costs.items() if run not in self._costs}
+        new = {run: min(max(costs[run], _LEAST), _MOST) for run in costs if run not in self._costs}
         self._costs |= new
         # Runs of like cost keep their order, so that a task touches few of the dataset's chunks.
         self._waiting += sorted(new, key=lambda run: -round(math.log2(new[run])))

@@ -3,14 +3,14 @@
 import math
 import uuid
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.cells import ParticleCells
+from aggsolver.cells import GridCells, ParticleCells
 from aggsweep.store import files
 from aggsweep.store.folder import FORMAT, FORMAT_KEY, Folder, versions
 from aggsweep.store.records.format import ARRAYS, SPECS, checksum, chunk_file
@@ -30,17 +30,18 @@ class RecordWriter:
         self._made_by = made_by or versions()
         self._shapes: dict[str, tuple[int, ...]] = {}
         self._listed: dict[str, list[Any]] = defaultdict(list)
-        self._specs: list[Mapping[str, Any]] = []
+        self._specs = _SpecColumns()
 
     @property
     def bytes(self) -> int:
         return 8 * sum(map(math.prod, self._shapes.values()))
 
     def add(self, result: Result, spec: Mapping[str, Any]) -> None:
-        if not self._specs:
+        if not self._specs.runs:
             self._quantities = result.quantities
             self._append("time", result.times)
         cells = result.cells
+        assert isinstance(cells, ParticleCells | GridCells), "the format knows no other cells"
         cell_mass = cells.cell_mass if isinstance(cells, ParticleCells) else None
         blocks = {"edges": cells.edges.T}
         if cell_mass is None:
@@ -59,7 +60,7 @@ class RecordWriter:
         }
         for key, value in entry.items():
             self._listed[key].append(value)
-        self._specs.append(spec)
+        self._specs.add(spec)
 
     def _append(self, name: str, block: Floats) -> None:
         if name not in self._shapes:
@@ -72,7 +73,7 @@ class RecordWriter:
         """Flush everything, and only then give the record its name."""
         arrays = {}
         sizes = {}
-        contents = {SPECS: files.to_json(_columns(self._specs))}
+        contents = {SPECS: files.to_json(self._specs.columns)}
         for name, shape in self._shapes.items():
             dims, long_name = ARRAYS[name]
             arrays[name] = Array(dims, shape, shape, {"long_name": long_name}, compressed=False)
@@ -95,19 +96,22 @@ class RecordWriter:
         files.flush_folder(self._target.parent)
 
 
-def _columns(specs: Sequence[Mapping[str, Any]]) -> dict[str, dict[str, list[Any]]]:
-    """Each value once, since runs share most of their spec, which may hold a whole data file.
+class _SpecColumns:
+    """Each value once, since runs share most of their spec, which may hold a whole data file."""
 
-    A run that lacks a key, as it does for an absent part, has the value None there.
-    """
-    columns = {}
-    for key in dict.fromkeys(key for spec in specs for key in spec):
-        values: list[Any] = []
-        of_run = []
-        for value in (spec.get(key) for spec in specs):
+    def __init__(self) -> None:
+        self.columns: dict[str, dict[str, list[Any]]] = {}
+        self.runs = 0
+
+    def add(self, spec: Mapping[str, Any]) -> None:
+        """A run that lacks a key, as it does for an absent part, has the value None there."""
+        for key in spec:
+            if key not in self.columns:
+                self.columns[key] = {"values": [None] * bool(self.runs), "of_run": [0] * self.runs}
+        for key, column in self.columns.items():
+            value, values = spec.get(key), column["values"]
             recent = max(len(values) - _RECENT_SPECS, 0)
             if value not in values[recent:]:
                 values.append(value)
-            of_run.append(values.index(value, recent))
-        columns[key] = {"values": values, "of_run": of_run}
-    return columns
+            column["of_run"].append(values.index(value, recent))
+        self.runs += 1
