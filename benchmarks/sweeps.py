@@ -7,8 +7,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 from figure import Figure
@@ -16,7 +18,6 @@ from figure import Figure
 INITIAL = ["step", "parabola", "two_steps", "saturated_steps"]
 TIMES = np.linspace(0, 100, 101)
 X_EDGES = np.linspace(-1.25, 1.25, 401)  # what aggsweep chooses for these densities
-SHORT, LONG = (2000, 300), (600, 7000)  # the number of runs, and their N
 SMALL_N = 100
 REPEATS = 5
 
@@ -31,20 +32,35 @@ finally:
 """
 
 
-def widths(runs: int) -> list[float]:
-    return np.linspace(0.5, 2, runs // len(INITIAL)).round(9).tolist()
+class Work(NamedTuple):
+    runs: int
+    N: int
+    initial: list[str] = INITIAL
+    tolerance: float = 1e-6
+
+    @property
+    def widths(self) -> list[float]:
+        return np.linspace(0.5, 2, self.runs // len(self.initial)).round(9).tolist()
 
 
-def write_sweep(folder: Path, runs: int, N: int) -> Path:
-    path = folder / f"{runs}.toml"
+WORK = {
+    "short": Work(2000, 300),
+    "precise": Work(2000, 300, tolerance=1e-11),
+    "large": Work(1000, 8000, ["parabola"]),
+}
+
+
+def write_sweep(folder: Path, work: Work) -> Path:
+    path = folder / f"{work.runs}.toml"
     path.write_text(
-        f"[parameters]\nN = {N}\ninitial = {json.dumps(INITIAL)}\nwidth = {widths(runs)}\n"
+        f"[parameters]\nN = {work.N}\ninitial = {json.dumps(work.initial)}\nwidth = {work.widths}\n"
+        f"tolerance = {work.tolerance}\n"
         "[output]\ntimes = { from = 0, to = 100, count = 101 }\n"
     )
     return path
 
 
-def one_run(initial: str, width: float, N: int) -> tuple:
+def one_run(initial: str, width: float, work: Work) -> tuple:
     """All that a sweep computes for one point."""
     import aggsolver
     from aggsolver import kernels, mobilities
@@ -52,40 +68,40 @@ def one_run(initial: str, width: float, N: int) -> tuple:
 
     density = aggsolver.initial.BUILT_IN[initial]
     problem = aggsolver.Problem(kernels.Gaussian(width), mobilities.Linear(), density)
-    solution = aggsolver.solve(problem, N, TIMES)
+    solution = aggsolver.solve(problem, work.N, TIMES, tolerance=work.tolerance)
     averages = cell_averages(solution.edges, solution.densities, X_EDGES)
     return solution.positions, averages, *measure(solution).values()
 
 
-def bare_half(runs: int, N: int, half: int) -> None:
-    """Every second run, with nothing kept. Prints the seconds of the shortest."""
-    seconds = []
-    for initial in INITIAL:
-        for width in widths(runs)[half::2]:
-            began = time.perf_counter()
-            one_run(initial, width, N)
-            seconds.append(time.perf_counter() - began)
-    print(min(seconds))
+def bare_half(name: str, half: str) -> None:
+    """Every second run, with nothing kept. Prints their mean seconds."""
+    work = WORK[name]
+    runs = list(product(work.initial, work.widths[int(half) :: 2]))
+    began = time.perf_counter()
+    for initial, width in runs:
+        one_run(initial, width, work)
+    print((time.perf_counter() - began) / len(runs))
 
 
-def two_bare_processes(runs: int, N: int) -> None:
-    """Prints the seconds of the shortest run."""
-    command = [sys.executable, __file__, "bare_half", str(runs), str(N)]
+def two_bare_processes(name: str) -> None:
+    """Prints the mean seconds of a run."""
+    command = [sys.executable, __file__, "bare_half", name]
     halves = [subprocess.Popen([*command, half], stdout=subprocess.PIPE) for half in "01"]
-    print(min(float(half.communicate()[0]) for half in halves))
+    print(sum(float(half.communicate()[0]) for half in halves) / 2)
 
 
-def with_xyzpy(runs: int, N: int) -> None:
+def with_xyzpy(name: str) -> None:
     import xyzpy
 
     from aggsolver.diagnostics.quantities import QUANTITIES
 
+    work = WORK[name]
     dims = {"position": ["time", "particle"], "density": ["time", "x"]}
     dims |= {name: ["time"] if each.over_time else [] for name, each in QUANTITIES.items()}
     runner = xyzpy.Runner(
-        one_run, list(dims), var_dims=dims, var_coords={"time": TIMES}, resources={"N": N}
+        one_run, list(dims), var_dims=dims, var_coords={"time": TIMES}, resources={"work": work}
     )
-    combos = {"initial": INITIAL, "width": widths(runs)}
+    combos = {"initial": work.initial, "width": work.widths}
     xyzpy.save_ds(runner.run_combos(combos, num_workers=2, verbosity=0), "xyzpy.h5")
 
 
@@ -103,34 +119,36 @@ def timed_sweep(path: Path) -> tuple[float, float]:
     return timed(path.parent, "-c", CLIENT, "run", path.name, "--workers", "2")
 
 
-def race(folder: Path, work: tuple[int, int], rival: str) -> tuple[float, float, float]:
-    """The median seconds of the sweep and of a rival, taken in turn, and what that rival prints."""
-    rounds = []
-    for _ in range(REPEATS):
-        with tempfile.TemporaryDirectory(dir=folder) as name:
-            ours = timed_sweep(write_sweep(Path(name), *work))[0]
-            rounds.append((ours, *timed(Path(name), __file__, rival, *map(str, work))))
+def race(folder: Path, name: str, rival: str, repeats: int) -> tuple[float, float, float]:
+    """The median runs a second of the sweep and of a rival, taken in turn, and what that prints."""
+    work, rounds = WORK[name], []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory(dir=folder) as here:
+            ours = timed_sweep(write_sweep(Path(here), work))[0]
+            rounds.append((ours, *timed(Path(here), __file__, rival, name)))
+    print(name, np.round(rounds, 3).tolist(), flush=True)
     ours, theirs, printed = map(median, zip(*rounds, strict=True))
-    return ours, theirs, printed
+    return work.runs / ours, work.runs / theirs, printed
 
 
 def overhead(folder: Path) -> Iterator[Figure]:
-    (runs, N), (ours, theirs, _) = SHORT, race(folder, SHORT, "with_xyzpy")
+    ours, theirs, _ = race(folder, "short", "with_xyzpy", REPEATS)
     yield Figure(
-        f"runs a second in a sweep of {runs:,} at N = {N:,}, against xyzpy",
-        f"{runs / ours:.0f} against {runs / theirs:.0f}: {theirs / ours:.2f}×",
+        "runs a second in the short sweep, against xyzpy",
+        f"{ours:.0f} against {theirs:.0f}: {ours / theirs:.2f}×",
     )
-    (runs, N), (ours, theirs, shortest) = LONG, race(folder, LONG, "two_bare_processes")
-    yield Figure(
-        f"the same for {runs:,} runs at N = {N:,}, of {1e3 * shortest:.0f} ms or more, "
-        "against two bare processes",
-        f"{runs / ours:.1f} against {runs / theirs:.1f}: {theirs / ours:.0%}",
-    )
+    for name in ("precise", "large"):
+        ours, theirs, each = race(folder, name, "two_bare_processes", 3)
+        yield Figure(
+            f"runs a second in the {name} sweep, at {1e3 * each:.0f} ms a run, "
+            "against two bare processes",
+            f"{ours:.1f} against {theirs:.1f}: {ours / theirs:.0%}",
+        )
 
 
 def scale(folder: Path) -> Iterator[Figure]:
-    few_seconds, few_kB = timed_sweep(write_sweep(folder, 1_000, SMALL_N))
-    path = write_sweep(folder, 10_000, SMALL_N)
+    few_seconds, few_kB = timed_sweep(write_sweep(folder, Work(1_000, SMALL_N)))
+    path = write_sweep(folder, Work(10_000, SMALL_N))
     seconds, kB = timed_sweep(path)
     yield Figure(
         "time, from 1,000 to 10,000 runs at N = 100",
@@ -171,4 +189,4 @@ def figures() -> Iterator[Figure]:
 
 if __name__ == "__main__":
     tasks = {task.__name__: task for task in (bare_half, two_bare_processes, with_xyzpy)}
-    tasks[sys.argv[1]](*map(int, sys.argv[2:]))
+    tasks[sys.argv[1]](*sys.argv[2:])
