@@ -69,11 +69,10 @@ class Step(NamedTuple):
     left: Floats  # with `right` and `inverse`, the factored tridiagonal matrix
     right: Floats
     inverse: Floats
-    forcing: Floats  # the right-hand side of the next linear system
 
 
 def new_step(x: Floats, s: Floats) -> Step:
-    return Step(x, s, padded_rows(STAGES, x.size), *padded_rows(4, x.size))
+    return Step(x, s, padded_rows(STAGES, x.size), *padded_rows(3, x.size))
 
 
 @inner
@@ -85,7 +84,7 @@ def attempt(
     Return the root mean square of that error in the positions, and its largest share of any gap.
     Both are infinite if a stage spreads the particles beyond the `reach` of the sums.
     """
-    N, at, f = system.N, system.at, step.forcing
+    N, at, scratch = system.N, system.at, system.scratch[0]
     for stage in range(STAGES):
         _move(N, step, _blend(_TO_STAGE[stage], 1.0, stage), at.x, at.s)
         if not at.x[N] - at.x[0] <= reach:
@@ -96,9 +95,9 @@ def attempt(
             factor(N, 1 / (_G * h), step.left, step.right, step.inverse)
         carry = _blend(_CARRY[stage], 1 / h, stage)
         for i in range(N + 1):
-            f[i] = (at.velocity[i] + _blended(step, carry, i)) * step.inverse[i]
-        substitute(N, step.left, step.right, f, step.u[stage])
-    return _errors(N, system.delta, step, system.scratch[0])
+            scratch[i] = (at.velocity[i] + _blended(step, carry, i)) * step.inverse[i]
+        substitute(N, step.left, step.right, scratch, step.u[stage])
+    return _errors(N, system.delta, step, scratch)
 
 
 @reordered
@@ -121,14 +120,15 @@ def _largest(values: Floats, n: int) -> float:
 
 
 @inner
-def response(N: int, step: Step, scratch: Floats) -> float:
-    """The furthest that a velocity `step.forcing` ≥ 0, added all through, would move a particle.
+def response(N: int, step: Step, forcing: Floats, scratch: Floats) -> float:
+    """The furthest that a velocity `forcing` ≥ 0, added all through, would move a particle.
 
     A free particle moves by h times its forcing, and one that its neighbours hold by far less.
+    The forcing is overwritten.
     """
     for i in range(N + 1):
-        step.forcing[i] *= step.inverse[i]
-    substitute(N, step.left, step.right, step.forcing, scratch)
+        forcing[i] *= step.inverse[i]
+    substitute(N, step.left, step.right, forcing, scratch)
     return _largest(scratch, N + 1) / _G
 
 

@@ -71,8 +71,9 @@ def advance(
         error = np.maximum(in_positions / control.tolerance, in_gaps / _GAP_TOLERANCE)  # keeps NaN
         new_uncertainty = uncertainty
         if undecided and error <= 1 and end > control.uncertain_from:
-            velocity_errors(system, error_sums, step.forcing)
-            new_uncertainty += response(N, step, system.scratch[0])
+            errors = system.scratch[2]
+            velocity_errors(system, error_sums, errors)
+            new_uncertainty += response(N, step, errors, system.scratch[0])
             if new_uncertainty > control.max_uncertainty:
                 uncertainty = new_uncertainty
                 break

@@ -60,7 +60,7 @@ class System(NamedTuple):
     mobility: MobilityTable
     other_terms: int  # the address of a C function of t that fills V, or 0
     at: Evaluation
-    scratch: Floats  # two rows over the particles, in which nothing outlasts a call
+    scratch: Floats  # three rows over the particles, in which nothing outlasts a call
 
 
 def build_system(species: Species, scheme: Scheme, N: int) -> System:
@@ -70,7 +70,7 @@ def build_system(species: Species, scheme: Scheme, N: int) -> System:
     at = Evaluation(x, s, q, V, A, B, v, velocity)
     # The one-sided sums beyond the ends are empty, and their rounding must not move anything.
     at.v[0] = at.v[N + 1] = mobility.in_vacuum if scheme.has_net_field else 0
-    delta, scratch = w / mobility.max_density, padded_rows(2, N + 1)
+    delta, scratch = w / mobility.max_density, padded_rows(3, N + 1)
     return System(N, w, delta, scheme, _tabulated(mobility), 0, at, scratch)
 
 
@@ -125,7 +125,10 @@ def linearise(system: System, left: Floats, right: Floats) -> None:
 
 @inner
 def velocity_errors(system: System, error_sums: Sums, errors: Floats) -> None:
-    """Fill `errors` with how much the error of the sums could change the last velocities."""
+    """Fill `errors` with how much the error of the sums could change the last velocities.
+
+    This uses the first two rows of the scratch space.
+    """
     at, ahead, behind = system.at, system.scratch[0], system.scratch[1]
     for i in range(system.N + 1):
         errors[i] = abs(at.q.values[at.q.stride * i])
