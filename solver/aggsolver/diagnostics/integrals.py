@@ -48,15 +48,14 @@ def distances_to_block(edges: Floats, densities: Floats, starts: Floats, M: floa
 
 
 @compiled
-def count_clusters(densities: Floats, dip: float, floor: float) -> Floats:
-    """At each time, the humps above `floor` times the peak, parted by valleys.
+def count_clusters(densities: Floats, dip: float, floors: Floats) -> Floats:
+    """At each time, count the humps that rise above its floor and are parted by valleys.
 
     A valley falls below `dip` times the height of the humps on both of its sides.
     """
     counts = np.zeros(densities.shape[0])
     for row in range(densities.shape[0]):
-        rho = densities[row]
-        least = floor * rho.max()
+        rho, floor = densities[row], floors[row]
         inside, extreme = False, 0.0
         for i in range(rho.size):
             if inside:
@@ -65,7 +64,7 @@ def count_clusters(densities: Floats, dip: float, floor: float) -> Floats:
                     inside, extreme = False, rho[i]
             else:
                 extreme = min(extreme, rho[i])
-                if rho[i] > least and dip * rho[i] > extreme:
+                if rho[i] > floor and dip * rho[i] > extreme:
                     inside, extreme = True, rho[i]
                     counts[row] += 1
     return counts

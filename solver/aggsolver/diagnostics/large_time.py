@@ -26,7 +26,7 @@ def predicted_decay_rate(profiles: Profiles) -> float:
     species, M = profiles.species, profiles.species.mobility.max_density
     if not profiles.problem.attracts:
         return math.nan
-    slope_by_vacancy = species.mobility.by_vacancy.derivative()(0)  # M·|v′(M)|
+    slope_by_vacancy = species.mobility.by_vacancy.powers[0, 1]  # M·|v′(M)|
     half_block = species.initial.mass / (2 * M)
     rate = 2 * M * slope_by_vacancy * species.interaction.kernel.slope(half_block)
     return float(rate) if rate > 0 else math.nan

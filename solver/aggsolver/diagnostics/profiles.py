@@ -67,7 +67,9 @@ class Profiles:
 
     @cached_property
     def clusters(self) -> Floats:
-        return integrals.count_clusters(self.densities, _VALLEY, _LOWEST_CLUSTER)
+        return integrals.count_clusters(
+            self.densities, _VALLEY, _LOWEST_CLUSTER * self.peak_density
+        )
 
     @cached_property
     def steady_distance(self) -> Floats:
