@@ -125,8 +125,9 @@ def cell_averages(edges: Floats, densities: Floats, x_edges: Floats) -> Floats:
         densities: The density on those cells, as (time, N).
         x_edges: The ascending edges of the cells to average over.
 
-    >>> cell_averages([[0, 1, 2]], [[1, 0.5]], [0, 2, 4])
-    array([[0.75, 0.  ]])
+    Examples:
+        >>> cell_averages([[0, 1, 2]], [[1, 0.5]], [0, 2, 4])
+        array([[0.75, 0.  ]])
     """
     # Arrays of any other layout would be compiled for anew.
     return _cell_averages(*(np.require(a, float, ["C", "W"]) for a in (edges, densities, x_edges)))

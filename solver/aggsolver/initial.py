@@ -77,8 +77,9 @@ class Density:
 class Steps(Density):
     """Constant on each of `steps`, given as (left, right, height), and 0 between them.
 
-    >>> initial.Steps([(-1, 0, 0.25), (1, 2, 0.5)]).mass
-    0.75
+    Examples:
+        >>> initial.Steps([(-1, 0, 0.25), (1, 2, 0.5)]).mass
+        0.75
     """
 
     def __init__(self, steps: Iterable[Sequence[float]]) -> None:
@@ -194,8 +195,9 @@ def _positive_stretches(rho: Curve, x: Floats, values: Floats) -> Floats:
 class Formula(Function):
     """A formula in x and `parameters`, on the interval `support`.
 
-    >>> round(initial.Formula("a*(1 - x^2)", (-1, 1), {"a": 0.75}).mass, 6)
-    1.0
+    Examples:
+        >>> round(initial.Formula("a*(1 - x^2)", (-1, 1), {"a": 0.75}).mass, 6)
+        1.0
     """
 
     def __init__(

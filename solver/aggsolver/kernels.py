@@ -182,8 +182,9 @@ class Function(Kernel):
 
     `derivative` is K′(x) for x > 0. Without it, K′ is good to about ten digits.
 
-    >>> kernels.Function(lambda x: x**4 / 4, derivative=lambda x: x**3).slope(-2.0).item()
-    -8.0
+    Examples:
+        >>> kernels.Function(lambda x: x**4 / 4, derivative=lambda x: x**3).slope(-2.0).item()
+        -8.0
     """
 
     def __init__(
@@ -211,8 +212,9 @@ class Function(Kernel):
 class Formula(Function):
     """K as a formula in x and `parameters`. It is differentiated exactly.
 
-    >>> kernels.Formula("-1/(1 + (x/a)^2)", {"a": 2})(2.0).item()
-    -0.5
+    Examples:
+        >>> kernels.Formula("-1/(1 + (x/a)^2)", {"a": 2})(2.0).item()
+        -0.5
     """
 
     is_immutable = True

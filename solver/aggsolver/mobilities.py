@@ -140,8 +140,9 @@ class Function(Mobility):
 class Formula(Function):
     """v as a formula in `rho`, `max_density` and `parameters`.
 
-    >>> mobilities.Formula("(1 - rho)^p", {"p": 2})(0.5).round(6).item()
-    0.25
+    Examples:
+        >>> mobilities.Formula("(1 - rho)^p", {"p": 2})(0.5).round(6).item()
+        0.25
     """
 
     def __init__(

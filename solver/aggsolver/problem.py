@@ -36,8 +36,10 @@ class Problem:
     Raises:
         ModelError: If the parts are unsound, or do not fit together.
 
-    >>> Problem(kernels.Gaussian(0.5), mobilities.Linear(), initial.Steps([(-1, 1, 0.3)])).attracts
-    True
+    Examples:
+        >>> step = initial.Steps([(-1, 1, 0.3)])
+        >>> Problem(kernels.Gaussian(0.5), mobilities.Linear(), step).attracts
+        True
     """
 
     kernel: Kernel

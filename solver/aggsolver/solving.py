@@ -57,10 +57,11 @@ def solve(
         ModelError: If an argument is invalid, or the method cannot solve the problem.
         SolverError: If the run cannot go on.
 
-    >>> problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["step"])
-    >>> solve(problem, N=2, times=[0, 100]).positions.round(3) + 0
-    array([[-1. ,  0. ,  1. ],
-           [-0.3,  0. ,  0.3]])
+    Examples:
+        >>> problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["step"])
+        >>> solve(problem, N=2, times=[0, 100]).positions.round(3) + 0
+        array([[-1. ,  0. ,  1. ],
+               [-0.3,  0. ,  0.3]])
     """
     chosen = method_for(problem, method)
     if not (isinstance(N, Real) and 2 <= float(N) <= MAX_N and N % 1 == 0):

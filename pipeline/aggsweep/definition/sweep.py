@@ -65,12 +65,13 @@ class Sweep:
     Raises:
         InputError: For whatever is wrong.
 
-    >>> Sweep(
-    ...     parameters={"N": [100, 300], "width": [0.5, 1, 2], "initial": "flat"},
-    ...     output={"times": {"from": 0, "to": 100, "count": 101}},
-    ...     initial={"flat": {"type": "steps", "steps": [[-2, 2, 0.25]]}},
-    ... )
-    <Sweep (N: 2, width: 3)>
+    Examples:
+        >>> Sweep(
+        ...     parameters={"N": [100, 300], "width": [0.5, 1, 2], "initial": "flat"},
+        ...     output={"times": {"from": 0, "to": 100, "count": 101}},
+        ...     initial={"flat": {"type": "steps", "steps": [[-2, 2, 0.25]]}},
+        ... )
+        <Sweep (N: 2, width: 3)>
     """
 
     def __init__(

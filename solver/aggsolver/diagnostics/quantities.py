@@ -44,9 +44,10 @@ QUANTITIES = {
 def measure(solution: Solution) -> dict[str, Any]:
     """Every diagnostic of a solution, by name. Those over time are NaN after `reliable_until`.
 
-    >>> problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["step"])
-    >>> measure(solve(problem, 100, [0, 100]))["support_length"].round(3)
-    array([2. , 0.6])
+    Examples:
+        >>> problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["step"])
+        >>> measure(solve(problem, 100, [0, 100]))["support_length"].round(3)
+        array([2. , 0.6])
     """
     return measure_named(solution, QUANTITIES)
 
