@@ -4,18 +4,13 @@ import ast
 import doctest
 from collections import Counter
 from importlib import import_module
-from pathlib import Path
 
+import by_name
 import pytest
 
 import aggsolver
-import aggsweep
 
-SOURCES = {
-    ".".join(path.relative_to(folder.parent).with_suffix("").parts): path.read_text("utf-8")
-    for folder in (Path(package.__file__).parent for package in (aggsolver, aggsweep))
-    for path in sorted(folder.rglob("*.py"))
-}
+SOURCES = by_name.sources()
 
 
 @pytest.mark.parametrize("module", [name for name, text in SOURCES.items() if ">>>" in text])

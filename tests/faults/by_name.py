@@ -15,18 +15,19 @@ PACKAGES = ("aggsolver", "aggsweep")
 
 
 @cache
-def _sources():
+def sources():
+    """The text of every module, by its name."""
     folders = [Path(find_spec(package).origin).parent for package in PACKAGES]
     return {
         ".".join(path.relative_to(folder.parent).with_suffix("").parts): path.read_text("utf-8")
         for folder in folders
-        for path in folder.rglob("*.py")
+        for path in sorted(folder.rglob("*.py"))
     }
 
 
 def find(name):
     definition = re.compile(rf"^((def|class) {name}\b|(\w+, )*{name}(, \w+)*( =|:))", re.MULTILINE)
-    homes = [module for module, text in _sources().items() if definition.search(text)]
+    homes = [module for module, text in sources().items() if definition.search(text)]
     assert len(homes) == 1, f"{name} is defined in {homes or 'no module'}"
     return getattr(import_module(homes[0].removesuffix(".__init__")), name)
 

@@ -19,7 +19,7 @@ from aggsweep.definition.recipes import Recipe
 from aggsweep.definition.variants import Variants
 from aggsweep.errors import InputError
 from aggsweep.runs.identity import Identity, times_digest, trajectory_of
-from aggsweep.runs.kinds import KINDS, MODEL_KINDS
+from aggsweep.runs.kinds import KINDS, KINDS_WITH_TABLES, MODEL_KINDS
 from aggsweep.runs.spec import RunSpec, built
 
 Value = float | int | str
@@ -169,7 +169,7 @@ class Grid:
 
     def _place(self, run: int) -> str:
         parameters = self.parameters(self.point_of_run[run])
-        named = {*self.coords, *(kind.name for kind in MODEL_KINDS if not kind.variables)}
+        named = {*self.coords, *(kind.name for kind in KINDS_WITH_TABLES)}
         return "with " + ", ".join(f"{k} = {v!r}" for k, v in parameters.items() if k in named)
 
     def _at(self, values: NDArray[Any], points: NDArray[np.int64]) -> NDArray[Any]:

@@ -33,13 +33,12 @@ from aggsweep.definition.recipes import (
     table_recipe,
 )
 from aggsweep.errors import InputError, suggestion
-from aggsweep.runs.kinds import KINDS, METHOD, MODEL_KINDS, Kind
+from aggsweep.runs.kinds import KINDS, KINDS_WITH_TABLES, METHOD, Kind
 
-_KINDS_WITH_TABLES = [kind for kind in MODEL_KINDS if not kind.variables]
 _TABLES = (
     "parameters",
     "output",
-    *(kind.name for kind in _KINDS_WITH_TABLES),
+    *(kind.name for kind in KINDS_WITH_TABLES),
     "linked",
     "sampled",
     "exclude",
@@ -136,7 +135,7 @@ class Sweep:
             self._dimensions = Dimensions(self._tables, self._known_labels())
             self._output = Output.read(self._tables["output"])
             numeric, labels = self._dimensions.numbers_and_labels()
-            named = {k.name: self._named_recipes(k, numeric, path) for k in _KINDS_WITH_TABLES}
+            named = {k.name: self._named_recipes(k, numeric, path) for k in KINDS_WITH_TABLES}
             self._recipes = {
                 name: self._chosen_recipes(kind, labels.get(name), named.get(name, {}), numeric)
                 for name, kind in KINDS.items()
@@ -146,7 +145,7 @@ class Sweep:
             self._tables = _plain(self._tables)
 
     def _known_labels(self) -> dict[str, list[str]]:
-        kinds = (kind for kind in KINDS.values() if not kind.variables)
+        kinds = (*KINDS_WITH_TABLES, METHOD)
         return {kind.name: [*self._tables.get(kind.name, ()), *kind.built_in] for kind in kinds}
 
     def _chosen_recipes(

@@ -153,4 +153,5 @@ METHOD = Kind(
 )
 
 KINDS = {kind.name: kind for kind in (*MODEL_KINDS, METHOD)}
+KINDS_WITH_TABLES = [kind for kind in MODEL_KINDS if not kind.variables]
 NUMBERS = {name: number for kind in KINDS.values() for name, number in kind.numbers.items()}

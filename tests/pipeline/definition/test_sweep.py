@@ -98,7 +98,7 @@ def test_log_ranges():
     assert grid.log_spaced == {"N", "width", "strength", "time"}
 
 
-def test_x_counts_points():
+def test_x_counts_cells():
     output = {"times": 1, "x": {"from": -1, "to": 1, "count": 4}}
     grid = Sweep(parameters={"N": 10, "initial": "step"}, output=output).expand()
     assert grid.x_edges.tolist() == [-1, -0.5, 0, 0.5, 1]

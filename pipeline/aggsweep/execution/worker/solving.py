@@ -25,9 +25,8 @@ from aggsweep.store.records.writer import RecordWriter
 
 _CHECKPOINT_SECONDS = 5.0
 _CHECKPOINT_SHARE = 0.05  # at most this share of a run's time goes to writing checkpoints
-_TASK_SECONDS = (
-    1.5 * RECORD_SECONDS
-)  # after this, a task that was underestimated hands the rest back
+# After this long, a task that was underestimated hands its other runs back.
+_TASK_SECONDS = 1.5 * RECORD_SECONDS
 _MARK_BYTES = 512
 
 
