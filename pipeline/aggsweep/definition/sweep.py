@@ -228,7 +228,7 @@ def _inlined(path: object, folder: Path) -> dict[str, Any]:
     file = folder / os.path.expanduser(path)  # noqa: PTH111 (Path's raises for an unknown user)
     if not os.path.exists(file):  # noqa: PTH110 (Path's raises for a name that is too long)
         file = folder / os.fspath(path).replace("\\", "/")  # as written on Windows
-    x, density = read_profile(file)
+    x, density, _ = read_profile(file)
     return {"type": "samples", "x": x, "density": density}
 
 

@@ -24,14 +24,20 @@ class _Row(NamedTuple):
     entries: list[str]
 
 
-def read_profile(path: Path) -> tuple[list[float], list[float]]:
+class Profile(NamedTuple):
+    x: list[float]
+    density: list[float]
+    summary: str  # what was understood, in one line
+
+
+def read_profile(path: Path) -> Profile:
     """Return the columns x and density, with x ascending."""
     text = read_text(path, MAX_PROFILE_BYTES).replace("−", "-")
     try:
         rows = _split(text)
         body, columns = _find_columns(rows)
         x, density = _numbers(body, columns)
-        return _ascending(x, density, body)
+        return Profile(*_ascending(x, density, body), f"{path}: {len(x):,} rows.")
     except (InputError, csv.Error) as error:
         raise InputError(f"{path}: {error}") from None
 
