@@ -28,7 +28,7 @@ def draw(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
 
     figure, (profile, error, violation) = plt.subplots(1, 3, figsize=(12, 3.9))
     x = np.linspace(-1.1, 1.1, 2001)
-    end.sel({"method": "particles", "N": 100}).agg.plot.profiles(ax=profile)
+    end.sel(scheme="particles", N=100).agg.plot.profiles(ax=profile)
     profile.plot(x, exact(0.5, x), "k", linewidth=1)
     profile.plot(x, problem.initial(x), ":", color="grey")
     lines = [profile.lines[k] for k in (0, -2, -1)]

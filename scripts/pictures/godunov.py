@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 def draw(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     end = ds.sel(time=100)
-    print(end.agg.errors(end.sel({"method": "particles"})).l1.to_pandas())
+    print(end.agg.errors(end.sel(scheme="particles")).l1.to_pandas())
     print(end.mass.to_pandas())
 
     figure, rows = plt.subplots(2, 4, figsize=(12, 5.6), sharey=True)

@@ -1,4 +1,4 @@
-"""The merging time of two saturated blocks, over width, N and method."""
+"""The merging time of two saturated blocks, over width, N and scheme."""
 
 import sys
 from collections.abc import Iterator
@@ -39,13 +39,12 @@ def draw(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     growth = ds.agg.metastability().compute()
     print(growth.growth.to_pandas().T)
     for width in (0.3, 0.35, 0.4, 0.42, 0.44):
-        exponent = growth.exponent.sel({"method": "particles", "width": width}).item()
+        exponent = growth.exponent.sel(scheme="particles", width=width).item()
         print(f"width {width}: exponent {exponent:.4f}, predicted {predicted_exponent(width):.4f}")
     print(ds.sel(width=0.5).agg.extrapolate("aggregation_time").to_dataframe())
 
     particles, integrated = (
-        ds.aggregation_time.sel({"method": method}).compute()
-        for method in ("particles", "integrated")
+        ds.aggregation_time.sel(scheme=scheme).compute() for scheme in ("particles", "integrated")
     )
     with plt.rc_context({"font.size": 11.5, "axes.titlesize": 12, "axes.titlelocation": "left"}):
         figure = plt.figure(figsize=(11.5, 6.8))

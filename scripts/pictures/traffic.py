@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 
 def draw(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
-    cars = ds.sel({"method": "sampled"})
+    cars = ds.sel(scheme="sampled")
     print(
         cars.sel(slowdown=0.5, time=10)
-        .agg.errors(ds.sel({"method": "finite_volume", "slowdown": 0.5}))
+        .agg.errors(ds.sel(scheme="finite_volume", slowdown=0.5))
         .to_dataframe()
     )
     finest = ds.sel(N=1600)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -12,11 +12,8 @@ from pydantic import BeforeValidator, Field
 
 from aggsweep.definition.ranges import Count, Interval, items_of, numbers_of
 from aggsweep.definition.reading.schema import Table, WholeNumber, at, one_of, shown, spelled
+from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError
-from aggsweep.runs.kinds import KINDS, NUMBERS
-
-Labels = Mapping[str, Collection[str]]
-"""For each kind of part that is chosen by a label, the labels that there are to choose from."""
 
 
 @dataclass(frozen=True)
@@ -31,14 +28,14 @@ Axis = dict[str, Column]
 """The coordinates along one dimension. The one named like the dimension is its index."""
 
 
-def column(name: str, value: object, labels: Labels) -> Column:
+def column(name: str, value: object, vocabulary: Vocabulary) -> Column:
     """Read a parameter's value, list or range."""
-    if name in labels:
-        return _text([one_of(name, item, labels[name]) for item in items_of(value)])
-    if name in KINDS and any(isinstance(item, str) for item in items_of(value)):
+    if name in vocabulary.labels:
+        return _text([one_of(name, item, vocabulary.labels[name]) for item in items_of(value)])
+    if name in vocabulary.kinds and any(isinstance(item, str) for item in items_of(value)):
         return _text([_formula_label(item) for item in items_of(value)])
     values, log_spaced = numbers_of(value, whole=name == "N")
-    return Column(_numeric(name, values), log_spaced)
+    return Column(_numeric(name, values, vocabulary), log_spaced)
 
 
 def _text(labels: list[str]) -> Column:
@@ -53,9 +50,10 @@ def _formula_label(item: object) -> str:
     return f"{numbers_of(item)[0][0]!r}".removesuffix(".0")
 
 
-def _numeric(name: str, values: list[float]) -> NDArray[Any]:
+def _numeric(name: str, values: list[float], vocabulary: Vocabulary) -> NDArray[Any]:
     array = np.array(values, dtype=float)
-    low, high = NUMBERS[name].limits if name in NUMBERS else (-math.inf, math.inf)
+    standard = vocabulary.numbers.get(name)
+    low, high = standard.limits if standard else (-math.inf, math.inf)
     if (outside := array[(array < low) | (array > high)]).size:
         raise InputError(f"{outside[0]:.12g} is outside the limits, {low:,} to {high:,}.")
     if name != "N":
@@ -82,16 +80,16 @@ def _refuse_repeats(values: list[Any]) -> None:
         raise InputError(f"{repeated!r} occurs more than once. Give each value once.")
 
 
-def linked_axis(dimension: str, table: Mapping[str, Any], labels: Labels) -> Axis:
+def linked_axis(dimension: str, table: Mapping[str, Any], vocabulary: Vocabulary) -> Axis:
     """One dimension along which several parameters change together."""
     columns = {}
     for name, value in table.items():
         with at(name):
             is_text = all(isinstance(item, str) for item in items_of(value))
-            if name == dimension and is_text and name not in labels:
+            if name == dimension and is_text and name not in vocabulary.labels:
                 columns[name] = _text(items_of(value))
             else:
-                columns[name] = column(name, value, labels)
+                columns[name] = column(name, value, vocabulary)
     lengths = {name: len(each.values) for name, each in columns.items()}
     if len(set(lengths.values())) != 1:
         found = ", ".join(f"{name} has {length}" for name, length in lengths.items())
@@ -120,7 +118,7 @@ class Sampling(Table):
         return np.asarray(points[: self.count])
 
 
-def sampled_axis(dimension: str, table: Mapping[str, Any], labels: Labels) -> Axis:
+def sampled_axis(dimension: str, table: Mapping[str, Any], vocabulary: Vocabulary) -> Axis:
     """One dimension of quasi-random points."""
     names = [name for name in table if name not in Sampling.model_fields]
     sampling = Sampling.model_validate({key: table[key] for key in table if key not in names})
@@ -131,12 +129,12 @@ def sampled_axis(dimension: str, table: Mapping[str, Any], labels: Labels) -> Ax
     columns = {}
     for name in names:
         with at(name):
-            if name in labels or not isinstance(table[name], Mapping):
+            if name in vocabulary.labels or not isinstance(table[name], Mapping):
                 raise InputError("only numbers are sampled, as in { from = 0.5, to = 2 }.")
             interval = Interval.model_validate(table[name])
             if interval.start == interval.stop:
                 raise InputError("`from` equals `to`. Put a fixed value in [parameters].")
             values = interval.at_fractions(fractions[name])
             values = np.round(values).tolist() if name == "N" else values
-            columns[name] = Column(_numeric(name, values), interval.spacing == "log")
+            columns[name] = Column(_numeric(name, values, vocabulary), interval.spacing == "log")
     return indexed(dimension, columns)

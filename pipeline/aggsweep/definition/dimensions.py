@@ -6,7 +6,6 @@ from typing import Any
 
 from aggsweep.definition.axes import (
     Axis,
-    Labels,
     Sampling,
     column,
     indexed,
@@ -14,10 +13,10 @@ from aggsweep.definition.axes import (
     sampled_axis,
 )
 from aggsweep.definition.limits import MAX_DIMENSIONS, MAX_POINTS
-from aggsweep.definition.names import DEFAULTS, REQUIRED, STANDARD, check_name
-from aggsweep.definition.reading.schema import as_table, at, is_list, spelled
+from aggsweep.definition.names import check_name, normalised
+from aggsweep.definition.reading.schema import at, is_list, spelled
+from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError, suggestion
-from aggsweep.runs.kinds import KINDS
 
 _MISPLACED = {
     "times": "times belongs in [output].",
@@ -28,25 +27,24 @@ _MISPLACED = {
 class Dimensions:
     """The `axes` of a sweep by dimension, its `fixed` values, and the `place` of each parameter."""
 
-    def __init__(self, tables: Mapping[str, Any], labels: Labels) -> None:
+    def __init__(self, tables: Mapping[str, Any], vocabulary: Vocabulary) -> None:
+        self._vocabulary, self._standard = vocabulary, vocabulary.standard
         self.axes: dict[str, Axis] = {}
         self.fixed: dict[str, Any] = {}
         self.place: dict[str, str] = {}
         groups = {section: tables[section] for section in ("linked", "sampled")}
         written = {*tables["parameters"]}
-        for section, group in groups.items():
-            for dimension, table in group.items():
-                with at(f"[{section}.{dimension}]"):
-                    written |= {*as_table(table)}
+        for group in groups.values():
+            written.update(*group.values())
         # Beside N, an n is a parameter of the user's own; alone, it is N.
-        self._unwritten = [name for name in STANDARD if name not in written]
+        self._unwritten = [name for name in self._standard if name not in written]
 
         for name, value in self._register("[parameters]", tables["parameters"]).items():
             with at(self.place[name]):
                 try:
-                    values = column(name, value, labels)
+                    values = column(name, value, vocabulary)
                 except InputError as error:
-                    hint = "" if name in STANDARD else suggestion(name, STANDARD)
+                    hint = "" if name in self._standard else suggestion(name, self._standard)
                     raise InputError(f"{error}{hint}") from None
                 if is_list(value) or isinstance(value, Mapping):
                     self._add(name, indexed(name, {name: values}))
@@ -54,14 +52,14 @@ class Dimensions:
                     self.fixed[name] = values.values.item(0)
         for section, group in groups.items():
             for dimension, table in group.items():
-                self._add_group(section, dimension, table, labels)
+                self._add_group(section, dimension, table)
         self._check_names()
 
     def _register(self, place: str, table: Mapping[str, Any], keys: Collection[str] = ()) -> Any:
         """Note where a table's parameters are, and return it with their usual spelling."""
         result = {}
         for key, value in table.items():
-            name = spelled(key, [*keys, *self._unwritten])
+            name = spelled(normalised(key), [*keys, *self._unwritten])
             with at(f"{place} {key}"):
                 if name in self.place or name in result:
                     other = self.place.get(name, place)
@@ -74,18 +72,18 @@ class Dimensions:
             result[name] = value
         return result
 
-    def _add_group(self, section: str, key: str, table: Mapping[str, Any], labels: Labels) -> None:
+    def _add_group(self, section: str, key: str, table: Mapping[str, Any]) -> None:
         place = f"[{section}.{key}]"
         table = self._register(place, table, Sampling.model_fields if section == "sampled" else ())
-        dimension = spelled(key, table)
+        dimension = spelled(normalised(key), table)
         with at(place):
             check_name(dimension)
             is_index = section == "linked" and dimension in table
-            if not is_index and dimension in {*STANDARD, *table}:
+            if not is_index and dimension in {*self._standard, *table}:
                 raise InputError("the dimension needs a name that is not a parameter's.")
             read = linked_axis if section == "linked" else sampled_axis
-            self._add(dimension, read(dimension, table, labels))
-            if is_index and dimension not in STANDARD and len(table) > 1:
+            self._add(dimension, read(dimension, table, self._vocabulary))
+            if is_index and dimension not in self._standard and len(table) > 1:
                 del self.place[dimension]  # it may be only a label, which nothing has to use
 
     def _add(self, dimension: str, axis: Axis) -> None:
@@ -106,9 +104,10 @@ class Dimensions:
             )
 
     def _check_names(self) -> None:
-        for name in REQUIRED:
+        for name in self._vocabulary.required:
             if name not in self.place:
-                example = f'"{next(iter(KINDS[name].built_in))}"' if name in KINDS else 300
+                kind = self._vocabulary.kinds.get(name)
+                example = f'"{next(iter(kind.built_in))}"' if kind else 300
                 raise InputError(f"[parameters]: {name} is missing. Add {name} = {example}.")
 
     def values(self, name: str) -> list[Any]:
@@ -116,11 +115,11 @@ class Dimensions:
         for axis in self.axes.values():
             if name in axis:
                 return list(dict.fromkeys(axis[name].values.tolist()))
-        return [(DEFAULTS | self.fixed)[name]]
+        return [(self._vocabulary.defaults | self.fixed)[name]]
 
     def numbers_and_labels(self) -> tuple[list[str], dict[str, list[str]]]:
         """The names of the numeric parameters, and the labels of each of the others."""
-        first = DEFAULTS | self.fixed
+        first = self._vocabulary.defaults | self.fixed
         first |= {
             name: each.values[0] for axis in self.axes.values() for name, each in axis.items()
         }

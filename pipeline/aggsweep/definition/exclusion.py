@@ -1,7 +1,7 @@
 """Leave points out of a sweep by a formula."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggsolver.formulas import Expression
-from aggsweep.definition.axes import Labels
 from aggsweep.definition.reading.schema import one_of, shown, spelled
 from aggsweep.definition.recipes import checked_formula
 from aggsweep.errors import InputError
@@ -23,13 +22,15 @@ _LABEL_TEST = re.compile(
 @dataclass(frozen=True)
 class Exclusion:
     """A condition on the parameters. Formulas know only numbers, so each test of a label, such as
-    `method == "godunov"`, is taken out and stands in the formula as a variable."""
+    `scheme == "godunov"`, is taken out and stands in the formula as a variable."""
 
     formula: str
     label_tests: Mapping[str, tuple[str, list[str], bool]]
 
     @classmethod
-    def read(cls, text: object, numeric: list[str], labels: Labels) -> "Exclusion":
+    def read(
+        cls, text: object, numeric: list[str], labels: Mapping[str, Collection[str]]
+    ) -> "Exclusion":
         if not isinstance(text, str):
             raise InputError(f'expected a formula such as "width > 1", not {shown(text)}.')
         tests: dict[str, tuple[str, list[str], bool]] = {}

@@ -12,11 +12,11 @@ from aggsolver import ModelError
 from aggsolver.methods import METHODS, method_for
 from aggsweep.definition.axes import Axis
 from aggsweep.definition.exclusion import Exclusion
-from aggsweep.definition.names import DEFAULTS
 from aggsweep.definition.output import Output
 from aggsweep.definition.reading.schema import at
 from aggsweep.definition.recipes import Recipe
 from aggsweep.definition.variants import Variants
+from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError
 from aggsweep.runs.identity import Identity, times_digest, trajectory_of
 from aggsweep.runs.kinds import KINDS, KINDS_WITH_TABLES, MODEL_KINDS
@@ -35,7 +35,7 @@ class _Runs(Sequence[RunSpec]):
     times: NDArray[np.float64]
 
     def __len__(self) -> int:
-        return len(self.chosen["method"])
+        return len(self.chosen["scheme"])
 
     @overload
     def __getitem__(self, index: int) -> RunSpec: ...
@@ -63,6 +63,7 @@ class Grid:
         recipes: Mapping[str, Mapping[str, Recipe]],
         exclusions: Iterable[Exclusion],
         output: Output,
+        vocabulary: Vocabulary,
         file: str,
     ) -> None:
         self.dims = tuple(axes)
@@ -75,12 +76,17 @@ class Grid:
         self.log_spaced = frozenset(log_spaced | ({"time"} if output.log_times else set()))
         self.times = output.times
         self.x_edges = output.x_edges
+        self.vocabulary = vocabulary
         self._file = file
 
-        self._values = {name: _array(value) for name, value in {**DEFAULTS, **fixed}.items()}
+        unswept = vocabulary.defaults | self.fixed
+        self._values = {name: _array(value) for name, value in unswept.items()}
         for name, (dim, values) in self.coords.items():
             self._values[name] = values.reshape([-1 if other == dim else 1 for other in self.dims])
-        variants = {name: Variants(KINDS[name], recipes[name], self._values) for name in KINDS}
+        variants = {
+            kind.name: Variants(kind, parameter, recipes[kind.name], self._values)
+            for parameter, kind in vocabulary.kinds.items()
+        }
         with at("[exclude] where"):
             points = self._included_points(exclusions)
         self.run_of_point, self.point_of_run = self._distinct(points, variants.values())
@@ -120,7 +126,7 @@ class Grid:
             final_time = float(self.times[-1])
             return METHODS[method].estimated_seconds(N, final_time, tolerance, len(self.times))
 
-        return self._for_each(runs, seconds, "method", "N", "tolerance")
+        return self._for_each(runs, seconds, "scheme", "N", "rtol")
 
     def numbers_kept(self, runs: Sequence[int]) -> NDArray[np.float64]:
         """How many numbers describe the cells of each of `runs`, over all the output times."""
@@ -128,13 +134,13 @@ class Grid:
         def numbers(method: str, N: int) -> float:
             return METHODS[method].cells_type.numbers_needed(N) * len(self.times)
 
-        return self._for_each(runs, numbers, "method", "N")
+        return self._for_each(runs, numbers, "scheme", "N")
 
     def _for_each(
         self, runs: Sequence[int], function: Callable[..., float], *names: str
     ) -> NDArray[np.float64]:
         points = self.point_of_run[np.array(runs, dtype=np.int64)]
-        columns = (self._at(self._values[name], points).tolist() for name in names)
+        columns = (self._at(self._standard(name), points).tolist() for name in names)
         return np.array(list(map(cache(function), *columns)), dtype=float)
 
     def supports(self, runs: Sequence[int]) -> list[tuple[float, float]]:
@@ -152,7 +158,7 @@ class Grid:
     def distinct_models(self, runs: Iterable[int] | None = None) -> NDArray[np.int64]:
         """One run for each distinct pair of model and method among `runs` (by default all)."""
         among = np.arange(len(self.runs)) if runs is None else np.fromiter(runs, dtype=np.int64)
-        method = _codes(self._values["method"])
+        method = _codes(self._standard("scheme"))
         columns = [self.runs.chosen[kind][among] for kind in _MODEL]
         first, _ = _distinct_rows([*columns, self._at(method, self.point_of_run[among])])
         return among[first]
@@ -171,6 +177,9 @@ class Grid:
         parameters = self.parameters(self.point_of_run[run])
         named = {*self.coords, *(kind.name for kind in KINDS_WITH_TABLES)}
         return "with " + ", ".join(f"{k} = {v!r}" for k, v in parameters.items() if k in named)
+
+    def _standard(self, name: str) -> NDArray[Any]:
+        return self._values[self.vocabulary.name_of[name]]
 
     def _at(self, values: NDArray[Any], points: NDArray[np.int64]) -> NDArray[Any]:
         return np.broadcast_to(values, self.shape).reshape(-1)[points]

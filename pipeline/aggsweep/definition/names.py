@@ -1,31 +1,41 @@
-"""The parameters that every sweep has, and the names that a user's own may not take."""
+"""The names that a user's own may not take, and how names are matched."""
 
 import keyword
 import re
 import unicodedata
 from collections.abc import Collection
 
-from aggsolver.diagnostics.quantities import QUANTITIES
 from aggsolver.formulas import RESERVED
 from aggsweep.errors import InputError
-from aggsweep.runs.kinds import KINDS, NUMBERS
-
-DEFAULTS = {name: value for kind in KINDS.values() for name, value in kind.defaults.items()}
-REQUIRED = tuple(name for name in (*NUMBERS, *KINDS) if name not in DEFAULTS)
-STANDARD = (*REQUIRED, *DEFAULTS)
 
 FORMULA_VARIABLES = ("x", "t", "rho")
+
+# This set must never grow, since sweep files may already use any other name. A new result gives
+# way instead: see `free_name`.
 TAKEN = frozenset(
-    {*QUANTITIES, "time", "x", "density", "status", "solve_seconds", "run_id"}  # the dataset
-    | {"mass_outside", "records"}  # and the rest of the store's root
-    | {"position", "particle", "edges", "edge", "cell", "store"}  # open_run
+    {"mass", "center", "energy", "peak_density", "total_variation", "support_length", "clusters"}
+    | {"steady_distance", "aggregation_time", "decay_rate", "predicted_decay_rate", "outcome"}
+    | {"reliable_until", "steps", "time", "x", "density", "status", "solve_seconds", "run_id"}
+    | {"mass_outside", "records", "position", "particle", "edges", "edge", "cell", "store"}
 )
+
+
+def free_name(result: str, parameters: Collection[str]) -> str:
+    """The name of a result, with trailing underscores for as long as a parameter has it."""
+    taken = {name.lower() for name in parameters}
+    while result in taken:
+        result += "_"
+    return result
+
+
+def normalised(name: str) -> str:
+    """A name as Python and formulas read it, for which the micro sign is the Greek μ."""
+    return unicodedata.normalize("NFKC", name) if name.isidentifier() else name
 
 
 def check_name(name: str) -> None:
     """Refuse a name of the user's own that a formula or the dataset could not hold."""
-    plain = name.isidentifier() and unicodedata.normalize("NFKC", name) == name
-    if not plain or name.startswith("_") or len(name) > 64:
+    if not name.isidentifier() or name.startswith("_") or len(name) > 64:
         raise InputError("a name has up to 64 letters, digits and _, and starts with a letter.")
     is_keyword = keyword.iskeyword(name) and name != "lambda"  # formulas allow that one
     if name in FORMULA_VARIABLES or name in RESERVED or is_keyword:

@@ -8,7 +8,7 @@ from typing import Any
 from aggsolver.formulas import Expression
 from aggsolver.methods import METHODS
 from aggsweep.definition.limits import MAX_TABLE_STEPS
-from aggsweep.definition.names import DEFAULTS, respell
+from aggsweep.definition.names import respell
 from aggsweep.definition.ranges import items_of
 from aggsweep.definition.reading.schema import (
     as_table,
@@ -21,7 +21,7 @@ from aggsweep.definition.reading.schema import (
 )
 from aggsweep.errors import InputError
 from aggsweep.runs.keys import FormulaKey, Key, ListKey, NumberKey, RowKey, RowsKey
-from aggsweep.runs.kinds import Kind
+from aggsweep.runs.kinds import METHOD, Kind
 from aggsweep.runs.parts import Form
 
 Amount = float | str
@@ -129,9 +129,9 @@ def constant_recipe(amount: Amount) -> Recipe:
     return _recipe("constant", {"speed": amount})
 
 
-def method_recipe(method: str) -> Recipe:
+def method_recipe(method: str, rtol_name: str) -> Recipe:
     """A method's runs that differ only in a tolerance that it ignores are one run."""
-    tolerance = "tolerance" if METHODS[method].uses_tolerance else DEFAULTS["tolerance"]
+    tolerance = rtol_name if METHODS[method].uses_tolerance else METHOD.defaults["rtol"]
     return _recipe(method, {"N": "N", "tolerance": tolerance})
 
 

@@ -11,10 +11,9 @@ import numpy as np
 from aggsweep.definition.dimensions import Dimensions
 from aggsweep.definition.exclusion import Exclusion
 from aggsweep.definition.grid import Grid
-from aggsweep.definition.names import DEFAULTS, STANDARD
 from aggsweep.definition.output import Output
 from aggsweep.definition.ranges import items_of
-from aggsweep.definition.reading.profile import read_profile
+from aggsweep.definition.reading.profile import Profile, read_profile
 from aggsweep.definition.reading.schema import (
     as_table,
     at,
@@ -32,8 +31,10 @@ from aggsweep.definition.recipes import (
     spelled_table,
     table_recipe,
 )
+from aggsweep.definition.spellings import OLD_NAMES
+from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError, suggestion
-from aggsweep.runs.kinds import KINDS, KINDS_WITH_TABLES, METHOD, Kind
+from aggsweep.runs.kinds import KINDS, KINDS_WITH_TABLES, METHOD, NUMBERS, Kind
 
 _TABLES = (
     "parameters",
@@ -107,9 +108,9 @@ class Sweep:
 
     def expand(self, *, check: bool = True) -> Grid:
         """Lay out the points and runs. Without `check`, the models are left to `Grid.check`."""
-        used = _parameters_of(self._recipes) | set(KINDS)
         swept = {name for axis in self._dimensions.axes.values() for name in axis}
-        defaults = {name: DEFAULTS[name] for name in DEFAULTS if name in used - swept}
+        unswept = self._used_parameters() - swept
+        defaults = {k: value for k, value in self._vocabulary.defaults.items() if k in unswept}
         fixed = defaults | self._dimensions.fixed
         with at(self._file):
             grid = Grid(
@@ -118,6 +119,7 @@ class Sweep:
                 self._recipes,
                 self._exclusions,
                 self._output,
+                self._vocabulary,
                 self._file,
             )
         if check:
@@ -132,21 +134,22 @@ class Sweep:
         self._file = str(path or "")
         with at(path):
             self._tables = _top_level(tables)
-            self._dimensions = Dimensions(self._tables, self._known_labels())
+            self._vocabulary = vocabulary = Vocabulary(self._tables)
+            self.notices = list(vocabulary.notices)  # how the sweep was understood
+            self._dimensions = Dimensions(self._tables, vocabulary)
             self._output = Output.read(self._tables["output"])
             numeric, labels = self._dimensions.numbers_and_labels()
             named = {k.name: self._named_recipes(k, numeric, path) for k in KINDS_WITH_TABLES}
             self._recipes = {
-                name: self._chosen_recipes(kind, labels.get(name), named.get(name, {}), numeric)
-                for name, kind in KINDS.items()
+                k.name: self._chosen_recipes(k, labels.get(name), named.get(k.name, {}), numeric)
+                for name, k in vocabulary.kinds.items()
             }
             self._exclusions = self._read_exclusions(numeric, labels)
             self._refuse_unused_parameters(named)
             self._tables = _plain(self._tables)
 
-    def _known_labels(self) -> dict[str, list[str]]:
-        kinds = (*KINDS_WITH_TABLES, METHOD)
-        return {kind.name: [*self._tables.get(kind.name, ()), *kind.built_in] for kind in kinds}
+    def _used_parameters(self) -> set[str]:
+        return _parameters_of(self._recipes) | set(self._vocabulary.kinds)
 
     def _chosen_recipes(
         self, kind: Kind, labels: list[str] | None, named: Mapping[str, Recipe], numeric: list[str]
@@ -155,7 +158,9 @@ class Sweep:
         if labels is None:
             return {"": constant_recipe(kind.name)}
         if kind is METHOD:
-            return {label: method_recipe(label) for label in labels}
+            return {
+                label: method_recipe(label, self._vocabulary.name_of["rtol"]) for label in labels
+            }
         if kind.variables:
             with at(self._dimensions.place.get(kind.name)):
                 return {label: formula_recipe(kind, label, numeric) for label in labels}
@@ -179,7 +184,9 @@ class Sweep:
                 if tables[label]["type"] == "file":
                     if label not in chosen:
                         continue
-                    tables[label] = _inlined(tables[label]["path"], path.parent if path else Path())
+                    profile = _profile(tables[label]["path"], path.parent if path else Path())
+                    tables[label] = {"type": "samples", "x": profile.x, "density": profile.density}
+                    self.notices.append(profile.summary)
                 recipes[label] = table_recipe(kind, tables[label], numeric)
         return recipes
 
@@ -187,22 +194,22 @@ class Sweep:
         with at("[exclude]"):
             table = with_known_keys(self._tables["exclude"], ["where"])
         # A rule may outlive the value that it excludes, so any label that exists can be tested.
-        known = labels | self._known_labels()
+        known = labels | self._vocabulary.labels
         with at("[exclude] where"):
             rules = items_of(table["where"]) if table else []
             return [Exclusion.read(rule, numeric, known) for rule in rules]
 
     def _refuse_unused_parameters(self, named: Mapping[str, Mapping[str, Recipe]]) -> None:
-        used = _parameters_of(self._recipes) | set(KINDS)
+        used, standard = self._used_parameters(), self._vocabulary.standard
         # A fixed value may also serve an exclusion, or a table that is not chosen today.
         mentioned = _parameters_of(named).union(*(rule.parameters for rule in self._exclusions))
         for name, place in self._dimensions.place.items():
             if name in used or (name in self._dimensions.fixed and name in mentioned):
                 continue
-            if name in STANDARD:
-                cause = "none of the chosen models and methods uses it."
+            if name in standard:
+                cause = "none of the chosen models and schemes uses it."
             else:
-                cause = f"no formula of the chosen models uses it.{suggestion(name, STANDARD)}"
+                cause = f"no formula of the chosen models uses it.{suggestion(name, standard)}"
             raise InputError(f"{place}: {cause} Use it in a formula, or remove it.")
 
 
@@ -211,25 +218,29 @@ def _parameters_of(recipes: Mapping[str, Mapping[str, Recipe]]) -> set[str]:
 
 
 def _top_level(tables: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    standard = [*KINDS, *NUMBERS, *OLD_NAMES.values()]
     for key, value in as_table(tables).items():
-        if spelled(key, STANDARD) in STANDARD and not isinstance(value, Mapping):
+        if spelled(key, standard) in standard and not isinstance(value, Mapping):
             raise InputError(f"{key} = {shown(value)} belongs in [parameters].")
     tables = with_known_keys(tables, _TABLES)
     result = {}
     for name in _TABLES:
         with at(f"[{name}]"):
             result[name] = as_table(tables.get(name, {}))
+    for section in ("linked", "sampled"):
+        for dimension, table in result[section].items():
+            with at(f"[{section}.{dimension}]"):
+                as_table(table)
     return result
 
 
-def _inlined(path: object, folder: Path) -> dict[str, Any]:
+def _profile(path: object, folder: Path) -> Profile:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path: expected a path in quotes, not {shown(path)}.")
     file = folder / os.path.expanduser(path)  # noqa: PTH111 (Path's raises for an unknown user)
     if not os.path.exists(file):  # noqa: PTH110 (Path's raises for a name that is too long)
         file = folder / os.fspath(path).replace("\\", "/")  # as written on Windows
-    x, density, _ = read_profile(file)
-    return {"type": "samples", "x": x, "density": density}
+    return read_profile(file)
 
 
 def _plain(value: Any) -> Any:

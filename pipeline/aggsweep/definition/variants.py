@@ -23,16 +23,21 @@ class Variants:
     """`of_point` broadcasts to the grid, and holds the index of each point's part."""
 
     def __init__(
-        self, kind: Kind, recipes: Mapping[str, Recipe], values: Mapping[str, NDArray[Any]]
+        self,
+        kind: Kind,
+        parameter: str,
+        recipes: Mapping[str, Recipe],
+        values: Mapping[str, NDArray[Any]],
     ) -> None:
+        """The `parameter` chooses among the `recipes`, by their labels."""
         used = {name for recipe in recipes.values() for name in recipe.parameters}
-        shape = np.broadcast_shapes(*(values[name].shape for name in {kind.name, *used}))
+        shape = np.broadcast_shapes(*(values[name].shape for name in {parameter, *used}))
         self.of_point = np.zeros(shape, dtype=np.int64)
         self._blocks: list[tuple[Form, NDArray[np.float64]]] = []
         self._built: dict[int, Part] = {}
         digests: list[bytes] = []
         for label, recipe in recipes.items():
-            chosen = values[kind.name] == label if len(recipes) > 1 else np.True_
+            chosen = values[parameter] == label if len(recipes) > 1 else np.True_
             chosen = np.broadcast_to(chosen, shape)
             rows, row_of_point = _rows(recipe, values)
             self.of_point[chosen] = len(digests) + np.broadcast_to(row_of_point, shape)[chosen]

@@ -141,12 +141,12 @@ MODEL_KINDS = [
 ]
 
 METHOD = Kind(
-    name="method",
-    long_name="method",
+    name="scheme",
+    long_name="numerical scheme",
     default="particles",
     numbers={
         "N": StandardNumber("number of cells N", None, (2, MAX_N)),
-        "tolerance": StandardNumber("tolerance", 1e-6, (MIN_TOLERANCE, MAX_TOLERANCE)),
+        "rtol": StandardNumber("tolerance of a step", 1e-6, (MIN_TOLERANCE, MAX_TOLERANCE)),
     },
     built_in=METHODS,
     build=lambda part: METHODS[part.form.type],

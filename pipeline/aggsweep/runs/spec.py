@@ -34,7 +34,7 @@ class RunSpec:
 
     @cached_property
     def identity(self) -> Identity:
-        method = Part(Form(self.method, tuple(METHOD.numbers)), (self.N, self.tolerance))
+        method = Part(Form(self.method, ("N", "tolerance")), (self.N, self.tolerance))
         digests = (
             part_digests(KINDS[kind], part.form, [part.values])[0]
             for kind, part in {**self.model, METHOD.name: method}.items()

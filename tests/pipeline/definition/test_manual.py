@@ -1,4 +1,4 @@
-"""The examples and limits in docs/sweep-file.md and docs/clusters.md are true."""
+"""The manual's examples of sweep and cluster files, and its lists and limits, are true."""
 
 import re
 import textwrap
@@ -44,7 +44,7 @@ def test_cluster_file():
 
 def test_every_name_and_limit_is_listed():
     names = {*RESERVED, *(name for kind in KINDS.values() for name in kind.built_in)}
-    assert names <= set(re.findall(r"`(\w+)[`(]", PAGE))
+    assert names <= set(re.findall(r"`(\w+)[`(]", PAGE + (DOCS / "formulas.md").read_text("utf-8")))
     table = PAGE.split("## Limits")[1]
     for module, keys in (
         (limits, "POINTS AXIS_LENGTH DIMENSIONS X_CELLS TABLE_STEPS"),

@@ -49,7 +49,7 @@ ADDITIONS = {
     'width = { from = 0, to = 2, count = 3, spacing = "log" }': "above 0",
     f"width = {AXIS}\nstrength = {AXIS}\nv_max = {AXIS}": "1,000,000,000 points",
     "tolerance = 0": "outside the limits",
-    'kernel = "quadratic"\nwidth = [1, 2]': "width: none of the chosen models and methods uses it",
+    'kernel = "quadratic"\nwidth = [1, 2]': "width: none of the chosen models and schemes uses it",
     'method = "godunov"\ntolerance = 1e-8': "tolerance: none of the chosen",
     'a = [1, 2]\n[kernel.k]\ntype = "formula"\nK = "a*x^2"': "a: no formula of the chosen",
     "x = 1": "'x' has a meaning of its own",

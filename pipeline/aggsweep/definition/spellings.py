@@ -1,0 +1,137 @@
+"""The old names of parameters, and how a sweep's use of a new name is told from its own.
+
+Before `scheme` and `rtol` had a meaning, a sweep could use them for anything. Such a sweep keeps
+its meaning, and calls the standard parameters by their old names.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from aggsweep.definition.reading.schema import is_list, spelled
+from aggsweep.errors import InputError
+from aggsweep.runs.kinds import KINDS_WITH_TABLES, METHOD, NUMBERS
+
+OLD_NAMES = {"scheme": "method", "rtol": "tolerance"}
+
+
+class _Entry(NamedTuple):
+    """A parameter as the sweep writes it."""
+
+    place: str
+    key: str
+    value: Any
+    is_index: bool = False  # of a linked table, where it may be a mere label
+
+    @property
+    def items(self) -> list[Any]:
+        return list(self.value) if is_list(self.value) else [self.value]
+
+    @property
+    def is_swept(self) -> bool:
+        return is_list(self.value) or isinstance(self.value, Mapping)
+
+
+class Spellings:
+    """`names` maps each new name to the one that this sweep uses. `notices` are for its author."""
+
+    def __init__(self, tables: Mapping[str, Any]) -> None:
+        self.names: dict[str, str] = {}
+        self.notices: list[str] = []
+        self._entries = list(_entries(tables))
+        self._dimensions = [*tables.get("linked", ()), *tables.get("sampled", ())]
+        fields = [entry.value for entry in self._written("field")]
+        models = [tables.get(kind.name) for kind in KINDS_WITH_TABLES]
+        self._in_models = set(_words([models, fields]))
+        self._in_exclusions = set(_words(tables.get("exclude")))
+        self._choose("scheme", [self._is_own_scheme(each) for each in self._written("scheme")])
+        self._choose("rtol", [self._is_own_rtol(each) for each in self._written("rtol")])
+
+    def _choose(self, new: str, are_own: list[bool]) -> None:
+        old = OLD_NAMES[new]
+        if are_own and not any(are_own):
+            for other in self._written(old):
+                raise InputError(
+                    f"{self._written(new)[0].place}: it is also given as {other.place}, which is "
+                    "its old name. Remove one."
+                )
+            self.names[new] = new
+            return
+        is_taken = bool(are_own) or self._names_dimension(new)
+        is_used = self._written(old) or old in self._in_models | self._in_exclusions
+        self.names[new] = old if is_taken or is_used or self._names_dimension(old) else new
+        if is_taken and not self._written(old):
+            self.notices.append(
+                f"In this sweep {new} is a name of your own, and does not set the solver's {new}. "
+                f"To set that, write {old}."
+            )
+        if any(entry.is_swept for entry in self._written(old)):
+            rename = "" if is_taken else f"Rename it {new}, which solves nothing again. "
+            self.notices.append(
+                f"xarray ignores .sel({old}=...). {rename}Under this name, select it with "
+                f'.sel({{"{old}": ...}}).'
+            )
+
+    def _is_own_scheme(self, entry: _Entry) -> bool:
+        labels = [item for item in entry.items if isinstance(item, str) and _number(item) is None]
+        if labels and entry.is_index:
+            # Labels that all name schemes would lie about runs that they did not choose.
+            are_schemes = all(spelled(each, METHOD.built_in) in METHOD.built_in for each in labels)
+            return bool(self._written("method")) or not are_schemes
+        return not labels
+
+    def _is_own_rtol(self, entry: _Entry) -> bool:
+        if "rtol" in self._in_models:
+            return True
+        if entry.is_index:
+            low, high = NUMBERS["rtol"].limits
+            numbers = [_number(end) for item in entry.items for end in _ends(item)]
+            are_tolerances = all(each is not None and low <= each <= high for each in numbers)
+            return bool(self._written("tolerance")) or not are_tolerances
+        uses_new_names = self.names["scheme"] == "scheme" and self._written("scheme")
+        return "rtol" in self._in_exclusions and not entry.is_swept and not uses_new_names
+
+    def _written(self, name: str) -> list[_Entry]:
+        return [entry for entry in self._entries if spelled(entry.key, [name]) == name]
+
+    def _names_dimension(self, name: str) -> bool:
+        return any(spelled(dimension, [name]) == name for dimension in self._dimensions)
+
+
+def _entries(tables: Mapping[str, Any]) -> Iterator[_Entry]:
+    for key, value in tables.get("parameters", {}).items():
+        yield _Entry(f"[parameters] {key}", key, value)
+    for section in ("linked", "sampled"):
+        for dimension, table in tables.get(section, {}).items():
+            for key, value in table.items():
+                may_be_label = section == "linked" and len(table) > 1
+                is_index = may_be_label and key == spelled(dimension, table)
+                yield _Entry(f"[{section}.{dimension}] {key}", key, value, is_index)
+
+
+def _words(value: Any) -> Iterator[str]:
+    """The names in all the formulas that a value holds, in lower case."""
+    if isinstance(value, str):
+        yield from re.findall(r"[^\W\d]\w*", value.lower())
+    elif isinstance(value, Mapping):
+        for key, item in value.items():
+            if isinstance(item, Mapping) or spelled(str(key), ["path"]) != "path":
+                yield from _words(item)
+    elif is_list(value):
+        for item in value:
+            if not isinstance(item, float):  # a profile may hold a million of these
+                yield from _words(item)
+
+
+def _ends(item: Any) -> list[Any]:
+    """A value, or the two ends of a range."""
+    if isinstance(item, Mapping):
+        return [item[key] for key in item if str(key).lower() in ("from", "to")]
+    return [item]
+
+
+def _number(item: Any) -> float | None:
+    try:
+        return float(item)
+    except (TypeError, ValueError, OverflowError):
+        return None
