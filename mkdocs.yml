@@ -6,6 +6,8 @@ theme:
 nav:
   - tutorial.md
   - sweep-file.md
+  - formulas.md
+  - profiles.md
   - running.md
   - clusters.md
   - dataset.md

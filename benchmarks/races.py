@@ -28,7 +28,7 @@ def ours(name: str, N: int, method: str, tolerance: float = 1e-6) -> Floats:
 
 
 def figures() -> Iterator[Figure]:
-    print("| method, N | example | ours | error | rival | its time | its error |")
+    print("| scheme, N | example | ours | error | rival | its time | its error |")
     print("| --- " * 7 + "|")
     for method, N, rival, velocity, integrators in RACES:
         velocity(0.0, TIMES, 1.0)  # compile

@@ -42,7 +42,7 @@ def figures() -> Iterator[Figure]:
         output = subprocess.check_output([sys.executable, __file__], env=environment)
     seconds, again, vector = json.loads(output)
     yield Figure("compiling on first use", f"{seconds:.0f} s")
-    yield Figure("compiling for a new width, N, kernel or method", f"{again} times")
+    yield Figure("compiling for a new width, N, kernel or scheme", f"{again} times")
     yield Figure("vector multiply-adds in the integrator's machine code", f"{vector}")
     command = [sys.executable, "-X", "importtime", "-m", "aggsweep", "--help"]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr

@@ -6,7 +6,9 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 from pathlib import Path
 from statistics import median
@@ -54,7 +56,7 @@ def write_sweep(folder: Path, work: Work) -> Path:
     path = folder / f"{work.runs}.toml"
     path.write_text(
         f"[parameters]\nN = {work.N}\ninitial = {json.dumps(work.initial)}\nwidth = {work.widths}\n"
-        f"tolerance = {work.tolerance}\n"
+        f"rtol = {work.tolerance}\n"
         "[output]\ntimes = { from = 0, to = 100, count = 101 }\n"
     )
     return path
@@ -164,6 +166,28 @@ def scale(folder: Path) -> Iterator[Figure]:
     yield Figure(
         "running those 10,000 again, against the first time",
         f"{command / seconds:.1%} ({command:.2f} s)",
+    )
+    yield from reading(path.with_suffix(".zarr"))
+
+
+def reading(store: Path) -> Iterator[Figure]:
+    import xarray as xr
+
+    from aggsweep import open_dataset
+
+    checked, plain = (
+        median(timeit.repeat(partial(opener, store), number=1, repeat=9))
+        for opener in (open_dataset, xr.open_zarr)
+    )
+    yield Figure(
+        "opening those 10,000 with the check, against plain xarray",
+        f"{checked / plain:.1f}× ({1e3 * checked:.0f} against {1e3 * plain:.0f} ms)",
+    )
+    _, kB = timed(store.parent, "-c", CLIENT, "export", store.name, "--output", "all.nc")
+    size = xr.open_zarr(store).nbytes
+    yield Figure(
+        "peak memory of their export as NetCDF, against the dataset's size",
+        f"{1e3 * kB / size:.0%} ({kB / 1e3:.0f} MB of {size / 1e6:,.0f} MB)",
     )
 
 

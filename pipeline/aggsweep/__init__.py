@@ -9,14 +9,15 @@ if TYPE_CHECKING:
     from aggsweep.definition.sweep import Sweep
     from aggsweep.errors import InputError
     from aggsweep.running import run
-    from aggsweep.store.reading import open_run
+    from aggsweep.store.reading import open_dataset, open_run
 
-__all__ = ["InputError", "Sweep", "open_run", "run"]
+__all__ = ["InputError", "Sweep", "open_dataset", "open_run", "run"]
 
 # Each name is loaded when first used, so that `aggsweep --help` answers at once.
 _HOMES = {
     "InputError": "errors",
     "Sweep": "definition.sweep",
+    "open_dataset": "store.reading",
     "open_run": "store.reading",
     "run": "running",
 }

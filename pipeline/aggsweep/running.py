@@ -23,9 +23,10 @@ def run(
     *,
     workers: int | None = None,
     retry_failed: bool = False,
+    refresh: bool = False,
     time_limit: float | None = None,
 ) -> xr.Dataset:
-    """Solve the runs of `sweep` that `store` lacks, and return its dataset, opened lazily.
+    """Solve the runs of `sweep` that `store` lacks, and return its dataset as `open_dataset` does.
 
     A run that raises an error does not stop the others. Its `status` reads "failed".
 
@@ -35,6 +36,7 @@ def run(
         client: A Dask client, whose cluster then solves the runs.
         workers: Otherwise, the number of local processes; by default one for each core.
         retry_failed: Whether to try failed runs again, which are otherwise left alone.
+        refresh: Whether to solve again the runs that an older revision of the solver made.
         time_limit: The seconds after which a run fails.
 
     Raises:
@@ -45,7 +47,9 @@ def run(
     if client is not None and workers is not None:
         raise InputError("Give `client` or `workers`, not both: a client has its own workers.")
     cluster: Cluster = LocalWorkers(workers) if client is None else ExistingCluster(client)
-    summary = execute(sweep, store, cluster, retry_failed=retry_failed, time_limit=time_limit)
+    summary = execute(
+        sweep, store, cluster, retry_failed=retry_failed, refresh=refresh, time_limit=time_limit
+    )
     say("\n".join(summary.lines()))
     if summary.signal is not None:  # all is saved, so the signal may now have its usual effect
         signal.raise_signal(summary.signal)

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -86,10 +87,23 @@ def store(tmp_path):
     return tmp_path / "study.zarr"
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def fresh(client, tmp_path_factory):
     """The dataset of a sweep that nothing disturbed."""
     return lambda sweep: aggsweep.run(sweep, tmp_path_factory.mktemp("fresh"), client)
+
+
+@pytest.fixture(scope="session")
+def contents():
+    """All that a folder holds, to show that nothing in it has changed."""
+    return lambda folder: {p: p.is_file() and p.read_bytes() for p in Path(folder).rglob("*")}
+
+
+@pytest.fixture
+def released(tmp_path, monkeypatch):
+    """Work in a copy of what the release 35bdec8 wrote."""
+    original = Path(__file__).parent / "released" / "35bdec8"
+    monkeypatch.chdir(shutil.copytree(original, tmp_path / "released"))
 
 
 @pytest.fixture(scope="session")

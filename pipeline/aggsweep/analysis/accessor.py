@@ -11,7 +11,9 @@ import xarray as xr
 from aggsolver.arrays import Floats
 from aggsweep.analysis import convergence, extrapolation, metastability, table
 from aggsweep.analysis.entropy import entropy_residual
-from aggsweep.analysis.runs import StoredRun, map_runs, run_ids, single_run, store_path
+from aggsweep.analysis.runs import StoredRun, map_runs, run_keys, single_run, store_path
+from aggsweep.store.dataset.forgiving import forgiving
+from aggsweep.store.dataset.selection import fixed_coords, without_fixed
 
 if TYPE_CHECKING:
     from aggsweep.analysis.plots import Plots
@@ -21,7 +23,12 @@ class SweepAccessor:
     """Results are lazy unless said otherwise, and NaN where a run is not done."""
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self._ds = dataset
+        self._whole = dataset
+
+    @property
+    def _ds(self) -> xr.Dataset:
+        """Analyses see only the parameters that are swept, which keeps titles and names short."""
+        return without_fixed(self._whole)
 
     @property
     def plot(self) -> "Plots":
@@ -32,11 +39,11 @@ class SweepAccessor:
 
     def summary(self) -> xr.Dataset:
         """Every scalar, and as `final_…` every diagnostic at the last selected time."""
-        return table.summary(self._ds)
+        return self._with_fixed(table.summary(self._ds))
 
     def table(self) -> pd.DataFrame:
         """The parameters and the summary, computed, with one row for each point."""
-        return table.table(self._ds)
+        return table.table(self._whole)
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """Write the table to a file that is safe to open in a spreadsheet."""
@@ -48,7 +55,7 @@ class SweepAccessor:
         The reference is the "finest" done N, the "next" done N, another selection (matched along
         the dimensions that it keeps), or an exact solution `density(t, x)`.
         """
-        return convergence.errors(self._ds, reference)
+        return self._with_fixed(convergence.errors(self._ds, reference))
 
     def extrapolate(self, name: str, *, order: float | None = None) -> xr.Dataset:
         """Richardson's `limit` of a variable as N → ∞, with its `error` and `order`.
@@ -56,14 +63,14 @@ class SweepAccessor:
         It takes the three finest done N, or two if the order is given, and is NaN unless
         they converge.
         """
-        return extrapolation.extrapolate(self._ds, name, order)
+        return self._with_fixed(extrapolation.extrapolate(self._ds, name, order))
 
     def metastability(self) -> xr.Dataset:
         """The `growth` of the aggregation time with N, and its `exponent` if it has one.
 
         Growth is "bounded", "exponential", "unmerged" (at the finest N) or "undetermined".
         """
-        return metastability.metastability(self._ds)
+        return self._with_fixed(metastability.metastability(self._ds))
 
     def entropy_residual(self, **test_functions: Any) -> xr.Dataset:
         """The Kružkov residual of the one selected run, computed, over all its output times.
@@ -74,13 +81,23 @@ class SweepAccessor:
 
     def entropy_violation(self, **test_functions: Any) -> xr.Dataset:
         """Each run's `violation` of the entropy condition so far, and its `quadrature_error`."""
-        return map_runs(
+        violation = map_runs(
             partial(_violation, **test_functions),
             self._ds,
-            [(store_path(self._ds), run_ids(self._ds))],
+            [(store_path(self._ds), run_keys(self._ds))],
             violation="entropy violation",
             quadrature_error="error of the integral over time",
         )
+        return self._with_fixed(violation)
+
+    def _with_fixed(self, results: xr.Dataset) -> xr.Dataset:
+        """A fixed parameter gives way to a result of its name, and to a reference's dimension."""
+        fixed = {
+            f"{name}_" if name in results.data_vars else name: coordinate
+            for name, coordinate in fixed_coords(self._whole).items()
+            if name not in results.coords
+        }
+        return results.assign_coords(fixed)
 
 
 def _residual(run: StoredRun, **test_functions: Any) -> xr.Dataset:
@@ -91,5 +108,5 @@ def _residual(run: StoredRun, **test_functions: Any) -> xr.Dataset:
 
 
 def _violation(times: Floats, run: StoredRun, **test_functions: Any) -> Floats:
-    result = _residual(run, **test_functions).sel(time=times)
+    result = forgiving(_residual(run, **test_functions), "time").sel(time=times)
     return result[["violation", "quadrature_error"]].to_dataarray().values.T

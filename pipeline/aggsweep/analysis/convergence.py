@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from aggsolver.arrays import Floats
 from aggsweep.analysis.distances import distances, resolve
-from aggsweep.analysis.runs import StoredRun, map_runs, run_ids, selected_times, store_path
-from aggsweep.analysis.selection import along_N, map_N, text
+from aggsweep.analysis.matching import matching_keys
+from aggsweep.analysis.runs import StoredRun, map_runs, run_keys, store_path
+from aggsweep.analysis.selection import along_N, map_N
 from aggsweep.errors import InputError
 
 Exact = Callable[[float, Floats], ArrayLike]
@@ -24,15 +25,15 @@ def errors(ds: xr.Dataset, reference: Reference) -> xr.Dataset:
     varies_in_N = ds.sizes.get("N", 0) > 1
     if varies_in_N or isinstance(reference, str):
         ds = along_N(ds)
-    path, ids = store_path(ds), run_ids(ds)
+    path, keys = store_path(ds), run_keys(ds)
     if isinstance(reference, xr.Dataset):
-        others = store_path(reference), _matching_ids(reference, ds)
-        result = map_runs(_against_run, ds, [(path, ids), others], **NORMS)
+        others = store_path(reference), matching_keys(reference, ds)
+        result = map_runs(_against_run, ds, [(path, keys), others], **NORMS)
     elif callable(reference):
-        result = map_runs(partial(_against_exact, reference), ds, [(path, ids)], **NORMS)
+        result = map_runs(partial(_against_exact, reference), ds, [(path, keys)], **NORMS)
     elif reference in ("finest", "next"):
-        others = path, map_N(partial(_finer_ids, which=-1 if reference == "finest" else 0), ids)
-        result = map_runs(_against_run, ds, [(path, ids), others], **NORMS)
+        others = path, map_N(partial(_finer_keys, which=-1 if reference == "finest" else 0), keys)
+        result = map_runs(_against_run, ds, [(path, keys), others], **NORMS)
     else:
         raise InputError(
             f'The reference must be "finest", "next", a dataset or a function of (t, x), '
@@ -53,28 +54,10 @@ def _orders(error: Floats, N: Floats) -> Floats:
     return orders
 
 
-def _finer_ids(ids: Any, which: int) -> Any:
+def _finer_keys(keys: Any, which: int) -> Any:
     """For each run, number `which` among the done runs of larger N."""
-    finer = ([id for id in ids[k + 1 :] if id] or [""] for k in range(len(ids)))
+    finer = ([key for key in keys[k + 1 :] if key] or [""] for k in range(len(keys)))
     return np.array([candidates[which] for candidates in finer], dtype=object)
-
-
-def _matching_ids(reference: xr.Dataset, ds: xr.Dataset) -> xr.DataArray:
-    """The reference's runs, lined up with those of `ds` along every dimension that both have."""
-    missing = np.setdiff1d(selected_times(ds), selected_times(reference))
-    if missing.size:
-        raise InputError(
-            f"The reference has no output at time {text(missing[0])}: select times that both have."
-        )
-    ids = run_ids(reference).reset_coords(drop=True)
-    for dim in ids.dims:
-        if dim in ds.dims:
-            ids = ids.reindex({dim: ds[dim].values}, fill_value="")
-        elif dim in ds.coords:  # fixed in `ds`, or scattered along another dimension
-            wanted = ds[dim].variable.compute()
-            ids = ids.reindex({dim: np.unique(wanted.values)}, fill_value="")
-            ids = ids.sel({dim: wanted}).drop_vars([dim])
-    return ids
 
 
 def _against_run(times: Floats, run: StoredRun, reference: StoredRun) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import dask.array
 import numpy as np
 import xarray as xr
 from dask.array.core import normalize_chunks
@@ -12,8 +13,17 @@ from dask.array.core import normalize_chunks
 from aggsolver import Problem
 from aggsolver.arrays import Floats
 from aggsweep.analysis.distances import StepDensity
-from aggsweep.analysis.selection import at_end, describe, gather, is_done, only, variable
+from aggsweep.analysis.selection import (
+    at_end,
+    describe,
+    gather,
+    is_done,
+    only,
+    solver_revisions,
+    variable,
+)
 from aggsweep.errors import InputError
+from aggsweep.store.dataset.forgiving import forgiving
 from aggsweep.store.reading import Store
 
 _RUNS_PER_TASK = 64
@@ -24,13 +34,15 @@ class StoredRun:
     """A finished run in its store."""
 
     store: Store
-    id: str
+    key: str  # as `run_keys` gives it
 
     def dataset(self) -> xr.Dataset:
-        return self.store.run(self.id)
+        run_id, _, revision = self.key.partition("@")
+        run = self.store.run(run_id, int(revision) if revision else None)
+        return forgiving(run, "time")  # a dataset's times may be rounded
 
     def problem(self) -> Problem:
-        return self.store.spec(self.id).problem()
+        return self.store.spec(self.key.partition("@")[0]).problem()
 
     def cells(self, times: Floats) -> list[StepDensity]:
         run = self.dataset()[["edges", "density"]].sel(time=times)
@@ -51,16 +63,23 @@ def selected_times(ds: xr.Dataset) -> Floats:
     return np.atleast_1d(ds["time"].values)
 
 
-def run_ids(ds: xr.Dataset) -> xr.DataArray:
-    """Each point's run, or "" where it is not done."""
-    return variable(ds, "run_id").astype(object).where(is_done(ds), "")
+def run_keys(ds: xr.Dataset) -> xr.DataArray:
+    """Each point's run, or "" where it is not done.
+
+    The key names the solver's revision too, since the store may by now hold a later result.
+    """
+    keys = variable(ds, "run_id").astype(object)
+    if (revisions := solver_revisions(ds)) is not None:
+        options: dict[str, Any] = {"dask": "parallelized", "output_dtypes": [object]}
+        keys = xr.apply_ufunc("{}@{:.0f}".format, keys, revisions, vectorize=True, **options)
+    return keys.where(is_done(ds), "")
 
 
 def single_run(ds: xr.Dataset, purpose: str) -> StoredRun:
     status = only(variable(ds, "status"), [], purpose).compute()
     if status.item() != "done":
         raise InputError(f"The run with {describe(status)} is {status.item()}, not done.")
-    return StoredRun(Store.open(store_path(ds)), str(variable(ds, "run_id").values.item()))
+    return StoredRun(Store.open(store_path(ds)), str(run_keys(ds).values.item()))
 
 
 def map_runs(
@@ -71,8 +90,8 @@ def map_runs(
 ) -> xr.Dataset:
     """Call `function(times, *runs)` lazily on every point, one point's runs in memory at a time.
 
-    `sources` pairs each store with ids in it. The function returns (time, result), the results
-    being those named; a point that lacks one of its runs reads NaN.
+    `sources` pairs each store with keys of its runs. The function returns (time, result), the
+    results being those named; a point that lacks one of its runs reads NaN.
     """
     times, paths = selected_times(ds), [path for path, _ in sources]
 
@@ -80,17 +99,17 @@ def map_runs(
         stores = {path: Store.open(path) for path in set(paths)}
         values = np.full((*np.shape(blocks[0]), times.size, len(long_names)), np.nan)
         for index in np.ndindex(np.shape(blocks[0])):
-            ids: list[Any] = [np.asarray(block)[index] for block in blocks]
-            if all(isinstance(id, str) and id for id in ids):
-                runs = (StoredRun(stores[path], id) for path, id in zip(paths, ids, strict=True))
+            keys: list[Any] = [np.asarray(block)[index] for block in blocks]
+            if all(isinstance(key, str) and key for key in keys):
+                runs = (StoredRun(stores[path], key) for path, key in zip(paths, keys, strict=True))
                 values[index] = function(times, *runs)
         return values
 
-    arrays = xr.broadcast(*(ids for _, ids in sources))
+    arrays = xr.broadcast(*(keys for _, keys in sources))
     chunks = normalize_chunks("auto", arrays[0].shape, limit=_RUNS_PER_TASK, dtype=np.int8)
     values = xr.apply_ufunc(
         on_block,
-        *(array.chunk(dict(zip(arrays[0].dims, chunks, strict=True))) for array in arrays),
+        *(_in_chunks(array, chunks) for array in arrays),
         output_core_dims=[["time", "_result"]],
         keep_attrs="drop",
         dask="parallelized",
@@ -105,3 +124,8 @@ def map_runs(
         for k, (name, long_name) in enumerate(long_names.items())
     }
     return gather(results, ds)
+
+
+def _in_chunks(keys: xr.DataArray, chunks: Any) -> xr.DataArray:
+    """xarray's own `chunk` would compute a key, to see whether it is a date."""
+    return keys.copy(data=dask.array.asarray(keys.data, chunks=chunks).rechunk(chunks))

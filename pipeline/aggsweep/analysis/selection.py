@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from aggsweep.errors import InputError, unknown
+from aggsweep.runs.kinds import METHOD
+from aggsweep.store.dataset.selection import name_in
 
 
 def variable(ds: xr.Dataset, name: Hashable) -> xr.DataArray:
@@ -21,6 +23,17 @@ def sweep_dims(data: xr.Dataset | xr.DataArray) -> list[str]:
     if isinstance(data, xr.Dataset) and "status" in data:
         data = data["status"]
     return [str(dim) for dim in data.dims if dim not in ("time", "x")]
+
+
+def numerical_names(ds: xr.Dataset) -> list[str]:
+    """What a dataset calls the parameters that choose how a model is solved."""
+    return [name_in(ds, name) for name in (METHOD.name, *METHOD.numbers)]
+
+
+def solver_revisions(ds: xr.Dataset) -> xr.DataArray | None:
+    """That variable has a trailing underscore if a parameter has its name."""
+    found = (ds[name] for name in ds.data_vars if str(name).rstrip("_") == "solver_revision")
+    return next(found, None)
 
 
 def is_done(ds: xr.Dataset) -> xr.DataArray:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from aggsweep.analysis.selection import at_end, gather, variable
+from aggsweep.store.dataset.selection import fixed_coords, without_fixed
 
 _ANSWERS = (
     "status",
@@ -34,14 +35,16 @@ def summary(ds: xr.Dataset) -> xr.Dataset:
 
 
 def table(ds: xr.Dataset) -> pd.DataFrame:
-    scalars = summary(ds).compute()
+    """The swept parameters come first, then the results, and the fixed parameters last."""
+    scalars = summary(without_fixed(ds)).compute()
     points = variable(scalars, "status")
     stacked = [dim for dim in points.dims if isinstance(points.indexes.get(dim), pd.MultiIndex)]
     names = dict.fromkeys([*points.dims, *scalars.coords, *scalars.data_vars])
     columns = [name for name in names if name in scalars.variables and name not in stacked]
-    return pd.DataFrame(
-        {name: _column(scalars[name].broadcast_like(points).values) for name in columns}
-    )
+    values = {name: _column(scalars[name].broadcast_like(points).values) for name in columns}
+    for name, coordinate in fixed_coords(ds).items():
+        values[f"{name}_" if name in values else name] = coordinate.values.item()
+    return pd.DataFrame(values)
 
 
 def _column(values: Any) -> Any:

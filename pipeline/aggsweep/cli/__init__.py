@@ -11,6 +11,7 @@ import sys
 import typer
 
 from aggsweep.cli.export import export
+from aggsweep.cli.merge import merge
 from aggsweep.cli.new import new
 from aggsweep.cli.plan import plan
 from aggsweep.cli.prune import prune
@@ -38,6 +39,7 @@ app.command()(status)
 app.command()(report)
 app.command()(export)
 app.command()(repeat)
+app.command()(merge)
 app.command()(prune)
 
 

@@ -17,6 +17,9 @@ StoreOption = Annotated[
     ),
 ]
 RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Try failed runs again.")]
+Refresh = Annotated[
+    bool, typer.Option("--refresh", help="Solve again what an older solver revision solved.")
+]
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Fail any run that takes longer.")
 ]

@@ -1,5 +1,6 @@
 """`aggsweep export`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 from aggsweep.cli.arguments import StoreArgument
 from aggsweep.cli.outputs import output_file
+from aggsweep.errors import InputError
 
 
 def export(
@@ -14,14 +16,29 @@ def export(
     output: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE.csv", help="The table to write.", show_default="STORE's stem plus .csv"
+            metavar="FILE",
+            help="A .csv file for the table of scalars, or a .nc file for the whole dataset.",
+            show_default="STORE's stem plus .csv",
         ),
     ] = None,
 ) -> None:
-    """Write each run's parameters and scalars as CSV."""
+    """Write each run's parameters and scalars as CSV, or the whole dataset as NetCDF."""
+    from aggsweep.analysis.netcdf import write_netcdf
     from aggsweep.analysis.table import table, write_csv
     from aggsweep.store.reading import Store
 
-    dataset = Store.open(store).dataset()
+    opened = Store.open(store)
+    dataset = opened.dataset()
+    suffix = output.suffix.lower() if output else ".csv"
     with output_file(store, output, ".csv") as path:
-        write_csv(table(dataset), path)
+        if suffix == ".nc":
+            write_netcdf(dataset, path)
+        elif suffix == ".csv" or not path.is_file():  # a pipe takes the table
+            write_csv(table(dataset), path)
+        else:
+            raise InputError(
+                f"--output {output}: its suffix names no format. "
+                "End it in .csv for the table of scalars, or in .nc for the whole dataset."
+            )
+    if opened.caution:
+        print(opened.caution, file=sys.stderr)

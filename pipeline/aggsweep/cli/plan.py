@@ -19,22 +19,28 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     from dask.system import CPU_COUNT
 
     from aggsolver.compilation import is_compiled
+    from aggsolver.revision import REVISION
     from aggsweep.definition.sweep import Sweep
     from aggsweep.definition.trials import check_some, timed_seconds
     from aggsweep.messages import duration, in_units
     from aggsweep.store.footprint import check_free_space, estimate_footprint
-    from aggsweep.store.records.index import recorded_ids
+    from aggsweep.store.records.index import recorded_revisions
 
     store = store_path(file, store)
-    grid = Sweep.from_toml(file).expand(check=False)
+    sweep = Sweep.from_toml(file)
+    grid = sweep.expand(check=False)
     checked, models = check_some(grid)
     left = np.arange(len(grid.runs))
-    if recorded := recorded_ids(store):
+    if recorded := recorded_revisions(store):
         left = left[[run_id not in recorded for run_id in grid.run_ids]]
     footprint = estimate_footprint(grid, left.tolist())
 
+    for notice in sweep.notices:
+        print(notice)
     _show_layout(grid)
     _show("Runs", f"{len(left):,} left to solve, {len(grid.runs) - len(left):,} done in {store}")
+    if recorded and (older := sum(recorded.get(run, REVISION) < REVISION for run in grid.run_ids)):
+        _show("", f"{older:,} by an older solver, which `aggsweep run --refresh` solves again")
     if checked < models:
         _show("Checked", f"{checked:,} of {models:,} models; `aggsweep run` checks them all")
     _show("Disk", f"about {in_units(footprint.bytes)} in {plural(footprint.files, 'file')}")

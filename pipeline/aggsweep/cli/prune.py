@@ -4,9 +4,14 @@ from aggsweep.cli.arguments import StoreArgument
 
 
 def prune(store: StoreArgument) -> None:
-    """Delete the runs that have left the sweep's grid. `status` says how many there are."""
+    """Delete the runs that have left the sweep's grid, and damaged or superseded records."""
     from aggsweep.messages import in_units, plural
     from aggsweep.store import pruning
 
     pruned = pruning.prune(store)
     print(f"Deleted {plural(pruned.runs, 'run')} outside the grid; freed {in_units(pruned.bytes)}.")
+    if pruned.damaged:
+        print(
+            f"Removed the damage in {plural(pruned.damaged, 'record')}. "
+            "`aggsweep run` solves whatever is now missing."
+        )

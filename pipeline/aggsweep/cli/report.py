@@ -1,5 +1,6 @@
 """`aggsweep report`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -26,3 +27,5 @@ def report(
     with output_file(store, output, ".html") as path:
         page = render(opened, title=store.resolve().stem)
         path.write_text(page, encoding="utf-8", errors="replace")
+    if opened.caution:
+        print(opened.caution, file=sys.stderr)

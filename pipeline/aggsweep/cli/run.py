@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from aggsweep.cli.arguments import RetryFailed, StoreOption, SweepFile, TimeLimit, store_path
+from aggsweep.cli.arguments import (
+    Refresh,
+    RetryFailed,
+    StoreOption,
+    SweepFile,
+    TimeLimit,
+    store_path,
+)
 from aggsweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,6 +36,7 @@ def run(
         typer.Option(metavar="FILE", help="Start worker jobs on the cluster this file describes."),
     ] = None,
     retry_failed: RetryFailed = False,
+    refresh: Refresh = False,
     time_limit: TimeLimit = None,
 ) -> None:
     """Solve the runs that the store lacks, and bring its dataset up to date."""
@@ -39,7 +47,9 @@ def run(
         from aggsweep.messages import say
 
         sweep = Sweep.from_toml(file)
-        summary = execute(sweep, store, chosen, retry_failed=retry_failed, time_limit=time_limit)
+        summary = execute(
+            sweep, store, chosen, retry_failed=retry_failed, refresh=refresh, time_limit=time_limit
+        )
     say("\n".join(summary.lines()))
     raise typer.Exit(summary.exit_status)
 

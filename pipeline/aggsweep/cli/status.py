@@ -1,6 +1,7 @@
 """`aggsweep status`."""
 
 import json
+import sys
 from dataclasses import asdict
 from typing import Annotated
 
@@ -22,6 +23,8 @@ def status(
 
     opened = Store.open(store)
     counts, failures, running = opened.status(), opened.failures(), in_use(store)
+    if opened.caution:
+        print(opened.caution, file=sys.stderr)
     if as_json:
         listed = [asdict(failure) for failure in failures]
         print(json.dumps(asdict(counts) | {"running": running, "failures": listed}, indent=2))

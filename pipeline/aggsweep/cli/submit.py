@@ -6,7 +6,14 @@ from typing import Annotated
 
 import typer
 
-from aggsweep.cli.arguments import RetryFailed, StoreOption, SweepFile, TimeLimit, store_path
+from aggsweep.cli.arguments import (
+    Refresh,
+    RetryFailed,
+    StoreOption,
+    SweepFile,
+    TimeLimit,
+    store_path,
+)
 
 
 def submit(
@@ -17,6 +24,7 @@ def submit(
         bool, typer.Option("--dry-run", help="Print the job's script, and submit nothing.")
     ] = False,
     retry_failed: RetryFailed = False,
+    refresh: Refresh = False,
     time_limit: TimeLimit = None,
 ) -> None:
     """Hand a sweep to a batch system, so that you can log out."""
@@ -25,7 +33,7 @@ def submit(
 
     store = store_path(file, store).expanduser()
     submission = Submission.of(
-        file, cluster, store, retry_failed=retry_failed, time_limit=time_limit
+        file, cluster, store, retry_failed=retry_failed, refresh=refresh, time_limit=time_limit
     )
     if dry_run:
         submission.sweep.expand()

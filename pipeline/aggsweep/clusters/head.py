@@ -29,6 +29,7 @@ def lead(submission: Submission, stop: threading.Event) -> int:
         submission.store,
         JobCluster(submission.settings, new_folder(submission.store), in_job=True),
         retry_failed=submission.retry_failed and is_first,
+        refresh=submission.refresh,
         time_limit=submission.time_limit,
         stop=stop,
     )

@@ -37,6 +37,7 @@ def execute(
     cluster: Cluster,
     *,
     retry_failed: bool = False,
+    refresh: bool = False,
     time_limit: float | None = None,
     stop: threading.Event | None = None,
 ) -> Summary:
@@ -49,32 +50,50 @@ def execute(
     with ExitStack() as signals, closing(cluster), folder.locked():
         if time_limit is not None and not time_limit > 0:
             raise InputError(f"The time limit must be a positive number of seconds: {time_limit}.")
-        ledger, grid = Ledger(folder), sweep.expand(check=False)
+        ledger, grid = Ledger(folder, refresh), sweep.expand(check=False)
         if retry_failed:
             ledger.forget_failures(grid.run_ids)
+        for notice in sweep.notices:
+            say(notice)
         _check_and_announce(grid, attrs, ledger)
         signals.enter_context(interruption.listening())
         ledger.begin()
         behind = _Driver(grid, attrs, ledger, cluster, interruption, time_limit).drive()
-        status = Status.of(folder, ledger.index)
+        status = Status.of(View(folder), ledger.index)
+        kept_old = sum(run_id in ledger.index for run_id in ledger.failures.keys() & grid.run_ids)
     stopped = bool(interruption and (status.pending or behind))
     seconds = time.monotonic() - began
     return Summary(
-        folder.shown, status, seconds, stopped, interruption.signal, ledger.progressed, behind
+        folder.shown,
+        status,
+        seconds,
+        stopped,
+        interruption.signal,
+        ledger.progressed,
+        behind,
+        kept_old,
     )
 
 
 def _check_and_announce(grid: Grid, attrs: Mapping[str, Any], ledger: Ledger) -> None:
     runs = grid.unsettled(ledger.is_settled)
-    if runs or not attrs.items() <= View(ledger.folder).attrs.items():  # if not, nothing will grow
+    view = View(ledger.folder)
+    if runs or not attrs.items() <= view.attrs.items():  # if not, nothing will grow
         check_free_space(ledger.folder.shown, estimate_footprint(grid, runs))
     grid.check(runs)
-    new, reused = len(runs), sum(run_id in ledger.index for run_id in grid.run_ids)
+    if foreign := view.foreign_arrays:
+        say(
+            f"Another program added {', '.join(foreign)} to the dataset. The dataset will no "
+            "longer list that, though its files stay in the store's folder."
+        )
+    recorded = sum(run_id in ledger.index for run_id in grid.run_ids)
+    again = sum(grid.run_ids[run] in ledger.index for run in runs)
     if damaged := len(ledger.index.damaged):
         say(f"Found {plural(damaged, 'damaged record')}, whose runs count as new.")
-    left = len(ledger.index.places) - reused
+    left = len(ledger.index.places) - recorded
     hint = " (kept until `aggsweep prune`)" if left else ""
-    say(f"Runs: {new:,} new, {reused:,} reused, {left:,} left the grid{hint}.")
+    new = f"{len(runs) - again:,} new" + (f", {again:,} to refresh" if again else "")
+    say(f"Runs: {new}, {recorded - again:,} reused, {left:,} left the grid{hint}.")
 
 
 class _Driver:

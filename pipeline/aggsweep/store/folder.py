@@ -42,6 +42,7 @@ class Folder:
         self.scratch = self.state / "scratch"
         self.checkpoints = self.state / "checkpoints"
         self.damaged = self.state / "damaged"
+        self.seal = self.state / "view.json"
         self._lock = self.state / "lock"
         self._failures = self.state / "failures.json"
         self._invocation = self.state / "invocation.json"
@@ -70,9 +71,23 @@ class Folder:
             )
         return FORMAT in formats
 
+    @property
+    def is_bare_copy(self) -> bool:
+        """Whether this is a dataset alone, such as xarray's `to_zarr` makes of a store."""
+        return (self.path / METADATA).exists() and not (self.records.exists() or self.seal.exists())
+
+    def refuse_bare_copy(self) -> None:
+        if self.is_bare_copy:
+            raise InputError(
+                f"{self.shown} is a copy of a store's dataset, without the store's records, as "
+                "`to_zarr` makes it. Open it with xarray.open_zarr. For anything else, name the "
+                "store itself, or a copy of its whole folder. Nothing was changed."
+            )
+
     def require_store(self) -> None:
         if not self.holds_store():
             raise InputError(f"There is no store at {self.shown}. `aggsweep run` makes one.")
+        self.refuse_bare_copy()
 
     def start_store(self) -> None:
         """Mark the folder as a store, unless it is one."""
@@ -88,6 +103,7 @@ class Folder:
     def locked(self) -> Iterator[None]:
         """Be the store's one writer. The system frees the lock when its holder dies."""
         is_new = not self.holds_store() and not self.path.exists()
+        self.refuse_bare_copy()
         with files.explaining_failure(self.shown):
             self.state.mkdir(parents=True, exist_ok=True)
             with self._lock.open("a+") as lock:
@@ -157,7 +173,9 @@ def _try_lock(descriptor: int, kind: int) -> bool:
 
 def check_folder(path: str | os.PathLike[str]) -> None:
     """Raise `InputError` unless `path` is a store that this release can write, or free for one."""
-    Folder(path).holds_store()
+    folder = Folder(path)
+    folder.holds_store()
+    folder.refuse_bare_copy()
 
 
 def in_use(path: str | os.PathLike[str]) -> bool:

@@ -45,7 +45,7 @@ def estimate_footprint(grid: Grid, runs: Sequence[int]) -> Footprint:
     seconds = grid.estimated_seconds(runs)
     shares = np.minimum(np.maximum(seconds / RECORD_SECONDS, run_bytes / RECORD_BYTES), 1)
     chunks = sum(math.prod(array.chunk_counts) for array in arrays.values())
-    others = 2 * len(arrays) + 3 * (len(grid.coords) + 2)
+    others = 2 * len(arrays) + 3 * (len(grid.coords) + 2) + 2 * len(grid.fixed)
     files = _FILES_IN_RECORD * math.ceil(shares.sum()) + chunks + others
     return Footprint(int(run_bytes.sum() + dataset_bytes), files)
 
@@ -55,7 +55,7 @@ def check_free_space(path: str | os.PathLike[str], footprint: Footprint) -> None
     folder = Folder(path)
     nearest = next(place for place in (folder.path, *folder.path.parents) if place.exists())
     # The footprint's dataset takes the place of the one that is there.
-    free = shutil.disk_usage(nearest).free + View(folder).bytes
+    free = shutil.disk_usage(nearest).free + sum(View(folder).seal.files[1:])
     if footprint.bytes > free:
         raise InputError(
             f"The results need about {in_units(footprint.bytes)}, but the disk of {folder.shown} "

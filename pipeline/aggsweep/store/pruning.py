@@ -2,57 +2,68 @@
 
 import os
 import shutil
-import uuid
+from collections import defaultdict
 from dataclasses import dataclass
+from pathlib import Path
 
 from aggsweep.store.checkpoints import checkpointed
-from aggsweep.store.dataset.view import View
+from aggsweep.store.dataset.snapshot import Snapshot
 from aggsweep.store.folder import Folder
 from aggsweep.store.records.index import RecordIndex
 from aggsweep.store.records.record import Record
-from aggsweep.store.records.writer import RecordWriter
+from aggsweep.store.records.writer import copy_runs
 
 
 @dataclass(frozen=True)
 class Pruned:
-    runs: int
+    runs: int  # outside the grid
+    damaged: int  # records
     bytes: int
 
 
 def prune(path: str | os.PathLike[str]) -> Pruned:
-    """Delete the runs that have left the grid, with their checkpoints, and damaged records."""
+    """Keep one sound copy of each run of the grid, and delete the rest, with their checkpoints."""
     folder = Folder(path)
     folder.require_store()
     with folder.locked():
-        wanted = set(View(folder).read("run_id").tolist())
-        index = RecordIndex(folder)
-        before = _size(folder)
-        kept = {
-            name: [i for i, run_id in enumerate(record.ids) if run_id in wanted]
-            for name, record in index.records.items()
-        }
-        # Whole records go first, which frees space for copying the others on a full disk.
-        for name in sorted(kept, key=lambda name: len(kept[name])):
-            record = index.records[name]
-            if len(kept[name]) < len(record.ids):
-                _reduce(folder, record, kept[name])
+        wanted = set(Snapshot(folder).view.run_ids.flat)
+        index, before = RecordIndex(folder), _size(folder)
+        kept, unsound = _sound_copies(index, wanted)
+        damaged = len(index.damaged) + len(unsound) + len(list(folder.damaged.glob("*")))
         shutil.rmtree(folder.damaged, ignore_errors=True)
+        for name in index.damaged:
+            _delete(folder, folder.records / name)
+        # Whole records go first, which frees space for copying the others on a full disk.
+        for record in sorted(index.records.values(), key=lambda record: len(kept[record])):
+            if len(kept[record]) < len(record.ids):
+                if kept[record]:
+                    invocation = record.path.name.partition("-")[0]
+                    copy_runs(record, sorted(kept[record]), folder, invocation)
+                _delete(folder, record.path)
         for run_id, checkpoint in checkpointed(folder).items():
-            if run_id not in wanted or run_id in index:
+            if run_id not in wanted or (run_id in index and not index.is_outdated(run_id)):
                 checkpoint.remove()
         folder.save_failures({k: why for k, why in folder.failures().items() if k in wanted})
-        return Pruned(len(index.places.keys() - wanted), max(before - _size(folder), 0))
+        return Pruned(len(index.places.keys() - wanted), damaged, max(before - _size(folder), 0))
 
 
-def _reduce(folder: Folder, record: Record, kept: list[int]) -> None:
-    """Replace a record by one with only the `kept` runs, which are never without a record."""
-    if kept:
-        invocation = record.path.name.partition("-")[0]
-        writer = RecordWriter(folder, f"{invocation}-{uuid.uuid4().hex[:12]}", record.versions)
-        for run in kept:
-            writer.add(record.result(run), record.spec(run))
-        writer.commit()
-    shutil.rmtree(record.path.rename(folder.scratch / record.path.name))
+def _sound_copies(
+    index: RecordIndex, wanted: set[str]
+) -> tuple[dict[Record, list[int]], set[Record]]:
+    """The runs to keep in each record, and the records in which a wanted run proved damaged."""
+    kept, unsound = defaultdict(list), set()
+    for run_id in index.places:
+        for record, position in index.copies(run_id) if run_id in wanted else ():
+            if record.is_sound(position):
+                kept[record].append(position)
+                break
+            unsound.add(record)
+    return kept, unsound
+
+
+def _delete(folder: Folder, record: Path) -> None:
+    """A record is renamed first, so that it is never seen with half of its files."""
+    shutil.rmtree(record.rename(folder.scratch / record.name))
 
 
 def _size(folder: Folder) -> int:

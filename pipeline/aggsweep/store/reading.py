@@ -4,23 +4,29 @@ import json
 import os
 import shlex
 import time
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import xarray as xr
 
+from aggsweep.definition.names import free_name
 from aggsweep.definition.sweep import Sweep
 from aggsweep.errors import InputError
 from aggsweep.runs.spec import RunSpec
 from aggsweep.store.dataset import selection
-from aggsweep.store.dataset.view import DamagedView, View
+from aggsweep.store.dataset.opening import dataset_of, open_plain
+from aggsweep.store.dataset.snapshot import Snapshot
+from aggsweep.store.dataset.view import DamagedView, stamp_of
 from aggsweep.store.folder import Folder
 from aggsweep.store.records.index import RecordIndex
-from aggsweep.store.records.result import Quantities
+from aggsweep.store.records.result import REVISION_ATTRS, Quantities
 from aggsweep.store.status import Status
+
+T = TypeVar("T")
 
 _START_SECONDS = 10
 
@@ -44,35 +50,70 @@ class Store:
     def open(cls, path: str | os.PathLike[str]) -> Self:
         folder = Folder(path)
         deadline = time.monotonic() + _START_SECONDS
-        while folder.in_use() and not View(folder).arrays and time.monotonic() < deadline:
-            time.sleep(0.1)  # a sweep has just begun, and is laying its dataset out
-        folder.require_store()
+        while not folder.holds_store() and folder.in_use() and time.monotonic() < deadline:
+            time.sleep(0.1)  # a sweep has just begun
+        if not folder.holds_store():
+            folder.require_store()
         return cls(folder)
 
     @cached_property
     def _index(self) -> RecordIndex:
         return RecordIndex(self._folder)
 
+    @cached_property
+    def _snapshot(self) -> Snapshot:
+        self._folder.require_store()
+        return self._patiently(lambda: Snapshot(self._folder))
+
+    def _patiently(self, read: Callable[[], T]) -> T:
+        """Try again for a while if a writer may be laying the dataset out."""
+        deadline = time.monotonic() + _START_SECONDS
+        while True:
+            stamp = stamp_of(self._folder)
+            try:
+                return read()
+            except DamagedView:
+                is_changing = self._folder.in_use() or stamp_of(self._folder) != stamp
+                if not is_changing or time.monotonic() > deadline:
+                    raise
+            time.sleep(0.1)
+
+    @property
+    def caution(self) -> str | None:
+        """What a reader must know, if the dataset could not be checked against its seal."""
+        if self._folder.is_bare_copy:
+            return (
+                f"{self._folder.shown} is a copy of a store's dataset, without its records or its "
+                "seal, so nothing can tell whether it is whole."
+            )
+        return self._snapshot.caution
+
     def dataset(self) -> xr.Dataset:
-        """What `xarray.open_zarr` gives."""
-        if "status" not in View(self._folder).arrays:
-            raise DamagedView(self._folder)
-        dataset: xr.Dataset = xr.open_zarr(self.path)
-        return dataset
+        """The dataset as it is now, which keeps its values when the store changes."""
+        if self._folder.is_bare_copy:
+            return open_plain(self._folder)
+
+        def read() -> xr.Dataset:
+            self._snapshot = Snapshot(self._folder)
+            return dataset_of(self._snapshot)
+
+        return self._patiently(read)
 
     def status(self) -> Status:
-        return Status.of(self._folder, RecordIndex(self._folder))
+        return Status.of(self._snapshot.view, RecordIndex(self._folder))
 
     def failures(self) -> list[Failure]:
-        """The grid's failed runs, in the order of its points."""
+        """The grid's failed runs, in the order of its points. Some may have an older result."""
         index = RecordIndex(self._folder)
-        reasons = {k: why for k, why in self._folder.failures().items() if k not in index}
+        reasons = {
+            run_id: reason
+            for run_id, reason in self._folder.failures().items()
+            if run_id not in index or index.is_outdated(run_id)
+        }
         if not reasons:
             return []
         dataset = self.dataset()
-        swept = selection.parameters_of(dataset)
-        for name in selection.fixed_parameters(dataset):
-            del swept[name]
+        swept = selection.parameters_of(selection.without_fixed(dataset))
         command = f"aggsweep repeat {shlex.quote(str(self._folder.shown))}"
         return [
             Failure(
@@ -81,7 +122,7 @@ class Store:
                 reasons.pop(run_id),
                 f"{command} {run_id}",
             )
-            for point, run_id in enumerate(View(self._folder).read("run_id").tolist())
+            for point, run_id in enumerate(self._snapshot.view.run_ids.flat)
             if run_id in reasons
         ]
 
@@ -95,11 +136,19 @@ class Store:
             raise InputError(f"The store {self._folder.shown} has no run {run_id!r}.")
         return grid.spec(run_id)
 
-    def run(self, run_id: str) -> xr.Dataset:
-        """A recorded run on its own cells, with its diagnostics."""
-        if not self._has(run_id):
-            raise InputError(f"The store {self._folder.shown} has no finished run {run_id!r}.")
-        result = self._index.result(run_id)
+    def run(self, run_id: str, revision: int | None = None) -> xr.Dataset:
+        """A recorded run on its own cells, by default from the latest revision of the solver."""
+        copies = self._index.copies(run_id) if self._has(run_id) else []
+        copies = [copy for copy in copies if revision in (None, copy[0].revision)]
+        if not copies:
+            self._folder.require_store()
+            raise InputError(
+                f"The store {self._folder.shown} has no finished run {run_id!r}. If this dataset "
+                "was put together from several stores, join those with `aggsweep merge` and open "
+                "the result. If the store has changed, open it again."
+            )
+        record, place = copies[0]
+        result = record.result(place)
         cells, current = result.cells, Quantities.current()
         variables: dict[str, Any] = {
             "edges": (("time", "edge"), cells.edges, {"long_name": "cell edges"}),
@@ -111,17 +160,19 @@ class Store:
         described = (
             current.series | current.scalars | result.quantities.series | result.quantities.scalars
         )
+        described["solver_revision"] = REVISION_ATTRS
         for name, value in self._index.diagnostics(result).items():
             dims = ("time",) if np.ndim(value) else ()
             variables[name] = dims, value, {"long_name": described[name]["long_name"]}
-        made_by = json.dumps(self._index.places[run_id][0].versions)
+        made_by = json.dumps(record.versions)
         time = "time", result.times, {"long_name": "time"}
         return xr.Dataset(variables, {"time": time}, {"run_id": run_id, "versions": made_by})
 
     def run_with(self, parameters: Mapping[str, Any]) -> xr.Dataset:
         """The run of one point, with all its parameters as coordinates."""
+        self._folder.require_store()
         dataset = self.dataset()
-        run_ids = View(self._folder).read("run_id")
+        run_ids = self._snapshot.view.run_ids.reshape(-1)
         point = selection.find_point(dataset, run_ids, parameters)
         run_id = run_ids[point]
         if not self._has(run_id):
@@ -134,9 +185,13 @@ class Store:
             raise InputError(f"open_run: the run with {selection.as_keywords(parameters)} {why}")
         every = selection.parameters_of(dataset)
         values = selection.parameters_at(every, dataset["run_id"].shape, point)
-        run = self.run(run_id).assign_coords(values)
-        run["time"].attrs = dataset["time"].attrs
-        return run
+        run = self.run(run_id)
+        run = run.rename({name: free_name(str(name), values) for name in run.data_vars})
+        # A released program may ask for a fixed parameter by its old name.
+        values = json.loads(dataset.attrs["fixed"]) | values
+        return run.assign_coords(values).assign_coords(
+            dataset["time"].reset_coords(drop=True).coords
+        )
 
     def _has(self, run_id: str) -> bool:
         if run_id not in self._index:
@@ -144,11 +199,31 @@ class Store:
         return run_id in self._index
 
 
+def open_dataset(store: str | os.PathLike[str]) -> xr.Dataset:
+    """The dataset of a store, opened lazily as by `xarray.open_zarr`, but checked.
+
+    It keeps the values that it has now, however the store changes later. If they have been
+    deleted from the store, reading them raises `InputError`.
+
+    Args:
+        store: The folder of results.
+
+    Raises:
+        InputError: If there is no store there, or its dataset is damaged.
+    """
+    opened = Store.open(store)
+    Folder(store).require_store()
+    dataset = opened.dataset()
+    if opened.caution:
+        warnings.warn(opened.caution, stacklevel=2)
+    return dataset
+
+
 def open_run(store: str | os.PathLike[str], /, **parameters: Any) -> xr.Dataset:
     """One run of a store on its own cells, chosen by its parameters.
 
     It holds `edges` (time, edge), `density` (time, cell) and the diagnostics, and for a particle
-    method `position` (time, particle).
+    scheme `position` (time, particle).
 
     Args:
         store: The folder of results.

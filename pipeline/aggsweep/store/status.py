@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Self
 
 from aggsweep.store.dataset.view import View
-from aggsweep.store.folder import Folder
 from aggsweep.store.records.index import RecordIndex
 
 
@@ -19,23 +18,24 @@ class Status:
     pending: int
     excluded: int
     unreliable: int  # done, but stopped where rounding would have decided the result
+    outdated: int  # done, by an older revision of the solver
     clipped: int  # done, with mass beyond the sweep's own `x`
     solved: int  # by the latest invocation
     outside_grid: int  # recorded, but no longer in the sweep
 
     @classmethod
-    def of(cls, folder: Folder, index: RecordIndex) -> Self:
+    def of(cls, view: View, index: RecordIndex) -> Self:
         """Count from the records, which may be ahead of the dataset."""
-        view = View(folder)
-        points = Counter(view.read("run_id").tolist())
+        folder = view.folder
+        points = Counter(view.run_ids.flat)
         excluded = points.pop("", 0)
         done = [run_id for run_id in points if run_id in index]
         failed = [run_id for run_id in folder.failures() if run_id not in index]
         latest = f"{folder.latest_invocation()}-"
         solved = (record for name, record in index.records.items() if name.startswith(latest))
 
-        def count(run_ids: list[str]) -> int:
-            return sum(points[run_id] for run_id in run_ids)
+        def count(chosen: list[str]) -> int:
+            return sum(points[run_id] for run_id in chosen)
 
         return cls(
             total=points.total() + excluded,
@@ -44,7 +44,8 @@ class Status:
             pending=points.total() - count(done) - count(failed),
             excluded=excluded,
             unreliable=count([run_id for run_id in done if not index.is_reliable(run_id)]),
-            clipped=view.clipped,
+            outdated=count([run_id for run_id in done if index.is_outdated(run_id)]),
+            clipped=view.seal.clipped,
             solved=len({run_id for record in solved for run_id in record.ids}),
             outside_grid=len(index.places) - len(done),
         )
@@ -62,6 +63,11 @@ class Status:
                 f"Unreliable: {self.unreliable:,} stopped early, where rounding would have decided "
                 'the result. Their `outcome` is "unreliable", and they read NaN after '
                 "`reliable_until`."
+            )
+        if self.outdated:
+            cautions.append(
+                f"Older solver: {self.outdated:,} solved by an earlier revision, as "
+                "`solver_revision` shows. `aggsweep run --refresh` solves those again."
             )
         if self.clipped:
             cautions.append(

@@ -4,6 +4,8 @@ The zarr library reads all of it, but does not write it: the library cannot flus
 into one, and takes five times as long as a plain write, which is a sixth of a typical run.
 """
 
+import json
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -25,7 +27,11 @@ ChunkIndex = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Array:
-    """An array's description, and how its chunks become files."""
+    """An array's description, and how its chunks become files.
+
+    An array with no dimensions may have a `value`. That is kept as its fill value, in place of a
+    chunk, so whoever has opened the array keeps it whatever is written later.
+    """
 
     dims: tuple[str, ...]
     shape: tuple[int, ...]
@@ -33,16 +39,20 @@ class Array:
     attrs: Mapping[str, Any] = field(default_factory=dict)
     data_type: str = "float64"
     compressed: bool = True
+    value: Any = None
 
     @classmethod
     def from_metadata(cls, metadata: Mapping[str, Any]) -> Self:
+        fill, data_type = metadata["fill_value"], str(metadata["data_type"])
+        value = None if metadata["shape"] or fill == _FILL.get(data_type) else fill
         return cls(
-            tuple(metadata.get("dimension_names", ())),
+            tuple(metadata.get("dimension_names") or ()),
             tuple(metadata["shape"]),
             tuple(metadata["chunk_grid"]["configuration"]["chunk_shape"]),
-            metadata["attributes"],
-            metadata["data_type"],
+            metadata.get("attributes", {}),
+            data_type,
             compressed=len(metadata["codecs"]) > 1,
+            value=value,
         )
 
     def metadata(self) -> dict[str, Any]:
@@ -60,7 +70,7 @@ class Array:
             "shape": list(self.shape),
             "dimension_names": list(self.dims),
             "data_type": self.data_type,
-            "fill_value": _FILL[self.data_type],
+            "fill_value": _FILL[self.data_type] if self.value is None else _in_json(self.value),
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(self.chunks)}},
             # With "/" for a separator, each dimension would add a level of folders.
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
@@ -77,14 +87,25 @@ class Array:
         return _DTYPE[self.data_type]
 
     @property
+    def chunk_size(self) -> int:
+        return math.prod(self.chunks)
+
+    @property
     def chunk_counts(self) -> ChunkIndex:
         return tuple(-(-size // chunk) for size, chunk in zip(self.shape, self.chunks, strict=True))
 
+    def region(self, index: ChunkIndex) -> tuple[slice, ...]:
+        """Where a chunk lies in the array."""
+        sides = zip(index, self.chunks, self.shape, strict=True)
+        return tuple(slice(i * size, min((i + 1) * size, end)) for i, size, end in sides)
+
+    def filled_part(self, index: ChunkIndex) -> Any:
+        """Where that region lies in the chunk. With `...`, it gives an array of any dimensions."""
+        return (*(slice(side.stop - side.start) for side in self.region(index)), ...)
+
     def regions(self) -> Iterator[tuple[ChunkIndex, Any]]:
-        """Each chunk's index, and where it lies (with `...`, so a view even of no dimensions)."""
         for index in np.ndindex(self.chunk_counts):
-            sides = zip(index, self.chunks, strict=True)
-            yield index, (*(slice(i * size, (i + 1) * size) for i, size in sides), ...)
+            yield index, (*self.region(index), ...)
 
     def blank(self, shape: tuple[int, ...]) -> NDArray[Any]:
         """What reads where nothing was written."""
@@ -113,6 +134,11 @@ class Array:
         return values
 
 
+def _in_json(value: Any) -> Any:
+    """Zarr spells the numbers that JSON lacks as Python's encoder does, but in quotes."""
+    return json.dumps(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
 @cache
 def _codecs() -> tuple[Any, Any, Any]:
     numcodecs.blosc.use_threads = False  # as zarr sets it
@@ -135,4 +161,5 @@ def group_metadata(attrs: Mapping[str, Any], arrays: Mapping[str, Array]) -> dic
 
 def arrays_of(group: Mapping[str, Any]) -> dict[str, Array]:
     listed = (group.get("consolidated_metadata") or {}).get("metadata", {})
-    return {name: Array.from_metadata(node) for name, node in listed.items() if "shape" in node}
+    own = {name: node for name, node in listed.items() if "shape" in node and "/" not in name}
+    return {name: Array.from_metadata(node) for name, node in own.items()}

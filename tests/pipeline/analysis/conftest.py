@@ -50,7 +50,7 @@ def paper(solved, study):
 @pytest.fixture(scope="session")
 def entropy(solved, study):
     methods = ["particles", "finite_volume"]
-    return solved(study("entropy", method=methods, N=[100, 200, 400, 800]), "entropy")
+    return solved(study("entropy", scheme=methods, N=[100, 200, 400, 800]), "entropy")
 
 
 @pytest.fixture(scope="session")

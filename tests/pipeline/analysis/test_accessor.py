@@ -11,8 +11,9 @@ import xarray as xr
 
 import aggsweep
 from aggsweep import InputError
+from aggsweep.store.dataset.selection import without_fixed
 
-PARTICLES = {"method": "particles"}
+PARTICLES = {"scheme": "particles"}
 
 
 @pytest.mark.parametrize("imports", ["aggsweep, xarray", "xarray, aggsweep"])
@@ -73,7 +74,7 @@ def test_errors_against_other_runs_agree_with_fine_sampling(entropy):
         return np.pad(run.density.values, 1)[np.digitize(x, run.edges.values)]
 
     end = entropy.sel(time=0.5)
-    grid = end.sel({"method": "finite_volume"})
+    grid = end.sel(scheme="finite_volume")
     for reference, other in [
         ("finest", ("particles", 800)),
         ("next", ("particles", 400)),
@@ -115,7 +116,9 @@ def test_an_order_spans_a_run_that_failed(patchy):
 def test_any_selection_gives_the_same_numbers(patchy, select):
     for analyse in (lambda ds: ds.agg.errors(), lambda ds: ds.agg.extrapolate("energy")):
         part = analyse(select(patchy)).compute()
-        whole = analyse(patchy).sel({name: part[name].values for name in part.coords})
+        whole = analyse(patchy).sel(
+            {name: part[name].values for name in without_fixed(part).coords}
+        )
         xr.testing.assert_allclose(part, whole.transpose(*part.dims), check_dim_order=False)
 
 

@@ -57,7 +57,7 @@ def test_the_space_time_map_keeps_the_mass(patchy):
 
 def test_trajectories_on_a_grid_follow_the_particles(entropy):
     def ends(method, count):
-        ax = entropy.sel({"method": method, "N": 800}).agg.plot.trajectories(count)
+        ax = entropy.sel(scheme=method, N=800).agg.plot.trajectories(count)
         return [path[-1, 0] for path in ax.collections[0].get_segments()]
 
     np.testing.assert_allclose(ends("finite_volume", 4), ends("particles", 9)[1::2], atol=0.01)
@@ -70,7 +70,7 @@ def test_methods_side_by_side(entropy):
 
 
 def test_convergence_shows_its_slope(entropy, exact):
-    ax = entropy.sel({"method": "particles"}).agg.plot.convergence(exact)
+    ax = entropy.sel(scheme="particles").agg.plot.convergence(exact)
     assert (legend(ax), ax.get_xscale(), ax.get_yscale()) == (["slope −0.81"], "log", "log")
 
 

@@ -14,6 +14,7 @@ from aggsweep.analysis.report import render
 from aggsweep.analysis.report.findings import findings
 from aggsweep.clusters.existing import ExistingCluster
 from aggsweep.invocation.driver import execute
+from aggsweep.store.dataset.selection import without_fixed
 from aggsweep.store.reading import Store
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -120,7 +121,7 @@ SOBOL = {
         ({"tables": {"sampled": {"point": SOBOL}}}, {"Outcome", "By width"}),
         (
             {"method": ["sampled", "finite_volume"], "kernel": "none", "field": "1"},
-            {"By method", "The methods side by side"},
+            {"By method", "The schemes side by side"},
         ),
         (
             {
@@ -143,7 +144,9 @@ def test_it_suits_any_sweep(arguments, expected, solved, make_sweep):
 
 def test_findings_warn_of_what_should_not_be_trusted(solved, make_sweep):
     def said(ds):
-        return " ".join(" ".join(each.sentences) for each in findings(ds, ds.agg.table()))
+        return " ".join(
+            " ".join(each.sentences) for each in findings(without_fixed(ds), ds.agg.table())
+        )
 
     blocks = {"initial": "saturated_steps", "width": [0.35, 1], "N": [40, 80, 160]}
     metastable = said(solved(make_sweep({"times": [0, 1e7]}, **blocks)))

@@ -13,7 +13,7 @@ import aggsweep
 from aggsweep.clusters.existing import ExistingCluster
 from aggsweep.invocation.driver import execute
 from aggsweep.store.reading import Store
-from aggsweep.store.records.index import recorded_ids
+from aggsweep.store.records.index import recorded_revisions
 
 LONG = {"N": [20, 2000], "method": "finite_volume"}
 
@@ -128,7 +128,10 @@ def test_finished_runs_do_not_wait_for_a_slow_task_mate(
     replace("Method.estimated_seconds", lambda *_: 1e-3)
     faults.set({2000: "stall"})
     waiter = threading.Thread(
-        target=lambda: (wait_for(lambda: faults.log() and recorded_ids(store)), faults.set({}))
+        target=lambda: (
+            wait_for(lambda: faults.log() and set(recorded_revisions(store))),
+            faults.set({}),
+        )
     )
     waiter.start()
     aggsweep.run(make_sweep(**LONG), store, client, time_limit=60)
@@ -174,7 +177,7 @@ def test_nothing_is_solved_until_the_dataset_shows_the_new_grid(
     aggsweep.run(make_sweep(N=[20]), store, client)
     submitted = []
     monkeypatch.setattr(client, "submit", lambda *task, **_: submitted.append(task))
-    replace("View.create", full_disk)
+    replace("WritableView.create", full_disk)
     with pytest.raises(aggsweep.InputError, match="disk is full"):
         aggsweep.run(make_sweep(N=[20, 21, 22]), store, client)
     assert not submitted
@@ -195,5 +198,5 @@ def test_losing_the_cluster_in_the_middle_of_deriving_leaves_all_that_is_recorde
         aggsweep.run(sweep, store, client)
     monkeypatch.undo()
     done = int((Store.open(store).dataset().status == "done").sum())
-    assert 0 < done == len(recorded_ids(store)) < 40
+    assert 0 < done == len(recorded_revisions(store)) < 40
     assert_same(aggsweep.run(sweep, store, client), fresh(sweep))

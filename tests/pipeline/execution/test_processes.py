@@ -17,7 +17,7 @@ import pytest
 import xarray as xr
 
 import aggsweep
-from aggsweep.store.records.index import recorded_ids
+from aggsweep.store.records.index import recorded_revisions
 
 RUNS = 60
 SWEEP = f"""
@@ -47,7 +47,7 @@ def finish(sweep_file, store, client, complete, faults, assert_same):
     """Run again: exactly the unrecorded runs are solved, to the undisturbed result."""
 
     def check():
-        left = RUNS - len(recorded_ids(store))
+        left = RUNS - len(recorded_revisions(store))
         faults.set({})
         assert_same(aggsweep.run(aggsweep.Sweep.from_toml(sweep_file), store, client), complete)
         assert len(faults.log()) == left
@@ -92,7 +92,7 @@ def test_killing_everything_at_any_moment_loses_nothing(
             time.sleep(moments.uniform(0, 0.8))
             os.killpg(process.pid, signal.SIGKILL)
         assert process.wait(timeout=120) == -signal.SIGKILL
-        assert recorded <= (recorded := recorded_ids(store))
+        assert recorded <= (recorded := set(recorded_revisions(store)))
         assert assert_honest(store, complete) <= len(recorded)
     assert recorded
     finish()
@@ -167,7 +167,7 @@ def test_a_full_or_read_only_disk_gives_a_clear_error(sweep_file, store, tmp_pat
     full, read_only = done.stderr.splitlines()
     assert "study.zarr: the disk is full" in full and "study.zarr: its file system is" in read_only
     assert done.stdout.count("status 2") == 2
-    assert recorded_ids(store)
+    assert set(recorded_revisions(store))
     finish()
 
 

@@ -17,11 +17,9 @@ import pytest
 import xarray as xr
 
 import aggsweep
+from aggsweep.store.dataset.selection import without_fixed
 
-
-@pytest.fixture(autouse=True)
-def in_a_copy(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("35bdec8"), tmp_path / "copy"))
+pytestmark = pytest.mark.usefixtures("released")
 
 
 def read(name):
@@ -56,24 +54,23 @@ def test_the_sweep_file_gives_the_same_runs_and_results(client):
         assert new[name].dims == old[name].dims
         assert old[name].attrs.items() <= new[name].attrs.items()
         assert_close(new[name].fillna(-1).values, old[name].fillna(-1).values, name, atol=1e-4)
-    assert new.run_id.equals(old.run_id)
+    assert without_fixed(new).run_id.equals(old.run_id)
     assert json.loads(old.attrs["fixed"]).items() <= json.loads(new.attrs["fixed"]).items()
 
 
-def test_the_store_is_read_without_a_write(cli):
-    def contents():
-        return {
-            path: path.is_file() and path.read_bytes() for path in Path("store.zarr").rglob("*")
-        }
-
-    before = contents()
+def test_the_store_is_read_without_a_write(cli, contents):
+    before = contents("store.zarr")
     status = json.loads(cli("status", "store.zarr", "--json")[1])
     assert read("status.json").items() <= status.items()
     assert cli("report", "store.zarr", "--output", "page.html")[0] == 0
     assert cli("export", "store.zarr", "--output", "new.csv")[0] == 0
     expected = pd.read_csv("table.csv")
     pd.testing.assert_frame_equal(pd.read_csv("new.csv")[expected.columns], expected)
-    assert contents() == before
+    assert cli("export", "store.zarr", "--output", "new.nc")[0] == 0
+    assert cli("merge", "other.zarr", "store.zarr")[0] == 0
+    old, new = xr.open_zarr("store.zarr"), aggsweep.open_dataset("store.zarr")
+    xr.testing.assert_identical(without_fixed(new).drop_vars("solver_revision"), old)
+    assert contents("store.zarr") == before
 
 
 def test_the_records_give_the_dataset_again_with_nothing_solved(cli):
@@ -81,7 +78,7 @@ def test_the_records_give_the_dataset_again_with_nothing_solved(cli):
     assert "Deleted 16 runs" in cli("prune", "store.zarr")[1]
     shutil.rmtree("store.zarr/density")
     new = aggsweep.run(aggsweep.Sweep.from_toml("sweep.toml"), "store.zarr", client="never used")
-    xr.testing.assert_allclose(new.density, old.density, rtol=0, atol=1e-14)
+    xr.testing.assert_allclose(without_fixed(new).density, old.density, rtol=0, atol=1e-14)
     kept = [name for name in old.data_vars if name != "density"]
     xr.testing.assert_equal(new[kept].reset_coords(drop=True), old[kept].reset_coords(drop=True))
 

@@ -10,7 +10,7 @@ import xarray as xr
 import aggsweep
 from aggsweep import InputError
 from aggsweep.store.reading import Store
-from aggsweep.store.records.index import recorded_ids
+from aggsweep.store.records.index import recorded_revisions
 
 
 def named(label, height=0.4):
@@ -41,10 +41,6 @@ def original(client, make_sweep, tmp_path_factory):
 @pytest.fixture
 def store(original, tmp_path):
     return shutil.copytree(original, tmp_path / "study.zarr")
-
-
-def contents(folder):
-    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
 @pytest.mark.parametrize("edit", EDITS)
@@ -98,7 +94,7 @@ def test_pruning_deletes_only_what_left_the_grid(store, client, make_sweep, faul
     before = aggsweep.run(smaller, store, client).load()
     assert "Left the grid: 2" in cli("status", store)[1]
     assert "Deleted 2 runs" in cli("prune", store)[1]
-    assert recorded_ids(store) == set(before.run_id.values)
+    assert set(recorded_revisions(store)) == set(before.run_id.values)
     shutil.rmtree(store / "density")
     xr.testing.assert_identical(aggsweep.run(smaller, store, client), before)
     assert faults.solved() == []
@@ -106,7 +102,7 @@ def test_pruning_deletes_only_what_left_the_grid(store, client, make_sweep, faul
     assert faults.solved() == [30, 30]
 
 
-def test_a_foreign_folder_is_refused_untouched(make_sweep, tmp_path):
+def test_a_foreign_folder_is_refused_untouched(make_sweep, tmp_path, contents):
     xr.Dataset({"a": 1}).to_zarr(tmp_path / "theirs.zarr", consolidated=False)
     (tmp_path / "thesis.tex").write_text("years of work")
     before = contents(tmp_path)
@@ -116,7 +112,7 @@ def test_a_foreign_folder_is_refused_untouched(make_sweep, tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_a_newer_format_is_refused_untouched(store, make_sweep, cli):
+def test_a_newer_format_is_refused_untouched(store, make_sweep, cli, contents):
     metadata = json.loads((store / "zarr.json").read_text())
     metadata["attributes"]["aggsweep_format"] = 2
     (store / "zarr.json").write_text(json.dumps(metadata))
@@ -168,7 +164,7 @@ def test_a_damaged_record_is_solved_again(
     damage(record / file)
     if damage is zeroed:  # only reading finds this
         with pytest.raises(InputError, match="damaged"):
-            list(map(Store.open(store).run, recorded_ids(store)))
+            list(map(Store.open(store).run, set(recorded_revisions(store))))
         shutil.rmtree(store / "mass")
     else:
         assert Store.open(store).status().pending == len(lost)

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import aggsweep
+from aggsweep.store.dataset.selection import without_fixed
 from aggsweep.store.reading import Store
 
 
@@ -34,7 +35,7 @@ def test_its_runs_are_reused_and_give_its_dataset_again(store):
     old = xr.open_zarr(store).load()
     shutil.rmtree(store / "density")
     sweep = aggsweep.Sweep.from_dict(json.loads(old.attrs["definition"]))
-    new = aggsweep.run(sweep, store, client="never used")
+    new = without_fixed(aggsweep.run(sweep, store, client="never used"))
     xr.testing.assert_allclose(new.density, old.density, atol=1e-14)
     kept = [name for name in old.data_vars if name != "density"]
     xr.testing.assert_equal(new[kept], old[kept])

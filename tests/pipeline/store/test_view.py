@@ -1,5 +1,4 @@
 import math
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import aggsweep
-from aggsweep.store.dataset.layout import _block, x_edges_covering
-from aggsweep.store.dataset.view import View
+from aggsweep.store.dataset.layout import Layout, _block, x_edges_covering
+from aggsweep.store.dataset.writing import WritableView
 from aggsweep.store.folder import Folder
 from aggsweep.store.footprint import estimate_footprint
 from aggsweep.store.zarr_format import Array
@@ -22,14 +21,15 @@ def test_zarr_reads_what_was_patched(shape, data, tmp_path_factory):
     block, dims = _block(shape, points_in_chunk), tuple("abc"[: len(shape)])
     assert math.prod(block) <= points_in_chunk
     arrays = {
-        "status": Array(dims, shape, block, data_type="string"),
+        "status": Array(dims, shape, block, data_type="string", value=None if dims else "pending"),
         "series": Array((*dims, "time"), (*shape, 2), (*block, 2)),
     }
     expected = {"status": np.full(size, "pending", object), "series": np.full((size, 2), np.nan)}
     values = {"status": expected["status"].reshape(shape)}
     folder = Folder(tmp_path_factory.mktemp("view"))
     with folder.locked():
-        view = View.create(folder, SimpleNamespace(attrs={}, arrays=arrays, values=values))
+        for _ in range(data.draw(st.integers(1, 4))):  # each layout has longer chunks
+            view = WritableView.create(folder, Layout({}, arrays, values))
         for turn in range(2):
             points = np.array(sorted(data.draw(st.sets(st.integers(0, size - 1), max_size=9))), int)
             expected["status"][points] = [f"σ{turn} {point}" for point in points]

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from aggsweep.analysis.convergence import Reference
 from aggsweep.analysis.plots import curves, densities, phases
+from aggsweep.store.dataset.selection import name_in
 
 
 class Plots:
@@ -37,9 +38,9 @@ class Plots:
         """One run's profile, a frame for each time; `.save("run.gif")` writes it."""
         return densities.animation(self._ds, ax)
 
-    def comparison(self, by: str = "method", *, ax: Axes | None = None) -> Axes:
-        """The densities of runs that differ in one parameter: particles against Godunov, say."""
-        return densities.comparison(self._ds, by, ax)
+    def comparison(self, by: str | None = None, *, ax: Axes | None = None) -> Axes:
+        """The densities of runs that differ in one parameter, by default in the scheme."""
+        return densities.comparison(self._ds, by or name_in(self._ds, "scheme"), ax)
 
     def history(self, name: str, by: str | None = None, *, ax: Axes | None = None) -> Axes:
         """A diagnostic over time, with a line for each value of `by`."""

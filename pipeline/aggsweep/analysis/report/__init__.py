@@ -12,6 +12,7 @@ from aggsweep.analysis.report.findings import findings
 from aggsweep.analysis.report.pictures import pictures
 from aggsweep.analysis.selection import sweep_dims, text
 from aggsweep.analysis.table import table
+from aggsweep.store.dataset.selection import fixed_coords, without_fixed
 from aggsweep.store.reading import Store
 
 _MOST_ROWS = 50_000
@@ -20,7 +21,8 @@ _MOST_VALUES = 12
 
 
 def render(store: Store, title: str) -> str:
-    ds = store.dataset()
+    whole = store.dataset()
+    ds = without_fixed(whole)
     runs = table(ds)
     parameters = [str(name) for name in ds["status"].coords]
     failures = store.failures()
@@ -44,7 +46,8 @@ def render(store: Store, title: str) -> str:
         failures=failures[:_MOST_FAILURES],
         failures_left_out=max(0, len(failures) - _MOST_FAILURES),
         varied={name: _values(ds[name]) for name in [*parameters, "time"]},
-        fixed=json.loads(ds.attrs["fixed"]),
+        fixed={name: each.values.item() for name, each in fixed_coords(whole).items()}
+        or json.loads(ds.attrs["fixed"]),
         versions=json.loads(ds.attrs["versions"]),
         definition=json.dumps(json.loads(ds.attrs["definition"]), indent=1, ensure_ascii=False),
     )

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from aggsweep.analysis.metastability import metastability
-from aggsweep.analysis.selection import at_end, describe, is_done, text
+from aggsweep.analysis.selection import at_end, describe, is_done, solver_revisions, text
 from aggsweep.messages import plural
 from aggsweep.store.dataset.derivation import NOTABLE_SHARE
 
@@ -124,6 +124,13 @@ def _cautions(ds: xr.Dataset, done: pd.DataFrame) -> Iterator[str]:
         yield (
             f"{plural(unreliable, 'run')} stopped where rounding would have decided the result; "
             "see reliable_until."
+        )
+    known = solver_revisions(ds)
+    revisions = [] if known is None else np.unique(known.values[is_done(ds).values]).tolist()
+    if len(revisions) > 1:
+        yield (
+            f"The runs come from the solver's revisions {', '.join(map(text, revisions))}; "
+            "aggsweep run --refresh brings them all up to date."
         )
     drift = (abs(ds["mass"] / ds["mass"].isel(time=0) - 1).fillna(0).max("time")).values
     if drifting := int((drift > _MASS_DRIFT).sum()):

@@ -13,13 +13,13 @@ from matplotlib.figure import Figure
 
 from aggsweep.analysis.metastability import metastability
 from aggsweep.analysis.plots import Plots, style
-from aggsweep.analysis.selection import at_end, is_done, is_numeric, sweep_dims
+from aggsweep.analysis.selection import at_end, is_done, is_numeric, numerical_names, sweep_dims
 from aggsweep.errors import InputError
+from aggsweep.store.dataset.selection import name_in
 
 _PANELS = 6
 _EXAMPLES = 4
 _LINES = 8
-_NUMERICAL = ("N", "method", "tolerance")
 _NOISE = 1e-7  # smaller distances show the integrator's error, not the solution
 
 Drawing = tuple[str, Callable[..., Any]]
@@ -39,7 +39,7 @@ def pictures(ds: xr.Dataset) -> dict[str, list[Picture]]:
     drawings = {
         "Across the parameters": _across(views),
         "Over time": _over_time(views),
-        "Convergence and methods": _numerics(views),
+        "Convergence and schemes": _numerics(views),
         "Single runs": _single_runs(views),
     }
     sections = {heading: [_drawn(*each) for each in found] for heading, found in drawings.items()}
@@ -53,6 +53,7 @@ class _Views:
         names = ["status", "outcome", "reliable_until", "aggregation_time"]
         self.ds = ds.assign(ds[names].compute().data_vars)
         self.dims = [dim for dim in sweep_dims(ds) if ds.sizes[dim] > 1]
+        self.scheme, self.numerical = name_in(ds, "scheme"), numerical_names(ds)
         self.typical = self._typical_point()
 
     def _typical_point(self) -> dict[str, int]:
@@ -61,7 +62,7 @@ class _Views:
         for dim in self.dims:
             place = xr.DataArray(np.linspace(0, 1, self.ds.sizes[dim]), dims=dim)
             best = 1 if dim == "N" else 0.5 if is_numeric(self.ds[dim]) else 0
-            distance = distance + abs(place - best) * (10 if dim == "method" else 1)
+            distance = distance + abs(place - best) * (10 if dim == self.scheme else 1)
         return _place_of_least(distance.where(is_done(self.ds), np.inf))
 
     def along(self, /, *dims: str, **point: Any) -> xr.Dataset:
@@ -92,7 +93,7 @@ class _Views:
 def _across(views: _Views) -> Iterator[Drawing]:
     ds = views.ds
     # The model's parameters come before the numerical ones, which have a section of their own.
-    by_size = sorted(views.dims, key=lambda dim: (dim in _NUMERICAL, -ds.sizes[dim]))
+    by_size = sorted(views.dims, key=lambda dim: (dim in views.numerical, -ds.sizes[dim]))
     axes = [(name, dim) for dim in by_size for name in views.parameters(dim)][:2]
     if not axes:
         return
@@ -136,7 +137,7 @@ def _over_time(views: _Views) -> Iterator[Drawing]:
 def _numerics(views: _Views) -> Iterator[Drawing]:
     others = [dim for dim in views.dims if dim != "N"]
     if views.ds.sizes.get("N", 0) > 2:
-        view, by = views.lines_over_N("method", _EXAMPLES)
+        view, by = views.lines_over_N(views.scheme, _EXAMPLES)
         if is_done(view).sum("N").max() > 2:
             moving = Plots(view.isel(time=_halfway(views.along())))
             yield "Each N against the next", partial(moving.convergence, "next", by=by)
@@ -144,9 +145,10 @@ def _numerics(views: _Views) -> Iterator[Drawing]:
         if view["aggregation_time"].notnull().any():
             times = partial(Plots(view).dependence, "aggregation_time", "N", by)
             yield "Aggregation time against N", times
-    if "method" in others:
+    if views.scheme in others:
         for k in dict.fromkeys([_halfway(views.along()), views.ds.sizes["time"] - 1]):
-            yield "The methods side by side", Plots(views.along("method").isel(time=k)).comparison
+            view = views.along(views.scheme).isel(time=k)
+            yield "The schemes side by side", Plots(view).comparison
 
 
 def _most_metastable(ds: xr.Dataset) -> dict[str, int]:
@@ -166,7 +168,7 @@ def _halfway(run: xr.Dataset) -> int:
 
 
 def _single_runs(views: _Views) -> Iterator[Drawing]:
-    models = [dim for dim in views.dims if dim not in _NUMERICAL]
+    models = [dim for dim in views.dims if dim not in views.numerical]
     dim = "initial" if "initial" in models else next(iter(models), None)
     for point in [{dim: k} for k in views.few(dim, _EXAMPLES)] if dim else [{}]:
         view = views.along(**point)

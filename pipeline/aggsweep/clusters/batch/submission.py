@@ -27,6 +27,7 @@ class Submission:
     title: str
     retry_failed: bool = False
     time_limit: float | None = None
+    refresh: bool = False
 
     @classmethod
     def of(
@@ -36,12 +37,13 @@ class Submission:
         store: Path,
         *,
         retry_failed: bool = False,
+        refresh: bool = False,
         time_limit: float | None = None,
     ) -> Self:
         """Read the two files. Nothing is written before `submit`."""
         sweep, settings = Sweep.from_toml(sweep_file), Settings.from_toml(cluster_file)
         place = store.absolute(), new_folder(store)
-        return cls(sweep, settings, *place, sweep_file.stem, retry_failed, time_limit)
+        return cls(sweep, settings, *place, sweep_file.stem, retry_failed, time_limit, refresh)
 
     @classmethod
     def load(cls, folder: Path) -> Self:
@@ -62,13 +64,21 @@ class Submission:
         # An invocation that is stopped at once makes every check, and leaves a store for `status`.
         stop = threading.Event()
         stop.set()
-        execute(self.sweep, self.store, LocalWorkers(), time_limit=self.time_limit, stop=stop)
+        execute(
+            self.sweep,
+            self.store,
+            LocalWorkers(),
+            refresh=self.refresh,
+            time_limit=self.time_limit,
+            stop=stop,
+        )
         fields = {
             "sweep": self.sweep.to_dict(),
             "cluster": self.settings.table,
             "store": str(self.store),
             "title": self.title,
             "retry_failed": self.retry_failed,
+            "refresh": self.refresh,
             "time_limit": self.time_limit,
         }
         with writing(self.log.parent), writing(self.folder):

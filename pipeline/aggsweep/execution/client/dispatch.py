@@ -88,7 +88,7 @@ class Dispatcher:
             if not ledger.take_record(name):
                 break
         failures = receipt.failures
-        if mark and mark[0] not in ledger.index and self._permit.exists():
+        if mark and not ledger.is_finished(mark[0]) and self._permit.exists():
             suspect, parent = mark
             stamp = CheckpointFile(ledger.folder, suspect).stamp()
             if verdict := self._lost_workers.verdict(suspect, stamp, parent):

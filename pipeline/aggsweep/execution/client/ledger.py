@@ -9,8 +9,9 @@ from aggsweep.store.records.index import RecordIndex
 
 
 class Ledger:
-    def __init__(self, folder: Folder) -> None:
-        self.folder = folder
+    def __init__(self, folder: Folder, refresh: bool = False) -> None:
+        """With `refresh`, the result of an older revision of the solver does not count."""
+        self.folder, self._refresh = folder, refresh
         self.index = RecordIndex(folder)
         self.failures = folder.failures()
         self._saved_failures = dict(self.failures)
@@ -29,9 +30,12 @@ class Ledger:
     def new_name(self) -> str:
         return f"{self._invocation}-{next(self._numbers)}"
 
+    def is_finished(self, run_id: str) -> bool:
+        return run_id in self.index and not (self._refresh and self.index.is_outdated(run_id))
+
     def is_settled(self, run_id: str) -> bool:
         """Whether there is nothing more to do for a run."""
-        return run_id in self.index or run_id in self.failures
+        return self.is_finished(run_id) or run_id in self.failures
 
     def take_record(self, name: str) -> bool:
         """Take in a record, if a worker has written it."""
@@ -51,12 +55,12 @@ class Ledger:
 
     def save(self) -> None:
         """Write the failures down, and drop what finished runs have left behind."""
-        self.forget_failures([run_id for run_id in self.failures if run_id in self.index])
+        self.forget_failures(list(filter(self.is_finished, self.failures)))
         if self.failures != self._saved_failures:
             self.folder.save_failures(self.failures)
             self._saved_failures = dict(self.failures)
         for run_id, checkpoint in checkpointed(self.folder).items():
-            if run_id in self.index:
+            if run_id in self.index and not self.index.is_outdated(run_id):
                 checkpoint.remove()
 
     @property

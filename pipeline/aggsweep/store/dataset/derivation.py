@@ -1,5 +1,6 @@
 """Deriving the dataset from the records, a few runs at a time."""
 
+import json
 import math
 import time
 from collections import defaultdict
@@ -10,15 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggsolver.arrays import Floats
-from aggsolver.cells import cell_averages
 from aggsweep.definition.grid import Grid
 from aggsweep.store.dataset.layout import Layout, x_edges_covering
-from aggsweep.store.dataset.view import DamagedView, View
-from aggsweep.store.folder import Folder
+from aggsweep.store.dataset.values import density_of, diagnostics_of
+from aggsweep.store.dataset.view import DamagedView
+from aggsweep.store.dataset.writing import WritableView
+from aggsweep.store.folder import Folder, versions
 from aggsweep.store.records.index import RecordIndex
-from aggsweep.store.records.record import DamagedRecord
-from aggsweep.store.records.result import Result
-from aggsweep.store.zarr_format import group_metadata
+from aggsweep.store.records.record import DamagedRecord, Record
 
 GoOn = Callable[[], bool]
 
@@ -40,34 +40,54 @@ class Derivation:
     def _start(self, reuse: bool) -> None:
         """Forget what was known of the records, and carry on with the dataset if it is sound."""
         self._unrecorded = dict(enumerate(self._grid.run_ids))
-        # The extra entry serves the excluded points, whose run is -1.
-        self._recorded = np.zeros(len(self._unrecorded) + 1, dtype=bool)
+        # This is 0 for a run that is not recorded. The extra entry serves the excluded points,
+        # whose run is -1.
+        self._revisions = np.zeros(len(self._unrecorded) + 1, dtype=np.int32)
+        self._outdated: set[int] = set()
+        self._superseded = 0  # runs that were solved again since then
+        self._records: set[Record] = set()
         self._extent = math.inf, -math.inf
         self._notice_records()
         self._widen(self._grid.supports(list(self._unrecorded)))
         self._x_edges = self._wanted_x_edges()
-        layout = Layout.of(self._grid, self._attrs, self._x_edges)
-        self._view = View(self._folder)
+        layout = Layout.of(self._grid, {**self._attrs, **self._versions()}, self._x_edges)
+        self._view = WritableView(self._folder)
         if not (reuse and self._adopt(layout)):
-            self._view = View.create(self._folder, layout)
+            self._view = WritableView.create(self._folder, layout)
             self._status = layout.values["status"].reshape(-1)
         self._started = time.monotonic()
 
     def _adopt(self, layout: Layout) -> bool:
         view = self._view
-        if view.metadata != group_metadata(layout.attrs, layout.arrays) or not view.is_sealed():
+        if view.seal.layout != layout.digest or not view.is_sealed:
             return False
         try:
             self._status = view.read("status")
-            same_runs = (view.read("run_id") == layout.values["run_id"].reshape(-1)).all()
+            same_runs = (view.run_ids == layout.values["run_id"]).all()
+            done = self._status == "done"
+            shown = view.read(view.results["solver_revision"], needed=done)[done]
         except DamagedView:
             return False
-        return bool(same_runs and self._recorded[self._run_of_point[self._status == "done"]].all())
+        return bool(same_runs and (shown == self._revisions[self._run_of_point[done]]).all())
 
     def _notice_records(self) -> None:
-        runs = [run for run, run_id in self._unrecorded.items() if run_id in self._index]
-        self._widen(self._index.extent(self._unrecorded.pop(run)) for run in runs)
-        self._recorded[runs] = True
+        index, run_ids = self._index, self._grid.run_ids
+        runs = [run for run, run_id in self._unrecorded.items() if run_id in index]
+        new = [self._unrecorded.pop(run) for run in runs]
+        self._widen(map(index.extent, new))
+        self._revisions[runs] = list(map(index.revision, new))
+        self._records |= {index.places[run_id][0] for run_id in new}
+        self._outdated |= {run for run in runs if index.is_outdated(run_ids[run])}
+        self._superseded = sum(
+            index.revision(run_ids[run]) > self._revisions[run] for run in self._outdated
+        )
+
+    def _versions(self) -> dict[str, str]:
+        """The software that solved the runs so far, with every version of each package."""
+        found = [record.versions for record in self._records] or [versions()]
+        names = dict.fromkeys(name for each in found for name in each)
+        listed = {name: sorted({each[name] for each in found if name in each}) for name in names}
+        return {"versions": json.dumps({name: ", ".join(listed[name]) for name in names})}
 
     def _widen(self, extents: Iterable[Sequence[float]]) -> None:
         for left, right in extents:
@@ -81,24 +101,26 @@ class Derivation:
     def behind(self) -> int:
         """How many points have a recorded run that the dataset does not show yet."""
         self._notice_records()
-        return len(self._points_behind())
+        return len(self._points_behind()) + self._superseded
 
     def _points_behind(self) -> NDArray[np.int64]:
-        return np.flatnonzero(self._recorded[self._run_of_point] & (self._status != "done"))
+        recorded = self._revisions[self._run_of_point] > 0
+        return np.flatnonzero(recorded & (self._status != "done"))
 
     def advance(self, failed: Collection[str], go_on: GoOn, affordable: float | None) -> bool:
         """Derive one round of points, and return whether there is more to do at once.
 
         `go_on` is asked after each point. It may add records to the index, for the next round.
 
-        When mass has left `x`, everything must be derived again on a wider one. That is put off
-        if it would take more seconds than are `affordable`: by default a tenth of the time so far.
+        The values of a done point never change within a layout. So when mass has left `x`, or a run
+        has been solved again, everything is derived anew. That is put off if it would take more
+        seconds than are `affordable`: by default a tenth of the time so far.
         """
         self._notice_records()
-        if not np.array_equal(self._wanted_x_edges(), self._x_edges):
+        if self._superseded or not np.array_equal(self._wanted_x_edges(), self._x_edges):
             if affordable is None:
                 affordable = (time.monotonic() - self._started) / 10
-            if self._view.seconds > affordable:
+            if self._view.seal.seconds > affordable:
                 return False
             self._start(reuse=False)
         try:
@@ -117,11 +139,14 @@ class Derivation:
         columns: dict[str, list[Any]] = defaultdict(list)
         self._view.patch("density", points, self._densities(points, columns, go_on))
         points = points[: len(columns["mass"])]
+        results, revisions = self._view.results, columns.pop("solver_revision", [])
         for name, values in columns.items():
-            self._view.patch(name, points, values)
+            self._view.patch(results[name], points, values)
+        self._view.set_attrs(self._versions())
         self._view.flush()
 
-        # The status goes last: a point that reads as done has all its values.
+        # These two go last, so a point that has a revision, or reads as done, has all its values.
+        self._view.patch(results["solver_revision"], points, revisions)
         status = self._status.copy()
         status[status == "failed"] = "pending"
         runs = [run for run, run_id in self._unrecorded.items() if run_id in failed]
@@ -132,9 +157,11 @@ class Derivation:
             self._view.patch("status", changed, status[changed])
             self._status = status
             outside = zip(columns["mass_outside"], columns["mass"], strict=True)
-            self._view.clipped += sum(bool((lost > NOTABLE_SHARE * m).any()) for lost, m in outside)
-            self._view.seconds += time.monotonic() - began
-            self._view.seal()
+            seal = self._view.seal
+            seal.clipped += sum(bool((lost > NOTABLE_SHARE * m).any()) for lost, m in outside)
+            seal.seconds += time.monotonic() - began
+        if self._view.seal.changing:
+            self._view.close_seal()
         return len(points) < len(behind)
 
     def _densities(
@@ -142,25 +169,15 @@ class Derivation:
     ) -> Iterator[Floats]:
         """Yield the points' densities while it may `go_on`, and gather the rest in `columns`."""
         blanks = {
-            name: array.blank(()).item()
-            for name, array in self._view.arrays.items()
-            if name not in {*self._grid.coords, "time", "x", "density", "run_id", "status"}
+            result: self._view.arrays[name].blank(()).item()
+            for result, name in self._view.results.items()
+            if result not in ("density", "run_id", "status")
         }
         for run in self._run_of_point[points].tolist():
             result = self._index.result(self._grid.run_ids[run])
-            values = self._index.diagnostics(result)
-            values["mass_outside"] = _mass_outside(result, self._x_edges)
+            values = diagnostics_of(result, self._index, self._x_edges)
             for name, blank in blanks.items():
                 columns[name].append(values.get(name, blank))
-            yield cell_averages(result.cells.edges, result.cells.densities, self._x_edges)
+            yield density_of(result, self._x_edges)
             if not go_on():
                 return
-
-
-def _mass_outside(result: Result, x_edges: Floats) -> Floats:
-    low, high = x_edges[0], x_edges[-1]
-    if low <= result.extent[0] and result.extent[1] <= high:
-        return np.where(np.isnan(result.cells.edges[:, 0]), np.nan, 0.0)
-    edges = result.cells.edges
-    lengths = np.diff(np.minimum(edges, low)) + np.diff(np.maximum(edges, high))
-    return np.asarray((result.cells.densities * lengths).sum(axis=1))

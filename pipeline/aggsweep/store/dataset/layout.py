@@ -1,9 +1,10 @@
 """The dataset's variables, coordinates and chunks."""
 
+import hashlib
 import json
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,10 +12,11 @@ from numpy.typing import NDArray
 
 from aggsolver.arrays import Floats
 from aggsweep.definition.grid import Grid
-from aggsweep.runs.kinds import KINDS, NUMBERS
-from aggsweep.store.folder import FORMAT, FORMAT_KEY, versions
-from aggsweep.store.records.result import Quantities
-from aggsweep.store.zarr_format import Array
+from aggsweep.definition.names import free_name
+from aggsweep.store.dataset.rounding import ROUNDED, rounded
+from aggsweep.store.folder import FORMAT, FORMAT_KEY
+from aggsweep.store.records.result import REVISION_ATTRS, Quantities
+from aggsweep.store.zarr_format import Array, group_metadata
 
 X_CELLS = 400
 
@@ -24,15 +26,14 @@ _DENSITY_CHUNK_BYTES = 2**22
 _CHUNK_BYTES = 2**18
 _MIN_POINTS_IN_CHUNK = 16
 
-_LONG_NAMES = {name: each.long_name for name, each in (KINDS | NUMBERS).items()}
+FIXED = {"role": "fixed"}  # the mark of a coordinate that the sweep does not vary
 # With this xarray reads text as Python strings, and as NaN where there is none.
 _TEXT = {"missing_value": ""}
 
 
 def provenance(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """The attributes that say which sweep a dataset was derived for, and by what software."""
-    definition = json.dumps(tables)
-    return {FORMAT_KEY: FORMAT, "definition": definition, "versions": json.dumps(versions())}
+    """The attributes that say which sweep a dataset was derived for."""
+    return {FORMAT_KEY: FORMAT, "definition": json.dumps(tables)}
 
 
 def x_edges_covering(left: float, right: float) -> Floats:
@@ -55,35 +56,49 @@ class Layout:
 
     @classmethod
     def of(cls, grid: Grid, attrs: Mapping[str, Any], x_edges: Floats) -> Self:
-        coords = {
-            **grid.coords,
-            "time": ("time", grid.times),
-            "x": ("x", (x_edges[:-1] + x_edges[1:]) / 2),
-        }
-        arrays = variables(grid, len(x_edges) - 1)
-        for name, (dim, values) in coords.items():
-            notes: dict[str, Any] = {"long_name": _LONG_NAMES.get(name, name)}
-            if name in grid.log_spaced:
-                notes["spacing"] = "log"
-            if name == "x":
-                notes["range"] = x_edges[[0, -1]].tolist()
-            data_type = {"f": "float64", "i": "int64"}.get(values.dtype.kind, "string")
-            notes |= _TEXT if data_type == "string" else {}
-            arrays[name] = Array((dim,), values.shape, values.shape, notes, data_type)
         ids = np.array([*grid.run_ids, ""], dtype=object)
         statuses = np.array(["pending"] * len(grid.run_ids) + ["excluded"], dtype=object)
         points = grid.run_of_point.reshape(-1)
-        filled = {name: values for name, (_, values) in coords.items()} | {
+        values = {
             "run_id": ids[points].reshape(grid.shape),
             "status": statuses[points].reshape(grid.shape),
+            "x": (x_edges[:-1] + x_edges[1:]) / 2,
         }
-        return cls({**attrs, "fixed": json.dumps(grid.fixed)}, arrays, filled)
+        arrays = variables(grid, len(x_edges) - 1)
+        x_attrs = {"long_name": "x", "range": x_edges[[0, -1]].tolist()}
+        arrays["x"] = _coordinate(("x",), values["x"], x_attrs)
+        coords = {name: ((dim,), given) for name, (dim, given) in grid.coords.items()}
+        coords["time"] = ("time",), grid.times
+        fixed = {name: ((), np.array(value)) for name, value in grid.fixed.items()}
+        for name, (dims, given) in [*coords.items(), *fixed.items()]:
+            values[name] = rounded(given)
+            notes = {"long_name": grid.vocabulary.long_name(name)}
+            notes |= {"spacing": "log"} if name in grid.log_spaced else {}
+            notes |= {} if np.array_equal(values[name], given) else ROUNDED
+            arrays[name] = _coordinate(dims, values[name], notes | ({} if dims else FIXED))
+        for name in values:
+            if not arrays[name].dims:
+                arrays[name] = replace(arrays[name], value=values[name].item())
+        in_attrs = json.dumps(grid.vocabulary.with_old_names(grid.fixed))
+        return cls({**attrs, "fixed": in_attrs}, arrays, values)
+
+    @property
+    def digest(self) -> str:
+        """Datasets with the same digest differ only in which of their points are done."""
+        attrs = {name: value for name, value in self.attrs.items() if name != "versions"}
+        return hashlib.sha256(json.dumps(group_metadata(attrs, self.arrays)).encode()).hexdigest()
+
+
+def _coordinate(dims: tuple[str, ...], values: NDArray[Any], attrs: Mapping[str, Any]) -> Array:
+    data_type = {"f": "float64", "i": "int64"}.get(values.dtype.kind, "string")
+    attrs = {**attrs, **(_TEXT if data_type == "string" else {})}
+    return Array(dims, values.shape, values.shape, attrs, data_type)
 
 
 def variables(grid: Grid, x_cells: int) -> dict[str, Array]:
     """The dataset's data variables."""
-    linked = [name for name in grid.coords if name not in grid.dims]
-    shared = {"coordinates": " ".join(linked)} if linked else {}
+    parameters = [*grid.coords, *grid.fixed]
+    shared = {"coordinates": " ".join(name for name in parameters if name not in grid.dims)}
 
     def variable(long_name: str, inner: Mapping[str, int], text: bool = False) -> Array:
         point_bytes = 8 * math.prod(inner.values())
@@ -101,7 +116,7 @@ def variables(grid: Grid, x_cells: int) -> dict[str, Array]:
 
     time = {"time": len(grid.times)}
     quantities = Quantities.current()
-    return {
+    results = {
         "density": variable("density", time | {"x": x_cells}),
         **{name: variable(attrs["long_name"], time) for name, attrs in quantities.series.items()},
         "mass_outside": variable("mass beyond the ends of x", time),
@@ -109,9 +124,11 @@ def variables(grid: Grid, x_cells: int) -> dict[str, Array]:
             name: variable(attrs["long_name"], {}, text="labels" in attrs)
             for name, attrs in quantities.scalars.items()
         },
+        "solver_revision": variable(REVISION_ATTRS["long_name"], {}),
         "run_id": variable("identity of the run", {}, text=True),
         "status": variable("status", {}, text=True),
     }
+    return {free_name(name, parameters): array for name, array in results.items()}
 
 
 def _block(shape: tuple[int, ...], points: int) -> tuple[int, ...]:

@@ -8,24 +8,45 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from aggsweep.definition.spellings import OLD_NAMES
 from aggsweep.errors import InputError, unknown
+from aggsweep.store.dataset.layout import FIXED
+from aggsweep.store.dataset.rounding import is_same_value
+
+
+def fixed_coords(data: xr.Dataset) -> dict[str, xr.Variable]:
+    """The parameters that the sweep does not vary, unless joining datasets has made them vary."""
+    return {
+        str(name): each
+        for name, each in data.coords.variables.items()
+        if not each.ndim and FIXED.items() <= each.attrs.items()
+    }
+
+
+def without_fixed(dataset: xr.Dataset) -> xr.Dataset:
+    return dataset.drop_vars(fixed_coords(dataset))
+
+
+def name_in(dataset: xr.Dataset, name: str) -> str:
+    """What a dataset calls a standard parameter, which is given by its new or its old name."""
+    fixed = json.loads(dataset.attrs.get("fixed", "{}"))
+    for new, old in OLD_NAMES.items():
+        if name in (new, old):
+            is_old = old in dataset.coords or (old in fixed and fixed[old] != fixed.get(new))
+            return old if is_old else new
+    return name
 
 
 def parameters_of(dataset: xr.Dataset) -> dict[str, NDArray[Any]]:
-    """Every parameter, the swept ones first, as arrays that broadcast to the sweep's shape."""
+    """Every parameter, the dimensions first, as arrays that broadcast to the sweep's shape."""
     points = dataset["run_id"]
     names = dict.fromkeys([*points.dims, *points.coords])
-    swept = {
+    return {
         str(name): points[name].values.reshape(
             [points[name].sizes.get(dim, 1) for dim in points.dims]
         )
         for name in names
     }
-    return swept | {name: np.array(value) for name, value in fixed_parameters(dataset).items()}
-
-
-def fixed_parameters(dataset: xr.Dataset) -> dict[str, Any]:
-    return dict(json.loads(dataset.attrs["fixed"]))
 
 
 def parameters_at(
@@ -38,9 +59,10 @@ def find_point(dataset: xr.Dataset, run_ids: NDArray[Any], wanted: Mapping[str, 
     """The flat point with the wanted values. What does not change the run may be left out."""
     parameters = parameters_of(dataset)
     chosen = np.ones(dataset["run_id"].shape, dtype=bool)
-    for name, value in wanted.items():
+    for given, value in wanted.items():
+        name = given if given in parameters else name_in(dataset, given)
         if name not in parameters:
-            raise InputError(f"open_run: {unknown('parameter', name, parameters)}")
+            raise InputError(f"open_run: {unknown('parameter', given, parameters)}")
         chosen &= _matches(name, parameters[name], value)
     points = np.flatnonzero(chosen)
     if not len(points):
@@ -65,7 +87,7 @@ def _matches(name: str, values: NDArray[Any], value: Any) -> NDArray[np.bool_]:
         return np.asarray(values == value)
     if isinstance(value, int | float) and values.dtype.kind in "fi":
         nearest = min(known, key=lambda candidate: abs(candidate - value))
-        if np.isclose(nearest, value, rtol=1e-9, atol=0):
+        if np.isclose(nearest, value, rtol=1e-9, atol=0) or is_same_value(value, nearest, values):
             return np.asarray(values == nearest)
         raise InputError(f"open_run: the sweep has no {name}={value!r}. The nearest is {nearest}.")
     raise InputError(f"open_run: {unknown(name, str(value), map(str, known))}")

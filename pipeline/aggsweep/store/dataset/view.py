@@ -1,163 +1,105 @@
-"""The dataset at a store's root, as files. Only the holder of the store's lock writes them."""
+"""The dataset at a store's root, as files to read."""
 
-import math
 import os
-import shutil
-import uuid
 from collections.abc import Iterable
-from contextlib import suppress
-from itertools import groupby
-from typing import Any, Self
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aggsweep.errors import InputError
 from aggsweep.store import files
-from aggsweep.store.dataset.layout import Layout
+from aggsweep.store.dataset.seal import Fingerprint, Seal, fingerprints_of
 from aggsweep.store.folder import Folder
-from aggsweep.store.zarr_format import METADATA, Array, ChunkIndex, arrays_of, group_metadata
+from aggsweep.store.zarr_format import METADATA, ChunkIndex, arrays_of
+
+REMEDY = (
+    "Run its sweep again: the dataset is then derived from the recorded runs, and none of those "
+    "is solved again."
+)
 
 
 class DamagedView(InputError):
-    def __init__(self, folder: Folder) -> None:
-        super().__init__(
-            f"The dataset in {folder.shown} is incomplete. If no sweep is running there, "
-            "run it again: the dataset is derived from the recorded runs, which are safe."
-        )
+    def __init__(self, folder: Folder, cause: str = "is incomplete or damaged") -> None:
+        super().__init__(f"The dataset in {folder.shown} {cause}. {REMEDY}")
 
 
 class View:
-    """Every finished change is *sealed* with the number and total size of the dataset's files.
-
-    A dataset that no longer matches its seal was cut short or damaged, and must be derived anew.
-    """
+    """The metadata and the seal, as they were when this was made, and the chunks as they are."""
 
     def __init__(self, folder: Folder) -> None:
-        self._folder = folder
-        self._seal_path = folder.state / "view.json"
-        self.metadata = files.read_json(folder.path / METADATA)
-        self.attrs: dict[str, Any] = self.metadata.get("attributes", {})
-        self.arrays = arrays_of(self.metadata)
-        self._seal = files.read_json(self._seal_path)
-        self._sizes: dict[str, int] = {}
-        self._touched: set[str] = set()
-        self.seconds: float = self._seal.get("seconds", 0.0)  # what deriving it has cost
-        self.clipped: int = self._seal.get("clipped", 0)  # points with mass beyond x
-        self.bytes: int = self._seal.get("files", (0, 0))[1]
+        self.folder = folder
+        self.stamp = stamp_of(folder)
+        metadata = files.read_json(folder.path / METADATA)
+        self.attrs: dict[str, Any] = metadata.get("attributes", {})
+        self.arrays = arrays_of(metadata)
+        self.seal = Seal.read(folder)
 
-    @classmethod
-    def create(cls, folder: Folder, layout: Layout) -> Self:
-        """Lay a dataset out aside, and put it in the place of the present one."""
-        aside = folder.scratch / uuid.uuid4().hex
-        for name, array in layout.arrays.items():
-            (aside / name).mkdir(parents=True)
-            files.write(aside / name / METADATA, files.to_json(array.metadata()))
-            for index, region in array.regions() if name in layout.values else ():
-                values = layout.values[name][region]
-                files.write(aside / name / array.chunk_name(index), array.encode(values))
-            files.flush_folder(aside / name)
+    @cached_property
+    def fingerprints(self) -> dict[str, Fingerprint]:
+        return fingerprints_of(self.folder, folder_names(self.arrays))
 
-        old = cls(folder)
-        names = sorted({*old._seal.get("arrays", old.arrays), *layout.arrays})
-        folder.save(old._seal_path, {"arrays": names})
-        # The dataset is empty for an instant, so that it is never a mixture of two layouts.
-        if old.metadata:
-            folder.save(folder.path / METADATA, group_metadata(layout.attrs, {}))
-            files.flush_folder(folder.path)
-        for name in names:
-            with suppress(FileNotFoundError):
-                (folder.path / name).rename(aside / f"old {name}")
-            if name in layout.arrays:
-                (aside / name).rename(folder.path / name)
-        folder.save(folder.path / METADATA, group_metadata(layout.attrs, layout.arrays))
-        files.flush_folder(folder.path)
-        shutil.rmtree(aside)
+    @cached_property
+    def run_ids(self) -> NDArray[Any]:
+        """The run of each point, or "" if it is excluded."""
+        return self.read("run_id").reshape(self.arrays["run_id"].shape)
 
-        view = cls(folder)
-        view._measure()
-        view.seal()
-        return view
-
+    @property
     def is_sealed(self) -> bool:
-        try:
-            self._measure()
-        except FileNotFoundError:
-            return False
-        return self._seal.get("files") == self._totals()
+        return self.seal.matches(self.fingerprints)
 
-    def seal(self) -> None:
-        self.flush()
-        seal = {"arrays": list(self.arrays), "files": self._totals()}
-        self._folder.save(
-            self._seal_path, seal | {"seconds": self.seconds, "clipped": self.clipped}
-        )
+    @property
+    def foreign_arrays(self) -> list[str]:
+        """Those that another program has added."""
+        return [name for name in self.arrays if self.seal.arrays and name not in self.seal.arrays]
 
-    def flush(self) -> None:
-        while self._touched:
-            files.flush_folder(self._folder.path / self._touched.pop())
+    @property
+    def results(self) -> dict[str, str]:
+        """The data variable that holds each result."""
+        status = self.arrays["status"]
+        coords = {*status.dims, "time", "x", *status.attrs.get("coordinates", "").split()}
+        return {name.rstrip("_"): name for name in self.arrays if name not in coords}
 
-    def _totals(self) -> list[int]:
-        return [len(self._sizes), sum(self._sizes.values())]
-
-    def _measure(self) -> None:
-        self._sizes = {METADATA: (self._folder.path / METADATA).stat().st_size}
-        for name in self.arrays:
-            with os.scandir(self._folder.path / name) as entries:
-                chunks = (entry for entry in entries if not entry.name.startswith("."))
-                self._sizes |= {f"{name}/{entry.name}": entry.stat().st_size for entry in chunks}
-
-    def read(self, name: str) -> NDArray[Any]:
-        """All of an array that is written in full, such as `run_id`, flattened."""
+    def read(self, name: str, needed: NDArray[np.bool_] | bool = True) -> NDArray[Any]:
+        """An array, flattened. It is blank in the chunks that hold no `needed` value."""
         if name not in self.arrays:
-            raise DamagedView(self._folder)
+            raise DamagedView(self.folder)
         array = self.arrays[name]
         values = array.blank(array.shape)
+        needed = np.broadcast_to(np.ravel(needed), values.size).reshape(array.shape)
         for index, region in array.regions():
-            target = values[region]
-            target[...] = self._chunk(name, index)[tuple(map(slice, target.shape))]
+            if needed[region].any():
+                values[region] = self.chunk(name, index)[array.filled_part(index)]
         return values.reshape(-1)
 
-    def patch(self, name: str, points: NDArray[np.int64], values: Iterable[Any]) -> None:
-        """Write the values of ascending flat points, holding one chunk in memory at a time.
-
-        `values` may end early.
-        """
+    def chunk(self, name: str, index: ChunkIndex) -> NDArray[Any]:
         array = self.arrays[name]
-        rank = len(self.arrays["status"].shape)
-        located = zip(*_locate(array, rank, points), values, strict=False)
-        chunk = np.empty(array.chunks, array.dtype)
-        rows = chunk.reshape(-1, *array.chunks[rank:])
-        for index, group in groupby(located, key=lambda item: tuple(item[0])):
-            file = f"{name}/{array.chunk_name(index)}"
-            kept = np.ones(len(rows), dtype=bool)
-            for _, row, value in group:
-                rows[row], kept[row] = value, False
-            if file in self._sizes:
-                rows[kept] = self._chunk(name, index).reshape(rows.shape)[kept]
-            else:
-                rows[kept] = array.blank(())
-            content = array.encode(chunk)
-            files.replace(self._folder.path / file, content, self._folder.scratch)
-            self._sizes[file] = len(content)
-            self._touched.add(name)
-
-    def _chunk(self, name: str, index: ChunkIndex) -> NDArray[Any]:
-        array = self.arrays[name]
+        path = self.folder.path / name / array.chunk_name(index)
+        if array.value is not None:
+            return np.array(array.value, dtype=array.dtype)
+        if not array.dims and not path.exists():  # its value is the blank one
+            return array.blank(())
         try:
-            return array.decode((self._folder.path / name / array.chunk_name(index)).read_bytes())
+            return array.decode(path.read_bytes())
         except (FileNotFoundError, RuntimeError, ValueError):
-            raise DamagedView(self._folder) from None
+            raise DamagedView(self.folder) from None
 
 
-def _locate(
-    array: Array, rank: int, points: NDArray[np.int64]
-) -> tuple[list[list[int]], list[int]]:
-    """Each flat point's chunk, and its flat position in that chunk."""
-    shape, block = (np.array(sizes[:rank], dtype=np.int64) for sizes in (array.shape, array.chunks))
-    chunk, within = np.divmod(points[:, np.newaxis] // _strides(shape) % shape, block)
-    return chunk.tolist(), (within @ _strides(block)).tolist()
+def folder_names(arrays: Iterable[str]) -> list[str]:
+    """The arrays that have a folder: on some file systems, `n` would be the folder of `N`.
+
+    Only fixed parameters can clash so. They come last, and the root's metadata holds their values.
+    """
+    first: dict[str, str] = {}
+    return [name for name in arrays if first.setdefault(name.casefold(), name) == name]
 
 
-def _strides(shape: NDArray[np.int64]) -> NDArray[np.int64]:
-    return np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))], dtype=np.int64)
+def stamp_of(folder: Folder) -> tuple[int, ...]:
+    """Numbers that change with the root's metadata, and so before any array is laid out anew."""
+    try:
+        with (folder.path / METADATA).open("rb") as file:  # NFS may answer a stat from its cache
+            stat = os.fstat(file.fileno())
+    except (FileNotFoundError, NotADirectoryError):
+        return ()
+    return stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns

@@ -2,11 +2,13 @@
 
 import os
 import uuid
+from collections import defaultdict
 from contextlib import suppress
 from typing import Any
 
 from aggsolver import ModelError
 from aggsolver.diagnostics.quantities import QUANTITIES, measure_named
+from aggsolver.revision import REVISION
 from aggsweep.runs.spec import RunSpec
 from aggsweep.store.folder import Folder
 from aggsweep.store.records.record import DamagedRecord, Record
@@ -14,12 +16,16 @@ from aggsweep.store.records.result import Result
 
 
 class RecordIndex:
-    """The sound `records` by name, and each run's place among them. Reading needs no lock."""
+    """The sound `records` by name, and each run's place among them. Reading needs no lock.
+
+    Where several records hold a run, the one from the latest revision of the solver counts.
+    """
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
         self.records: dict[str, Record] = {}
         self.places: dict[str, tuple[Record, int]] = {}
+        self._spares: dict[str, list[tuple[Record, int]]] = defaultdict(list)
         self.damaged: set[str] = set()
         self.refresh()
 
@@ -43,7 +49,23 @@ class RecordIndex:
 
     def _place(self, record: Record) -> None:
         for position, run_id in enumerate(record.ids):
-            self.places.setdefault(run_id, (record, position))
+            place = record, position
+            if self.places.setdefault(run_id, place) != place:
+                if record.revision > self.revision(run_id):
+                    place, self.places[run_id] = self.places[run_id], place
+                self._spares[run_id].append(place)
+
+    def copies(self, run_id: str) -> list[tuple[Record, int]]:
+        """All the places of a run, with the one that counts first."""
+        spares = sorted(self._spares.get(run_id, ()), key=lambda place: -place[0].revision)
+        return [self.places[run_id], *spares] if run_id in self else []
+
+    def revision(self, run_id: str) -> int:
+        """That of the solver that made a run, or 0 if the run is not recorded."""
+        return self.places[run_id][0].revision if run_id in self else 0
+
+    def is_outdated(self, run_id: str) -> bool:
+        return 0 < self.revision(run_id) < REVISION
 
     def result(self, run_id: str) -> Result:
         record, position = self.places[run_id]
@@ -55,7 +77,7 @@ class RecordIndex:
 
     def diagnostics(self, result: Result) -> dict[str, Any]:
         """The diagnostics of a run. Those that are newer than its record are derived from it."""
-        values = result.recorded_values()
+        values = result.recorded_values() | {"solver_revision": float(result.revision)}
         if missing := [name for name in QUANTITIES if name not in values]:
             # If a later release refuses the run's model, the run still opens, without these.
             with suppress(ModelError):
@@ -78,11 +100,15 @@ class RecordIndex:
         self.damaged.add(name)
         if self.records.pop(name, None):
             self.places.clear()
+            self._spares.clear()
             for record in self.records.values():
                 self._place(record)
 
 
-def recorded_ids(path: str | os.PathLike[str]) -> set[str]:
-    """The ids of the runs in the store at `path`; none if there is no store yet."""
+def recorded_revisions(path: str | os.PathLike[str]) -> dict[str, int]:
+    """The solver's revision for each run in the store at `path`, if there is a store yet."""
     folder = Folder(path)
-    return set(RecordIndex(folder).places) if folder.holds_store() else set()
+    if not folder.holds_store():
+        return {}
+    index = RecordIndex(folder)
+    return {run_id: index.revision(run_id) for run_id in index.places}

@@ -14,7 +14,7 @@ from aggsolver.cells import Cells, GridCells, ParticleCells
 from aggsweep.errors import InputError
 from aggsweep.store import files
 from aggsweep.store.records.format import SPECS, checksum, chunk_file
-from aggsweep.store.records.result import Quantities, Result
+from aggsweep.store.records.result import FIRST_REVISION, Quantities, Result
 from aggsweep.store.zarr_format import METADATA, arrays_of
 
 
@@ -39,6 +39,7 @@ class Record:
             if any((path / name).stat().st_size != size for name, size in sizes):
                 raise DamagedRecord(path)
             self.versions: dict[str, str] = attrs["versions"]
+            self.revision: int = attrs.get("solver_revision", FIRST_REVISION)
             self.quantities = Quantities(**attrs["quantities"])
             self._runs = attrs["runs"]
             self._shapes = {name: array.shape for name, array in arrays_of(metadata).items()}
@@ -73,6 +74,7 @@ class Record:
         final_speed = self._runs["final_speed"][run] if "final_speed" in self._runs else None
         return Result(
             id=self.ids[run],
+            revision=self.revision,
             times=self.times,
             cells=cells,
             extent=(left, right),
@@ -86,6 +88,14 @@ class Record:
         columns = _spec_columns(self).items()
         values = {key: column["values"][column["of_run"][run]] for key, column in columns}
         return {key: value for key, value in values.items() if value is not None}
+
+    def is_sound(self, run: int) -> bool:
+        """Read a run through, which finds the damage that leaves a file its length."""
+        try:
+            self.result(run), self.spec(run)
+        except DamagedRecord:
+            return False
+        return True
 
     def _read(self, name: str, start: int, count: int) -> Floats:
         block = np.empty((count, *self._shapes[name][1:]), "<f8")

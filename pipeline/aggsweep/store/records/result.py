@@ -10,7 +10,11 @@ from aggsolver.arrays import Floats
 from aggsolver.cells import Cells
 from aggsolver.diagnostics import measure
 from aggsolver.diagnostics.quantities import QUANTITIES
+from aggsolver.revision import REVISION
 from aggsweep.runs.spec import RunSpec
+
+FIRST_REVISION = 1  # of the solver, whose records did not name it
+REVISION_ATTRS = {"long_name": "revision of the solver"}
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Result:
     """A run's cells, and the diagnostics that were known when it was solved."""
 
     id: str
+    revision: int  # of the solver that found it
     times: Floats
     cells: Cells
     extent: tuple[float, float]  # of the mass, over all times
@@ -58,6 +63,7 @@ class Result:
         (a, b), (left, right) = solution.problem.initial.support, solution.cells.occupied_ends()
         return cls(
             id=run_id,
+            revision=REVISION,
             times=solution.times,
             cells=solution.cells,
             extent=(

@@ -3,7 +3,7 @@
 import math
 import uuid
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -14,6 +14,7 @@ from aggsolver.cells import GridCells, ParticleCells
 from aggsweep.store import files
 from aggsweep.store.folder import FORMAT, FORMAT_KEY, Folder, versions
 from aggsweep.store.records.format import ARRAYS, SPECS, checksum, chunk_file
+from aggsweep.store.records.record import Record
 from aggsweep.store.records.result import Result
 from aggsweep.store.zarr_format import METADATA, Array, group_metadata
 
@@ -21,7 +22,7 @@ _RECENT_SPECS = 16
 
 
 class RecordWriter:
-    """Gathers runs with the same output times aside, and makes them a record all at once."""
+    """Gathers runs with the same times and revision aside, and makes them a record all at once."""
 
     def __init__(self, folder: Folder, name: str, made_by: Mapping[str, str] | None = None) -> None:
         self._target = folder.records / name
@@ -38,7 +39,7 @@ class RecordWriter:
 
     def add(self, result: Result, spec: Mapping[str, Any]) -> None:
         if not self._specs.runs:
-            self._quantities = result.quantities
+            self._quantities, self._revision = result.quantities, result.revision
             self._append("time", result.times)
         cells = result.cells
         assert isinstance(cells, ParticleCells | GridCells), "the format knows no other cells"
@@ -83,6 +84,7 @@ class RecordWriter:
         attrs = {
             FORMAT_KEY: FORMAT,
             "versions": self._made_by,
+            "solver_revision": self._revision,
             "quantities": asdict(self._quantities),
             "runs": self._listed,
             "file_sizes": sizes | {name: len(content) for name, content in contents.items()},
@@ -94,6 +96,16 @@ class RecordWriter:
             files.flush_folder(self._aside / name)
         self._aside.rename(self._target)
         files.flush_folder(self._target.parent)
+
+
+def copy_runs(record: Record, runs: Iterable[int], folder: Folder, invocation: str) -> str:
+    """Write some of a record's runs as a new record with the same origin, and return its name."""
+    name = f"{invocation}-{uuid.uuid4().hex[:12]}"
+    writer = RecordWriter(folder, name, record.versions)
+    for run in runs:
+        writer.add(record.result(run), record.spec(run))
+    writer.commit()
+    return name
 
 
 class _SpecColumns:

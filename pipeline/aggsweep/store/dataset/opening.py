@@ -1,0 +1,87 @@
+"""A snapshot of the dataset, as a lazy xarray dataset."""
+
+import json
+import uuid
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+from zarr.storage import LocalStore
+
+from aggsweep.definition.names import free_name
+from aggsweep.definition.spellings import OLD_NAMES
+from aggsweep.definition.vocabulary import Vocabulary
+from aggsweep.store.dataset.forgiving import forgiving
+from aggsweep.store.dataset.layout import FIXED
+from aggsweep.store.dataset.rounding import ROUNDED, rounded
+from aggsweep.store.dataset.snapshot import Snapshot
+from aggsweep.store.dataset.view import DamagedView, stamp_of
+from aggsweep.store.folder import Folder
+from aggsweep.store.records.result import FIRST_REVISION, REVISION_ATTRS
+
+
+def dataset_of(snapshot: Snapshot) -> xr.Dataset:
+    """What `xarray.open_zarr` gives, but with values that come from the snapshot."""
+    view = snapshot.view
+    try:
+        ds = open_plain(view.folder, chunks=None)
+        for name in ds.coords:
+            if view.arrays[str(name)].dims:
+                view.read(str(name))  # Zarr would fill a missing chunk in silence
+            ds.variables[name].load()
+    except (KeyError, RuntimeError, ValueError):
+        raise DamagedView(view.folder) from None
+    if stamp_of(view.folder) != view.stamp:
+        raise DamagedView(view.folder, "is being laid out anew")
+    for name in view.results.values():
+        ds.variables[name].data = _lazy(snapshot, name)
+    if "solver_revision" not in view.results:
+        ds = _completed(ds)
+    for dim in ds.dims:
+        if ROUNDED.items() <= ds[dim].attrs.items():
+            ds = forgiving(ds, str(dim))
+    return ds
+
+
+def open_plain(folder: Folder, **options: Any) -> xr.Dataset:
+    """Given as text, a path with :: in it would be taken for a chain of addresses."""
+    ds: xr.Dataset = xr.open_zarr(LocalStore(folder.path, read_only=True), **options)
+    ds.encoding["source"] = str(folder.path)
+    return ds
+
+
+def _lazy(snapshot: Snapshot, name: str) -> Any:
+    array = snapshot.view.arrays[name]
+    return dask.array.map_blocks(
+        _block,
+        snapshot,
+        name,
+        chunks=dask.array.core.normalize_chunks(array.chunks, array.shape),
+        meta=array.blank((0,) * len(array.shape)),
+        name=f"{name}-{uuid.uuid4().hex}",
+    )
+
+
+def _block(snapshot: Snapshot, name: str, block_id: tuple[int, ...] = ()) -> NDArray[Any]:
+    values = snapshot.block(name, block_id)
+    return np.where(values == "", np.nan, values) if values.dtype == object else values
+
+
+def _completed(ds: xr.Dataset) -> xr.Dataset:
+    """Add what the dataset of the first release lacks, since reading must not write it."""
+    for name, coordinate in list(ds.coords.items()):
+        labels = rounded(coordinate.values)
+        if name != "x" and not np.array_equal(labels, coordinate.values):
+            ds = ds.assign_coords({name: (coordinate.dims, labels, coordinate.attrs | ROUNDED)})
+    vocabulary = Vocabulary(json.loads(ds.attrs["definition"]))
+    present = {old: vocabulary.name_of[new] for new, old in OLD_NAMES.items()}
+    for stored, value in json.loads(ds.attrs["fixed"]).items():
+        name = present.get(stored, stored)
+        attrs = {"long_name": vocabulary.long_name(name), **FIXED}
+        ds = ds.assign_coords({name: ((), rounded(np.array(value)), attrs)})
+    revisions = np.where(ds["status"].data == "done", FIRST_REVISION, np.nan)
+    name = free_name("solver_revision", list(map(str, ds.coords)))
+    ds[name] = ds["status"].dims, revisions, REVISION_ATTRS
+    return ds

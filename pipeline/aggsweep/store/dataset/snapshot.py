@@ -1,0 +1,121 @@
+"""The dataset as it was at one moment, checked against its seal, however the store changes."""
+
+import math
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from aggsweep.errors import InputError
+from aggsweep.store.dataset.seal import Seal
+from aggsweep.store.dataset.values import density_of, diagnostics_of
+from aggsweep.store.dataset.view import REMEDY, DamagedView, View, stamp_of
+from aggsweep.store.folder import Folder
+from aggsweep.store.records.index import RecordIndex
+from aggsweep.store.records.result import Result
+from aggsweep.store.zarr_format import ChunkIndex
+
+
+class Snapshot:
+    """Which run each point had, and whether it was done. Raises `DamagedView` if that is unclear.
+
+    Within one layout the values of a done point never change. So they are read from the chunks
+    while the layout lasts, and afterwards they are derived again from the records.
+    """
+
+    def __init__(self, folder: Folder) -> None:
+        self.view = view = View(folder)
+        if foreign := view.foreign_arrays:
+            raise DamagedView(
+                folder,
+                f"was changed by another program, which added {', '.join(map(repr, foreign))}. "
+                "Keep results of your own in a file of their own",
+            )
+        self.status = view.read("status").reshape(view.run_ids.shape)
+        self.caution = self._check()
+        self._seconds = self._read_solve_seconds()
+        if stamp_of(folder) != view.stamp:
+            raise DamagedView(folder, "is being laid out anew")
+
+    def _check(self) -> str | None:
+        """Refuse damage. Return a caution if the chunks can neither be trusted nor be blamed."""
+        view, seal, folder = self.view, self.view.seal, self.view.folder
+        if view.is_sealed:
+            return None
+        if (seal.changing and folder.in_use()) or Seal.read(folder) != seal:
+            return None  # its writer is at work, and marks a point as done last
+        # The oldest seals do not tell a change that was cut short from damage.
+        may_be_cut_short = not seal.digest and (self.status == "pending").any()
+        if seal.changing or not seal.files or may_be_cut_short:
+            return (
+                f"The dataset in {folder.shown} was left unfinished, or has lost its seal, so its "
+                f"values are read from the records, which is slower. {REMEDY}"
+            )
+        raise DamagedView(
+            folder, "does not match its seal: files are missing, changed or left over"
+        )
+
+    def _read_solve_seconds(self) -> NDArray[np.float64]:
+        """A run may be solved again later. The time that it took tells the two results apart."""
+        seconds = np.full(self.status.size, np.nan)
+        with suppress(DamagedView):
+            seconds = self.view.read("solve_seconds", needed=self.status == "done")
+        return seconds.reshape(self.status.shape)
+
+    def block(self, name: str, index: ChunkIndex) -> NDArray[Any]:
+        """The values that a chunk of a data variable held, without its padding."""
+        array = self.view.arrays[name]
+        points: Any = (*array.region(index)[: self.status.ndim], ...)
+        if name in ("status", "run_id"):
+            return np.array((self.status if name == "status" else self.view.run_ids)[points])
+        done = self.status[points] == "done"
+        values = array.blank((*done.shape, *array.shape[done.ndim :]))
+        if done.any():
+            stored = self._stored(name, index)
+            if stored is not None:
+                values[done] = stored[done]
+            else:
+                runs = zip(
+                    self.view.run_ids[points][done], self._seconds[points][done], strict=True
+                )
+                values[done] = [self._derived(name, self._result(*run)) for run in runs]
+        return values
+
+    def _stored(self, name: str, index: ChunkIndex) -> NDArray[Any] | None:
+        view = self.view
+        with suppress(DamagedView):
+            values: NDArray[Any] = view.chunk(name, index)[view.arrays[name].filled_part(index)]
+            # This is asked after reading, so that no change can slip in between.
+            if self.caution is None and stamp_of(view.folder) == view.stamp:
+                return values
+        return None
+
+    def _derived(self, name: str, result: Result) -> Any:
+        x = self.view.arrays["x"]
+        left, right = x.attrs["range"]
+        x_edges = np.linspace(left, right, x.shape[0] + 1)
+        if name == "density":
+            return density_of(result, x_edges)
+        array = self.view.arrays[name]
+        blank = array.blank(array.shape[self.status.ndim :])[()]
+        return diagnostics_of(result, self._index, x_edges).get(name.rstrip("_"), blank)
+
+    def _result(self, run_id: str, seconds: float) -> Result:
+        for _ in range(2):  # pruning may have moved the run to a record that the index lacks
+            for record, position in self._index.copies(run_id):
+                with suppress(InputError):  # the record has been pruned, or is damaged
+                    result = record.result(position)
+                    if math.isnan(seconds) or result.recorded_values()["solve_seconds"] == seconds:
+                        return result
+            self._index = RecordIndex(self.view.folder)
+        raise InputError(
+            f"The store {self.view.folder.shown} has changed since this dataset was opened, and no "
+            f"longer holds its run {run_id}. Open it again with aggsweep.open_dataset, after "
+            "running its sweep again if the run is still wanted."
+        )
+
+    @cached_property
+    def _index(self) -> RecordIndex:
+        return RecordIndex(self.view.folder)
