@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from aggsweep.cli.arguments import StoreOption, SweepFile, store_path
 from aggsweep.errors import InputError
-from aggsweep.messages import plural
+from aggsweep.messages import duration, in_units, plural
 
 if TYPE_CHECKING:
     from aggsweep.definition.grid import Grid
@@ -14,7 +14,7 @@ _BYTES_A_SECOND = 1e8  # through compression to the disk, on one core
 
 
 def plan(file: SweepFile, store: StoreOption = None) -> None:
-    """Check a sweep. Show its dimensions, the runs left, and their time, disk and file count."""
+    """Check a sweep. Show its dimensions, the runs left, and their time, memory and disk."""
     import numpy as np
     from dask.system import CPU_COUNT
 
@@ -22,7 +22,6 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     from aggsolver.revision import REVISION
     from aggsweep.definition.sweep import Sweep
     from aggsweep.definition.trials import check_some, timed_seconds
-    from aggsweep.messages import duration, in_units
     from aggsweep.store.footprint import check_free_space, estimate_footprint
     from aggsweep.store.records.index import recorded_revisions
 
@@ -49,6 +48,7 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     except InputError as refusal:  # the sweep may be meant for another machine
         _show("", f"`aggsweep run` will refuse this. {refusal}")
     if len(left):
+        _show_memory(grid, left.tolist())
         rough, timed = grid.estimated_seconds(left.tolist()), is_compiled()
         seconds = timed_seconds(grid, left, rough) if timed else float(rough.sum())
         seconds += footprint.bytes / _BYTES_A_SECOND
@@ -59,6 +59,19 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
             _show(
                 "", "This is a guess: `plan` times trial runs once `run` has compiled the solver."
             )
+
+
+def _show_memory(grid: "Grid", runs: list[int]) -> None:
+    from aggsweep.clusters.local.cluster import LocalWorkers
+    from aggsweep.invocation.memory import LIBRARY_BYTES, memory_needs
+
+    needs = memory_needs(grid, runs).tolist()
+    _show("Memory", f"up to about {in_units(LIBRARY_BYTES + needs[0])} for a worker")
+    try:
+        if news := LocalWorkers().check_memory(needs):
+            _show("", news)
+    except InputError as refusal:
+        _show("", f"`aggsweep run` will refuse this here. {refusal}")
 
 
 def _show_layout(grid: "Grid") -> None:

@@ -1,18 +1,24 @@
 """A Dask cluster that somebody else started."""
 
 import warnings
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from distributed import Client
+from distributed import Client, Worker
+from distributed.system import MEMORY_LIMIT
 from distributed.utils import silence_logging_cmgr
 
 from aggsweep.clusters.tuning import SILENT
 from aggsweep.errors import InputError
-from aggsweep.execution.cluster import Work
+from aggsweep.execution.cluster import Work, runs_that_fit, scheduler_at_stake
 from aggsweep.store.files import read_json
 
 _CONNECT_SECONDS = 10
+
+
+def _memory_of(dask_worker: Worker) -> float:
+    return float(min(dask_worker.memory_manager.memory_limit or MEMORY_LIMIT, MEMORY_LIMIT))
 
 
 class ExistingCluster:
@@ -21,8 +27,18 @@ class ExistingCluster:
     def __init__(self, target: Client | str) -> None:
         self._target = target
         self._resources = ExitStack()
+        self._largest_need: Sequence[float] = ()
+        self._workers_checked = 0
+
+    def check_memory(self, needs: Sequence[float]) -> None:
+        """The workers may be yet to come, so they are checked as they arrive."""
+        self._largest_need = needs[:1]
 
     def connect(self) -> Client:
+        self._client = self._connected()
+        return self._client
+
+    def _connected(self) -> Client:
         target = self._target
         if not isinstance(target, str):
             if not isinstance(target, Client) or target.asynchronous or target.status != "running":
@@ -50,6 +66,13 @@ class ExistingCluster:
         return client
 
     def tend(self, work: Work) -> str | None:
+        if self._largest_need and work.workers != self._workers_checked:
+            self._workers_checked = work.workers
+            with scheduler_at_stake(self._client):
+                memories = self._client.run(_memory_of, on_error="ignore")
+            for address, memory in memories.items():
+                holder = f"the worker {address}"
+                runs_that_fit(self._largest_need, memory, holder, "give the workers more")
         return None if work.workers else "Waiting for a worker to join the cluster."
 
     def close(self) -> None:

@@ -136,6 +136,9 @@ class Grid:
 
         return self._for_each(runs, numbers, "scheme", "N")
 
+    def cell_counts(self, runs: Sequence[int]) -> NDArray[np.float64]:
+        return self._for_each(runs, float, "N")
+
     def _for_each(
         self, runs: Sequence[int], function: Callable[..., float], *names: str
     ) -> NDArray[np.float64]:

@@ -1,12 +1,14 @@
 """What execution asks of a cluster."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import TYPE_CHECKING, Protocol
 
 from aggsweep.errors import InputError
+from aggsweep.messages import in_units
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -22,6 +24,12 @@ class Work:
 
 
 class Cluster(Protocol):
+    def check_memory(self, needs: Sequence[float]) -> str | None:
+        """Called first, with the bytes that the runs need, the largest first.
+
+        Returns news for the user, or raises `InputError` if the largest cannot fit.
+        """
+
     def connect(self) -> "Client":
         """Called once, if anything is left to solve. There need be no worker yet."""
 
@@ -30,6 +38,16 @@ class Cluster(Protocol):
 
     def close(self) -> None:
         """Always called, perhaps twice, whether or not `connect` was."""
+
+
+def runs_that_fit(needs: Sequence[float], memory: float, holder: str, remedy: str) -> int:
+    """How many of the largest runs fit in a memory at once. Raises `InputError` if none does."""
+    if needs and needs[0] > memory:
+        raise InputError(
+            f"The largest run needs about {in_units(needs[0])} of memory, but {holder} has "
+            f"{in_units(memory)}. Use fewer output times or a smaller N, or {remedy}."
+        )
+    return sum(total <= memory for total in accumulate(needs))
 
 
 @contextmanager

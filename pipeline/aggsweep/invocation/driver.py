@@ -18,6 +18,7 @@ from aggsweep.execution.client.loop import ClientLoop
 from aggsweep.execution.cluster import Cluster
 from aggsweep.invocation.compiling import compile_once
 from aggsweep.invocation.interruption import Interruption
+from aggsweep.invocation.memory import memory_needs
 from aggsweep.invocation.summary import Summary
 from aggsweep.messages import plural, say
 from aggsweep.store.dataset.derivation import Derivation, GoOn
@@ -55,7 +56,7 @@ def execute(
             ledger.forget_failures(grid.run_ids)
         for notice in sweep.notices:
             say(notice)
-        _check_and_announce(grid, attrs, ledger)
+        _check_and_announce(grid, attrs, ledger, cluster)
         signals.enter_context(interruption.listening())
         ledger.begin()
         behind = _Driver(grid, attrs, ledger, cluster, interruption, time_limit).drive()
@@ -75,8 +76,12 @@ def execute(
     )
 
 
-def _check_and_announce(grid: Grid, attrs: Mapping[str, Any], ledger: Ledger) -> None:
+def _check_and_announce(
+    grid: Grid, attrs: Mapping[str, Any], ledger: Ledger, cluster: Cluster
+) -> None:
     runs = grid.unsettled(ledger.is_settled)
+    if news := cluster.check_memory(memory_needs(grid, runs).tolist()):
+        say(news)
     view = View(ledger.folder)
     if runs or not attrs.items() <= view.attrs.items():  # if not, nothing will grow
         check_free_space(ledger.folder.shown, estimate_footprint(grid, runs))

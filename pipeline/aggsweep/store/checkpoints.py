@@ -1,6 +1,5 @@
 """The saved state of a long run that is not finished."""
 
-import io
 import zipfile
 from contextlib import suppress
 from typing import Any
@@ -30,11 +29,10 @@ class CheckpointFile:
         return None, 0.0
 
     def save(self, identity: Identity, checkpoint: Checkpoint, seconds: float) -> None:
-        content = io.BytesIO()
         arrays: dict[str, Any] = {**checkpoint, _SECONDS: seconds, _MADE_FOR: _label(identity)}
-        np.savez(content, **arrays)
         self._folder.checkpoints.mkdir(exist_ok=True)
-        files.replace(self._path, content.getvalue(), self._folder.scratch)
+        with files.replacing(self._path, self._folder.scratch) as file:
+            np.savez(file, **arrays)
 
     def stamp(self) -> int:
         """A number that changes whenever the checkpoint advances."""

@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from aggsweep.errors import InputError
 
@@ -36,19 +36,32 @@ def explaining_failure(store: Path) -> Iterator[None]:
         ) from error
 
 
-def write(path: Path, content: bytes | memoryview) -> None:
-    """Write a file through to the disk."""
+@contextmanager
+def _written_through(path: Path) -> Iterator[BinaryIO]:
     with path.open("wb") as file:
-        file.write(content)
+        yield file
         file.flush()
         os.fsync(file.fileno())
 
 
-def replace(path: Path, content: bytes | memoryview, scratch: Path) -> None:
-    """Write aside in `scratch`, flush, then rename."""
+def write(path: Path, content: bytes | memoryview) -> None:
+    """Write a file through to the disk."""
+    with _written_through(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def replacing(path: Path, scratch: Path) -> Iterator[BinaryIO]:
+    """A file aside in `scratch`, which is flushed and then renamed."""
     aside = scratch / uuid.uuid4().hex
-    write(aside, content)
+    with _written_through(aside) as file:
+        yield file
     aside.replace(path)
+
+
+def replace(path: Path, content: bytes | memoryview, scratch: Path) -> None:
+    with replacing(path, scratch) as file:
+        file.write(content)
 
 
 def flush(path: Path) -> None:

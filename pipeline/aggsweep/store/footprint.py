@@ -11,7 +11,7 @@ import numpy as np
 from aggsweep.definition.grid import Grid
 from aggsweep.errors import InputError
 from aggsweep.messages import in_units
-from aggsweep.store.dataset.layout import X_CELLS, variables
+from aggsweep.store.dataset.layout import variables
 from aggsweep.store.dataset.view import View
 from aggsweep.store.folder import Folder
 from aggsweep.store.records.format import RECORD_BYTES, RECORD_SECONDS
@@ -29,7 +29,7 @@ class Footprint:
 
 def estimate_footprint(grid: Grid, runs: Sequence[int]) -> Footprint:
     """The records of `runs`, and the dataset of the whole grid."""
-    arrays = variables(grid, X_CELLS if grid.x_edges is None else len(grid.x_edges) - 1)
+    arrays = variables(grid)
     points = grid.run_of_point.size
     values = {name: math.prod(array.shape) / points for name, array in arrays.items()}
     if values["density"] > _MAX_DENSITY_VALUES:

@@ -59,6 +59,13 @@ def test_a_worker_with_another_version_solves_nothing(client, make_sweep, store,
     assert faults.solved() == []
 
 
+def test_a_worker_with_another_revision_solves_nothing(client, make_sweep, store, faults, replace):
+    replace("REVISION", 99)
+    with pytest.raises(InputError, match="another revision of the solver than 99"):
+        aggsweep.run(make_sweep(), store, client)
+    assert faults.solved() == []
+
+
 def test_a_worker_that_does_not_see_the_store(client, tmp_path):
     workers = ConnectedWorkers(
         client, Folder(tmp_path), witness=str(tmp_path / "only on the client's disk")

@@ -5,6 +5,7 @@ import math
 import os
 import time
 import warnings
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from aggsweep.clusters.batch.scripts import worker_script
 from aggsweep.clusters.batch.settings import Settings
 from aggsweep.clusters.tuning import LOOPBACK, SILENT
 from aggsweep.errors import InputError
-from aggsweep.execution.cluster import Work
+from aggsweep.execution.cluster import Work, runs_that_fit
 
 _WORTH_A_WORKER = 5.0  # the seconds of work that justify a worker, which takes as long to start
 # A signal to a job may reach all its processes, and the workers beside us have yet to save.
@@ -50,6 +51,16 @@ class JobCluster:
         self._credentials: Credentials | None = None
         self._cleanup = ExitStack()
         self._runs_left, self._last_finish = 0, 0.0
+
+    def check_memory(self, needs: Sequence[float]) -> str | None:
+        settings, at_once = self._settings, needs[: self._settings.cores]
+        fit = runs_that_fit(at_once, settings.memory, "a job", "raise `memory` in the cluster file")
+        if fit == len(at_once):
+            return None
+        return (
+            f"Only {fit} of the largest runs fit in a job's memory at once, but it has "
+            f"{settings.cores} cores. If workers die, raise `memory` or lower `cores`."
+        )
 
     def connect(self) -> Client:
         settings, security = self._settings, None

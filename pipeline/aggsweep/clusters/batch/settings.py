@@ -79,7 +79,7 @@ class Settings:
         self.processes: int = _checked("processes", self.get("processes") or self.cores)
         if self.processes > self.cores:
             raise InputError(f"processes = {self.processes} exceeds cores. Remove it.")
-        self._check_memory()
+        self.memory = self._memory()
         self.walltime = self._walltime()
         self.protocol = self._protocol()
         self.job("tcp://scheduler:8786", "check")
@@ -112,7 +112,7 @@ class Settings:
         except KeyError as error:
             raise InputError(f"jobqueue.{self._section} lacks {error} in jobqueue.yaml.") from None
 
-    def _check_memory(self) -> None:
+    def _memory(self) -> int:
         given = self.get("memory")
         try:
             memory = parse_bytes(given)
@@ -123,6 +123,7 @@ class Settings:
                 f"memory: {shown(given)} is not a size with 200MB for each of the job's "
                 f'{self.processes} workers. Write it like "{self.processes}GB".'
             )
+        return int(memory)
 
     def _walltime(self) -> int | None:
         given = self.get("walltime")

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from aggsweep.clusters.batch.cluster import JobCluster
 from aggsweep.clusters.batch.commands import BatchCommands
 from aggsweep.clusters.batch.folders import chosen_folder, new_folder, writing
 from aggsweep.clusters.batch.scripts import head_script
 from aggsweep.clusters.batch.settings import Settings
-from aggsweep.clusters.local.cluster import LocalWorkers
 from aggsweep.definition.sweep import Sweep
 from aggsweep.invocation.driver import execute
 
@@ -64,10 +64,11 @@ class Submission:
         # An invocation that is stopped at once makes every check, and leaves a store for `status`.
         stop = threading.Event()
         stop.set()
+        jobs = JobCluster(self.settings, self.folder)
         execute(
             self.sweep,
             self.store,
-            LocalWorkers(),
+            jobs,
             refresh=self.refresh,
             time_limit=self.time_limit,
             stop=stop,

@@ -4,12 +4,14 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from typing import IO, TYPE_CHECKING
 
 from aggsweep.clusters.tuning import LOOPBACK, SILENT, WORKER_ENVIRONMENT
 from aggsweep.errors import InputError
-from aggsweep.execution.cluster import Work
+from aggsweep.execution.cluster import Work, runs_that_fit
+from aggsweep.messages import plural
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -55,6 +57,17 @@ class LocalWorkers:
             text=True,
         )
         self._has_orders = False
+
+    def check_memory(self, needs: Sequence[float]) -> str | None:
+        from dask.system import CPU_COUNT
+        from distributed.system import MEMORY_LIMIT
+
+        at_once = needs[: self._count or CPU_COUNT]
+        fit = runs_that_fit(at_once, MEMORY_LIMIT, "this machine", "a machine with more")
+        if fit == len(at_once):
+            return None
+        self._count = fit
+        return f"Using {plural(fit, 'worker')}, since no more of the largest runs fit in memory."
 
     def connect(self) -> "Client":
         self.warm_up()

@@ -6,6 +6,7 @@ from typing import Any
 
 from distributed import Client
 
+from aggsolver.revision import REVISION
 from aggsweep.errors import InputError
 from aggsweep.execution.cluster import scheduler_at_stake
 from aggsweep.store.folder import Folder, versions
@@ -19,6 +20,8 @@ def _probe() -> Callable[[str], dict[str, Any]]:
         import os
         import socket
         import tempfile
+        from contextlib import suppress
+        from importlib import import_module
         from importlib.metadata import PackageNotFoundError, version
         from pathlib import Path
 
@@ -31,6 +34,8 @@ def _probe() -> Callable[[str], dict[str, Any]]:
             pass
         except OSError as error:
             found["error"] = error.strerror or str(error)
+        with suppress(ImportError):
+            found["revision"] = import_module("aggsolver.revision").REVISION
         return found
 
     return probe
@@ -83,6 +88,11 @@ class ConnectedWorkers:
             raise InputError(
                 f"{worker} {has}, but the version here is {ours['aggsweep']}. "
                 "Install the same version there, and start the workers again."
+            )
+        if reply.get("revision") != REVISION:
+            raise InputError(
+                f"{worker} has another revision of the solver than {REVISION}, which is the one "
+                "here. Install the same code there, and start the workers again."
             )
         if reply["error"]:
             raise InputError(

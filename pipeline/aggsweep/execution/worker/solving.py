@@ -12,6 +12,7 @@ from pathlib import Path
 
 from aggsolver import solve
 from aggsolver.compilation import compile_all, is_compiled
+from aggsolver.revision import REVISION
 from aggsolver.solving import Progress
 from aggsweep.errors import InputError
 from aggsweep.execution.worker.task import Receipt, Task
@@ -41,8 +42,8 @@ class _OverTime(Exception):
 def solve_task(pickled: bytes) -> Receipt:
     """The task comes pickled, so that Dask neither searches it nor loads it on the scheduler."""
     task: Task = pickle.loads(pickled)
-    if task.version != versions()["aggsweep"]:  # the client is about to refuse this worker
-        return Receipt()
+    if (task.version, task.revision) != (versions()["aggsweep"], REVISION):
+        return Receipt()  # the client is about to refuse this worker
     with explaining_failure(task.store):
         try:
             mark = task.mark.open("xb", buffering=0)
@@ -110,6 +111,8 @@ class _TaskInHand:
 
         def monitor(progress: Progress) -> None:
             nonlocal due
+            if checkpoint:  # the solver has its own copy by now, and this may be large
+                checkpoint.clear()
             now = time.monotonic()
             stopped, over = not self._is_permitted(), limit is not None and now - began > limit
             with explaining_failure(self._task.store):

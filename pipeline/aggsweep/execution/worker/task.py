@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from aggsolver.revision import REVISION
 from aggsweep.runs.spec import RunSpec
 from aggsweep.store.folder import versions
 
@@ -20,6 +21,7 @@ class Task:
     specs: dict[str, RunSpec]
     time_limit: float | None
     version: str = field(default_factory=lambda: versions()["aggsweep"])
+    revision: int = field(default_factory=lambda: REVISION)
 
     @property
     def mark(self) -> Path:

@@ -18,7 +18,7 @@ from aggsweep.store.folder import FORMAT, FORMAT_KEY
 from aggsweep.store.records.result import REVISION_ATTRS, Quantities
 from aggsweep.store.zarr_format import Array, group_metadata
 
-X_CELLS = 400
+_X_CELLS = 400
 
 # A chunk is rewritten whenever some of its points are done, which favours small ones. Those of
 # `density` are larger, or they would be too many files.
@@ -36,6 +36,10 @@ def provenance(tables: Mapping[str, Any]) -> dict[str, Any]:
     return {FORMAT_KEY: FORMAT, "definition": json.dumps(tables)}
 
 
+def x_cells(grid: Grid) -> int:
+    return _X_CELLS if grid.x_edges is None else len(grid.x_edges) - 1
+
+
 def x_edges_covering(left: float, right: float) -> Floats:
     """Even cells that reach a little beyond both ends.
 
@@ -43,7 +47,7 @@ def x_edges_covering(left: float, right: float) -> Floats:
     """
     step = 2.0 ** math.floor(math.log2((right - left) / 8))
     ends = (math.ceil(left / step) - 1) * step, (math.floor(right / step) + 1) * step
-    return np.linspace(*ends, X_CELLS + 1)
+    return np.linspace(*ends, _X_CELLS + 1)
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ class Layout:
             "status": statuses[points].reshape(grid.shape),
             "x": (x_edges[:-1] + x_edges[1:]) / 2,
         }
-        arrays = variables(grid, len(x_edges) - 1)
+        arrays = variables(grid)
         x_attrs = {"long_name": "x", "range": x_edges[[0, -1]].tolist()}
         arrays["x"] = _coordinate(("x",), values["x"], x_attrs)
         coords = {name: ((dim,), given) for name, (dim, given) in grid.coords.items()}
@@ -95,7 +99,7 @@ def _coordinate(dims: tuple[str, ...], values: NDArray[Any], attrs: Mapping[str,
     return Array(dims, values.shape, values.shape, attrs, data_type)
 
 
-def variables(grid: Grid, x_cells: int) -> dict[str, Array]:
+def variables(grid: Grid) -> dict[str, Array]:
     """The dataset's data variables."""
     parameters = [*grid.coords, *grid.fixed]
     shared = {"coordinates": " ".join(name for name in parameters if name not in grid.dims)}
@@ -117,7 +121,7 @@ def variables(grid: Grid, x_cells: int) -> dict[str, Array]:
     time = {"time": len(grid.times)}
     quantities = Quantities.current()
     results = {
-        "density": variable("density", time | {"x": x_cells}),
+        "density": variable("density", time | {"x": x_cells(grid)}),
         **{name: variable(attrs["long_name"], time) for name, attrs in quantities.series.items()},
         "mass_outside": variable("mass beyond the ends of x", time),
         **{

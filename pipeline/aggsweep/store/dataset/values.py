@@ -23,6 +23,10 @@ def _mass_outside(result: Result, x_edges: Floats) -> Floats:
     low, high = x_edges[0], x_edges[-1]
     if low <= result.extent[0] and result.extent[1] <= high:
         return np.where(np.isnan(result.cells.edges[:, 0]), np.nan, 0.0)
-    edges = result.cells.edges
-    lengths = np.diff(np.minimum(edges, low)) + np.diff(np.maximum(edges, high))
-    return np.asarray((result.cells.densities * lengths).sum(axis=1))
+
+    def lengths_outside(x: Floats) -> Floats:
+        return np.asarray(np.diff(np.minimum(x, low)) + np.diff(np.maximum(x, high)))
+
+    # A row at a time, this makes no further copy of a large run.
+    rows = zip(result.cells.edges, result.cells.densities, strict=True)
+    return np.array([(rho * lengths_outside(x)).sum() for x, rho in rows])
