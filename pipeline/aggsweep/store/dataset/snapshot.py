@@ -71,16 +71,13 @@ class Snapshot:
         if name in ("status", "run_id"):
             return np.array((self.status if name == "status" else self.view.run_ids)[points])
         done = self.status[points] == "done"
-        values = array.blank((*done.shape, *array.shape[done.ndim :]))
-        if done.any():
-            stored = self._stored(name, index)
-            if stored is not None:
-                values[done] = stored[done]
-            else:
-                runs = zip(
-                    self.view.run_ids[points][done], self._seconds[points][done], strict=True
-                )
-                values[done] = [self._derived(name, self._result(*run)) for run in runs]
+        values = self._stored(name, index) if done.any() else None
+        if values is None:
+            values = array.blank((*done.shape, *array.shape[done.ndim :]))
+            run_ids, seconds = self.view.run_ids[points], self._seconds[points]
+            for point in map(tuple, np.argwhere(done)):
+                values[point] = self._derived(name, self._result(run_ids[point], seconds[point]))
+        values[~done] = array.blank(())
         return values
 
     def _stored(self, name: str, index: ChunkIndex) -> NDArray[Any] | None:
