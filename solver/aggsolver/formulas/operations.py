@@ -71,3 +71,25 @@ OPERATORS: dict[type[ast.AST], Operation] = {
     ast.Or: _test(np.logical_or),
     ast.Not: _test(np.logical_not, 1),
 }
+
+# These names count only before a bracket, so they are free for parameters too.
+_SYNONYMS = {
+    "ln": FUNCTIONS["log"],
+    "sgn": FUNCTIONS["sign"],
+    "fabs": FUNCTIONS["abs"],
+    "ceiling": FUNCTIONS["ceil"],
+    "arcsin": FUNCTIONS["asin"],
+    "arccos": FUNCTIONS["acos"],
+    "arctan": FUNCTIONS["atan"],
+    "minimum": FUNCTIONS["min"],
+    "maximum": FUNCTIONS["max"],
+    "if": FUNCTIONS["where"],
+    "ifelse": FUNCTIONS["where"],
+    "mod": OPERATORS[ast.Mod],
+    "pow": OPERATORS[ast.Pow],
+    "power": OPERATORS[ast.Pow],
+}
+
+
+def function_named(name: str) -> Operation | None:
+    return FUNCTIONS.get(name.lower()) or _SYNONYMS.get(name.lower())
