@@ -1,7 +1,9 @@
 """What every table of a sweep or cluster file shares: forgiving keys, numbers, clear errors."""
 
+import datetime
 import math
 import numbers
+import re
 import reprlib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,7 +12,20 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
+from aggsolver.errors import ModelError
+from aggsolver.formulas import Expression
 from aggsweep.errors import InputError, unknown
+
+_SIGNS = r"+\-−–—‐‑‒﹣－"
+_DECIMAL = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?"
+_COLON_RANGE = re.compile(rf"({_DECIMAL}) *:(?: *({_DECIMAL}) *:)? *({_DECIMAL})")
+_OTHER_RANGE = re.compile(r"(?i)\d *:|\d\.\.|…|(?:linspace|logspace|geomspace|range|seq) *[(\[]")
+# These would pass as formulas, but are more likely a range, a list, an error bar or a switch.
+_NOT_ONE_VALUE = re.compile(
+    rf"^[{_SIGNS}\s]*[\d.]+(?:e[{_SIGNS}]?\d+)?\s*(?:[{_SIGNS}][{_SIGNS}\d.e\s]+$|\(\d+\))"
+    r"|\b(?:and|or|not|true|false)\b|[<>=≤≥≠⩽⩾≦≧]",
+    re.IGNORECASE,
+)
 
 
 def spelled(name: str, known: Collection[str]) -> str:
@@ -64,18 +79,59 @@ def shown(value: object) -> str:
 
 
 def number(value: object) -> float:
-    """Return a finite number, also one that was put in quotes."""
+    """Return a finite number, also one in quotes, which may be a formula such as "pi/2"."""
+    if isinstance(value, datetime.time):  # which is how TOML reads the range 10:10:50
+        value = str(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
+        raise InputError(f"expected a number, not {shown(value)}.")
     try:
-        if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
-            raise ValueError
         result = float(value)
     except ValueError:
-        raise InputError(f"expected a number, not {shown(value)}.") from None
+        result = _constant(str(value))
     except OverflowError:
         result = math.inf
     if not math.isfinite(result):
         raise InputError(f"expected a finite number, not {result}.")
     return result + 0.0  # -0.0 and 0.0 are one value
+
+
+def _constant(text: str) -> float:
+    if hint := range_hint(text):
+        advice = hint
+    elif _NOT_ONE_VALUE.search(text[:200]):
+        advice = 'Write several values as a list, [1, 2], and a difference in brackets, "(2 - 1)".'
+    elif re.fullmatch(r"[-+\d.,;\s\[\]]*[,;][-+\d.\s\]]*", text[:200]):
+        advice = "Write decimals with a point, and several values as a list without quotes: [1, 2]."
+    else:
+        try:
+            value = float(Expression(re.sub("P[Ii]", "pi", text), ())())
+        except ModelError as error:
+            advice = str(error)
+        else:
+            # Users select "10^-5" as 1e-5, but the power can miss that by a rounding error.
+            decimal = float(f"{value:.12g}")
+            return decimal if math.isclose(value, decimal, rel_tol=5e-16) else value
+    raise InputError(f"expected a number, not {shown(text)}. {advice}")
+
+
+def range_hint(text: str) -> str:
+    """What to write for a range in another language's notation, or nothing if there is none."""
+    text = text[:200]
+    if match := _COLON_RANGE.search(text):
+        start, step, stop = (float(part or 1) for part in match.groups())
+        steps = (stop - start) / step if step else math.inf
+        if 1 <= steps < 1e9:
+            count = math.floor(steps * (1 + 1e-12)) + 1
+            ends = f"from = {start:.12g}, to = {start + (count - 1) * step:.12g}"
+            # Python puts the step last, so the hint says which order it has assumed.
+            order = "first:step:last" if match[2] else "first:last"
+            return f"Write the range {order} as {{ {ends}, count = {count} }}, without quotes."
+    if _OTHER_RANGE.search(text):
+        return (
+            "Write a range as { from = 0.1, to = 1, count = 10 }, without quotes. "
+            'It includes both ends, and may have spacing = "log".'
+        )
+    return ""
 
 
 def whole_number(value: object) -> int:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from aggsweep.definition.limits import MAX_TOML_BYTES
+from aggsweep.definition.reading.schema import range_hint
 from aggsweep.errors import InputError
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
@@ -21,11 +22,21 @@ _MARKS = {
 # Likely causes of a TOML error, each recognised in the line that has it.
 _TOML_HINTS = {
     "[“”‘’]": 'Use straight quotes (").',
+    r'"[^"]*\\': "Put a path with backslashes in single quotes, or write it with /. "
+    "Write a formula without them.",
+    r"^[^=]*[^\x00-\x7f][^=]*=": 'Put a name with letters beyond a to z in quotes: "µ" = 1.',
     "[−–]": "Use a plain minus sign (-).",
-    r'"[^"]*\\': "Put a path with backslashes in single quotes, or write it with /.",
+    r"=.*(?:[\w).] *[*/^]|\d *\(|\d(?:pi|x)|[|√π²³½]|[\d)] +[-+] |- *(?!inf|nan)[A-Za-z(])": (
+        'Put names and formulas in quotes, as in "1/2" or "2*pi".'
+    ),
+    r"=\s*(?:\{ *-?[\d.]+ *[,}]|\(-?[\d.]+,|\[.*[\d\"](?: +| *; *)-?[\d\"])": (
+        "Write a list in square brackets, with commas: [1, 2]."
+    ),
     r"=\s*-?\d+,\d+": "Write decimals with a point, and several values as a list: [1, 2].",
     r"(?<![\d.])\.\d|\d\.(?!\d)": "A decimal point needs a digit on each side, as in 0.5 or 1.0.",
-    r"=\s*\[?\s*(?!true|false|inf|nan)[A-Za-z(]": "Put names and formulas in quotes.",
+    r"=(?:\s*\[|.*,)?\s*(?!true|false|inf|nan|\w+\s*[=:])[A-Za-z(]": (
+        "Put names and formulas in quotes."
+    ),
 }
 
 
@@ -75,6 +86,14 @@ def read_toml(path: Path) -> dict[str, Any]:
         message = f"{path}: not valid TOML: {error}."
         if place := re.search(r"at line (\d+)", message):
             line = text.split("\n")[int(place[1]) - 1].strip()[:200]
-            hints = (hint for sign, hint in _TOML_HINTS.items() if re.search(sign, line))
-            message += f"\n    {line}\n{next(hints, '')}"
+            message += f"\n    {line}\n{_hint(line)}"
         raise InputError(message.rstrip()) from None
+
+
+def _hint(line: str) -> str:
+    # Sound strings and comments may hold anything, and cannot be the cause.
+    bare = re.sub(r""""[^"\\]*"|'[^']*'""", '""', line).partition("#")[0]
+    if re.match(r"(?i)\w*time\s*=\s*[\d-]+:", bare):
+        return 'Put a duration in quotes, as in "2:00:00".'
+    hints = (hint for sign, hint in _TOML_HINTS.items() if re.search(sign, bare))
+    return range_hint(bare) or next(hints, "")
