@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from aggsweep.definition.reading.schema import is_list, spelled
+from aggsweep.definition.reading.schema import is_list, number, spelled
 from aggsweep.errors import InputError
 from aggsweep.runs.kinds import KINDS_WITH_TABLES, METHOD, NUMBERS
 
@@ -132,6 +132,6 @@ def _ends(item: Any) -> list[Any]:
 
 def _number(item: Any) -> float | None:
     try:
-        return float(item)
-    except (TypeError, ValueError, OverflowError):
+        return number(item)
+    except InputError:
         return None

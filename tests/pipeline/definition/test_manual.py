@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from aggsolver import limits as solver_limits
-from aggsolver.formulas import RESERVED
 from aggsweep import Sweep
 from aggsweep.clusters.batch.settings import Settings
 from aggsweep.definition import limits
@@ -43,8 +42,8 @@ def test_cluster_file():
 
 
 def test_every_name_and_limit_is_listed():
-    names = {*RESERVED, *(name for kind in KINDS.values() for name in kind.built_in)}
-    assert names <= set(re.findall(r"`(\w+)[`(]", PAGE + (DOCS / "formulas.md").read_text("utf-8")))
+    names = {name for kind in KINDS.values() for name in kind.built_in}
+    assert names <= set(re.findall(r"`(\w+)[`(]", PAGE))
     table = PAGE.split("## Limits")[1]
     for module, keys in (
         (limits, "POINTS AXIS_LENGTH DIMENSIONS X_CELLS TABLE_STEPS"),

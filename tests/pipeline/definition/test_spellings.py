@@ -29,7 +29,7 @@ SAME_RUNS = [
     ({"method": SCHEMES, "RTOL": 1e-4}, {"method": SCHEMES, "tolerance": 1e-4}),
     (linked("scheme", scheme=SCHEMES, width=[1, 2]), linked("a", method=SCHEMES, width=[1, 2])),
     (
-        linked("rtol", rtol=[1e-5, 1e-4], width=[1, 2]),
+        linked("rtol", rtol=["10^-5", 1e-4], width=[1, 2]),
         linked("a", tolerance=[1e-5, 1e-4], width=[1, 2]),
     ),
     ({"rtol": [1e-5, 1e-4]} | excluding("rtol > 2e-5"), {"tolerance": 1e-5}),
