@@ -5,7 +5,7 @@ its meaning, and calls the standard parameters by their old names.
 """
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from aggsweep.definition.reading.schema import is_list, number, spelled
@@ -13,6 +13,16 @@ from aggsweep.errors import InputError
 from aggsweep.runs.kinds import KINDS_WITH_TABLES, METHOD, NUMBERS
 
 OLD_NAMES = {"scheme": "method", "rtol": "tolerance"}
+
+
+def fixed_coordinates(fixed: Mapping[str, Any], swept: Collection[str]) -> dict[str, Any]:
+    """Fixed parameters under their new names, unless the sweep uses those for its own.
+
+    Datasets must agree on the names, or joining two would give each the other's parameter.
+    """
+    taken = {name.lower() for name in (*fixed, *swept)}
+    new_names = {old: new for new, old in OLD_NAMES.items() if new not in taken}
+    return {new_names.get(name, name): value for name, value in fixed.items()}
 
 
 class _Entry(NamedTuple):
@@ -38,6 +48,7 @@ class Spellings:
     def __init__(self, tables: Mapping[str, Any]) -> None:
         self.names: dict[str, str] = {}
         self.notices: list[str] = []
+        self.unwritten: set[str] = set()  # new names that the sweep has under neither spelling
         self._entries = list(_entries(tables))
         self._dimensions = [*tables.get("linked", ()), *tables.get("sampled", ())]
         fields = [entry.value for entry in self._written("field")]
@@ -58,8 +69,9 @@ class Spellings:
             self.names[new] = new
             return
         is_taken = bool(are_own) or self._names_dimension(new)
-        is_used = self._written(old) or old in self._in_models | self._in_exclusions
-        self.names[new] = old if is_taken or is_used or self._names_dimension(old) else new
+        self.names[new] = old if is_taken or self._is_used(old) else new
+        if self.names[new] == new:
+            self.unwritten.add(new)
         if is_taken and not self._written(old):
             self.notices.append(
                 f"In this sweep {new} is a name of your own, and does not set the solver's {new}. "
@@ -77,7 +89,7 @@ class Spellings:
         if labels and entry.is_index:
             # Labels that all name schemes would lie about runs that they did not choose.
             are_schemes = all(spelled(each, METHOD.built_in) in METHOD.built_in for each in labels)
-            return bool(self._written("method")) or not are_schemes
+            return self._is_used("method") or not are_schemes
         return not labels
 
     def _is_own_rtol(self, entry: _Entry) -> bool:
@@ -87,9 +99,13 @@ class Spellings:
             low, high = NUMBERS["rtol"].limits
             numbers = [_number(end) for item in entry.items for end in _ends(item)]
             are_tolerances = all(each is not None and low <= each <= high for each in numbers)
-            return bool(self._written("tolerance")) or not are_tolerances
+            return self._is_used("tolerance") or not are_tolerances
         uses_new_names = self.names["scheme"] == "scheme" and self._written("scheme")
         return "rtol" in self._in_exclusions and not entry.is_swept and not uses_new_names
+
+    def _is_used(self, name: str) -> bool:
+        in_formulas = name in self._in_models | self._in_exclusions
+        return bool(self._written(name)) or in_formulas or self._names_dimension(name)
 
     def _written(self, name: str) -> list[_Entry]:
         return [entry for entry in self._entries if spelled(entry.key, [name]) == name]

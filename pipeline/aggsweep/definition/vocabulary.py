@@ -12,7 +12,7 @@ class Vocabulary:
 
     def __init__(self, tables: Mapping[str, Any]) -> None:
         spellings = Spellings(tables)
-        self.notices = spellings.notices
+        self.notices, self._unwritten = spellings.notices, spellings.unwritten
         self.name_of = name_of = {name: name for name in (*NUMBERS, *KINDS)} | spellings.names
         self.kinds = {name_of[name]: kind for name, kind in KINDS.items()}
         self.numbers = {name_of[name]: number for name, number in NUMBERS.items()}
@@ -32,7 +32,6 @@ class Vocabulary:
         described = (self.kinds | self.numbers).get(name)
         return name if described is None or name in OLD_NAMES.values() else described.long_name
 
-    def with_old_names(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """The values, and again under their old names those that have one."""
-        renamed = [new for new in OLD_NAMES if self.name_of[new] == new and new in values]
-        return {**values, **{OLD_NAMES[new]: values[new] for new in renamed}}
+    def as_released(self, fixed: Mapping[str, Any]) -> dict[str, Any]:
+        """Programs may look a default up by its old name, so it keeps that in the attributes."""
+        return {OLD_NAMES[k] if k in self._unwritten else k: value for k, value in fixed.items()}

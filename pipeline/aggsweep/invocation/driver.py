@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing, suppress
+from itertools import starmap
 from typing import Any
 
 from distributed import Client
@@ -23,6 +24,7 @@ from aggsweep.invocation.summary import Summary
 from aggsweep.messages import plural, say
 from aggsweep.store.dataset.derivation import Derivation, GoOn
 from aggsweep.store.dataset.layout import provenance
+from aggsweep.store.dataset.rounding import rounding_notice
 from aggsweep.store.dataset.view import View
 from aggsweep.store.folder import Folder
 from aggsweep.store.footprint import check_free_space, estimate_footprint
@@ -54,14 +56,16 @@ def execute(
         ledger, grid = Ledger(folder, refresh), sweep.expand(check=False)
         if retry_failed:
             ledger.forget_failures(grid.run_ids)
-        for notice in sweep.notices:
+        swept = {name: values for name, (_, values) in grid.coords.items()} | {"time": grid.times}
+        for notice in filter(None, [*sweep.notices, *starmap(rounding_notice, swept.items())]):
             say(notice)
         _check_and_announce(grid, attrs, ledger, cluster)
         signals.enter_context(interruption.listening())
         ledger.begin()
         behind = _Driver(grid, attrs, ledger, cluster, interruption, time_limit).drive()
         status = Status.of(View(folder), ledger.index)
-        kept_old = sum(run_id in ledger.index for run_id in ledger.failures.keys() & grid.run_ids)
+        failed = ledger.failures.keys() & grid.run_ids
+        kept_old = sum(run_id in ledger.index for run_id in failed) if refresh else 0
     stopped = bool(interruption and (status.pending or behind))
     seconds = time.monotonic() - began
     return Summary(

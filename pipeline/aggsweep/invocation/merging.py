@@ -4,14 +4,16 @@ import json
 import math
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
+from aggsweep.definition.grid import Grid
 from aggsweep.definition.sweep import Sweep
 from aggsweep.errors import InputError
 from aggsweep.store.dataset.derivation import Derivation
 from aggsweep.store.dataset.layout import provenance
-from aggsweep.store.dataset.view import View
+from aggsweep.store.dataset.view import DamagedView, View
 from aggsweep.store.folder import Folder
-from aggsweep.store.merging import Merged, add_records, sources_for
+from aggsweep.store.merging import Merged, add_records, is_merged, sources_for
 from aggsweep.store.records.index import RecordIndex
 from aggsweep.store.status import Status
 
@@ -25,25 +27,32 @@ def merge(
     target = Folder(into)
     sources = sources_for(target, others)
     with target.locked():
-        sweep = _first_sweep([target, *sources])
-        target.start_store()
         index = RecordIndex(target)
+        sweep, grid = _sweep_of(target, index, sources[0])
+        target.start_store()
         for source in sources:
             tell(add_records(target, index, source))
         failures = {run: why for run, why in target.failures().items() if run not in index}
         target.save_failures(failures)
-        derivation = Derivation(
-            target, sweep.expand(check=False), provenance(sweep.to_dict()), index
-        )
+        derivation = Derivation(target, grid, provenance(sweep.to_dict()), index)
         while derivation.advance(failures, lambda: True, math.inf):
             pass
         return Status.of(View(target), index)
 
 
-def _first_sweep(folders: Sequence[Folder]) -> Sweep:
-    for folder in folders:
-        if definition := View(folder).attrs.get("definition"):
-            return Sweep.from_dict(json.loads(definition))
-    raise InputError(
-        f"None of these stores says what its sweep is. Run a sweep into {folders[0].shown} first."
-    )
+def _sweep_of(target: Folder, index: RecordIndex, first: Folder) -> tuple[Sweep, Grid]:
+    """Any other sweep than the target's own would leave its runs for `prune` to delete."""
+    view = View(target)
+    if "definition" not in view.attrs and all(map(is_merged, index.records)):
+        view = View(first)  # the target is new, or its first merge was cut short
+    if "definition" not in view.attrs:
+        raise DamagedView(view.folder, "does not say what its sweep is")
+    sweep = Sweep.from_dict(json.loads(view.attrs["definition"]))
+    grid = sweep.expand(check=False)
+    with suppress(DamagedView):  # such a dataset is about to be derived again
+        if set(view.run_ids.flat) - {""} != set(grid.run_ids):
+            raise InputError(
+                f"This release reads the sweep of {view.folder.shown} otherwise than the one that "
+                "ran it. Run that sweep again first. Nothing was changed."
+            )
+    return sweep, grid

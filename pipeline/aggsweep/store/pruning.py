@@ -41,7 +41,7 @@ def prune(path: str | os.PathLike[str]) -> Pruned:
                     copy_runs(record, sorted(kept[record]), folder, invocation)
                 _delete(folder, record.path)
         for run_id, checkpoint in checkpointed(folder).items():
-            if run_id not in wanted or (run_id in index and not index.is_outdated(run_id)):
+            if run_id not in wanted or index.is_current(run_id):
                 checkpoint.remove()
         folder.save_failures({k: why for k, why in folder.failures().items() if k in wanted})
         return Pruned(len(index.places.keys() - wanted), damaged, max(before - _size(folder), 0))

@@ -108,7 +108,7 @@ class Store:
         reasons = {
             run_id: reason
             for run_id, reason in self._folder.failures().items()
-            if run_id not in index or index.is_outdated(run_id)
+            if not index.is_current(run_id)
         }
         if not reasons:
             return []

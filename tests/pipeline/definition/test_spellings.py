@@ -3,6 +3,7 @@
 import json
 
 import pytest
+import xarray as xr
 
 import aggsweep
 from aggsweep import InputError
@@ -47,6 +48,13 @@ SAME_RUNS = [
     ({"rtol": 1e-3} | excluding("N < rtol"), {}),
     (linked("scheme", scheme=["coarse", "fine"], width=[1, 2]), {"width": [1, 2]}),
     (linked("rtol", rtol=[1, 2], width=[1, 2]), {"width": [1, 2]}),
+    (
+        {
+            "tables": linked("rtol", rtol=[1e-4, 1e-3], width=[1, 2])["tables"]
+            | excluding("tolerance > 1")["tables"]
+        },
+        {"width": [1, 2]},
+    ),
     (linked("scheme", method=SCHEMES), {"method": SCHEMES}),
     (linked("scheme", scheme=SCHEMES[::-1], method=SCHEMES), {"method": SCHEMES}),
 ]
@@ -97,6 +105,13 @@ def test_defaults_still_answer_to_their_old_names(make_sweep, fresh):
     ds = fresh(make_sweep())
     assert json.loads(ds.attrs["fixed"])["tolerance"] == ds.rtol == 1e-6
     assert aggsweep.open_run(ds.encoding["source"], method="particles").method == "particles"
+    assert make_sweep(**json.loads(ds.attrs["fixed"])).expand().run_ids == [ds.run_id]
+
+
+def test_a_fixed_scheme_has_one_name_however_it_is_written(make_sweep, fresh):
+    stores = [fresh(make_sweep(**written)) for written in ({}, {"method": "godunov"})]
+    both = xr.concat(stores, "case", coords="different", data_vars="all", compat="equals")
+    assert both.scheme.values.tolist() == SCHEMES and "method" not in both.coords
 
 
 @pytest.mark.parametrize("key", ["\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}"])

@@ -79,6 +79,14 @@ def test_a_dataset_from_before_x_widened(client, make_sweep, store, replace):
         plain.density.load()
 
 
+def test_another_stores_files_are_not_taken_for_its_own(make_sweep, fresh):
+    kept, other = (fresh(make_sweep(TIMES, N=[10, 20], width=width)) for width in (0.5, 1))
+    expected = kept.aggregation_time.values
+    ours, theirs = (f"{ds.encoding['source']}/aggregation_time" for ds in (kept, other))
+    shutil.copytree(theirs, ours, dirs_exist_ok=True)
+    np.testing.assert_array_equal(kept.aggregation_time, expected)
+
+
 def test_values_that_are_gone_raise(client, make_sweep, store, cli):
     first = make_sweep(width=[0.5, 1])
     kept = aggsweep.run(first, store, client)

@@ -101,6 +101,24 @@ def test_damage_is_not_passed_on(cli, tmp_path):
     assert set(recorded_revisions("new")) == set(recorded_revisions("cluster")) - {damaged}
 
 
+def test_a_sound_copy_replaces_a_damaged_one(cli, tmp_path):
+    shutil.copytree("cluster", "ours")
+    with next((tmp_path / "copy").glob("ours/records/*-*/edges/c.0.0")).open("r+b") as file:
+        file.write(b"damage")
+    status, said = cli("merge", "ours", "cluster")
+    assert status == 0 and "1 run added, 0 from a later solver revision, 5 held" in said
+    cli("prune", "ours")
+    assert recorded_revisions("ours") == recorded_revisions("cluster")
+
+
+def test_a_store_never_gets_another_sweep_than_its_own(cli, tmp_path):
+    root = tmp_path / "copy" / "laptop" / "zarr.json"
+    root.write_text(root.read_text().replace("[20, 40]", "[20, 41]"))
+    assert "reads the sweep of laptop otherwise" in cli("merge", "laptop", "cluster")[1]
+    root.unlink()
+    assert "does not say what its sweep is" in cli("merge", "laptop", "cluster")[1]
+
+
 class PowerCut(BaseException):
     pass
 

@@ -66,6 +66,7 @@ def test_a_refresh_replaces_old_results_and_loses_none(
         1,
         REVISION,
     ]
+    assert cli(*command[:4])[0] == 0  # without --refresh nothing is left to do
     assert {each.parameters["N"] for each in Store.open("store.zarr").failures()} == {30}
 
     faults.set({})

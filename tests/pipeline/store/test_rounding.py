@@ -36,6 +36,11 @@ def test_the_given_values_are_still_found(ds):
         ds.sel(width=0.3 + 1e-9)
 
 
+def test_rounding_is_announced(make_sweep, fresh, capsys):
+    fresh(make_sweep(width=WIDTHS[1:3]))
+    assert "lists width = 0.30000000000000004 as 0.3." in capsys.readouterr().out
+
+
 def test_runs_are_known_by_the_given_values(ds):
     """The release 35bdec8 gave this id to the run with the width 0.1 + 0.2."""
     assert ds.run_id.sel(N=10, width=0.3) == "aab119720bda850572b3e58a52a33964"
@@ -48,7 +53,8 @@ def test_even_steps_come_out_as_typed(first, step, count, exponent):
 
 
 @pytest.mark.parametrize(
-    "values", [[1 / 3, 2**0.5], [0.3, 0.1 + 0.2], [-1, 1e-20], [1.234567890123e-20, 1]]
+    "values",
+    [[1 / 3, 2**0.5], [0.3, 0.1 + 0.2], [-1, 1e-20], [0.9, 1 - 1e-13], [1.234567890123e-20, 1]],
 )
 def test_other_values_are_left_alone(values):
     assert rounded(np.array(values)).tolist() == values

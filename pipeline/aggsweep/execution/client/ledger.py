@@ -31,7 +31,7 @@ class Ledger:
         return f"{self._invocation}-{next(self._numbers)}"
 
     def is_finished(self, run_id: str) -> bool:
-        return run_id in self.index and not (self._refresh and self.index.is_outdated(run_id))
+        return self.index.is_current(run_id) if self._refresh else run_id in self.index
 
     def is_settled(self, run_id: str) -> bool:
         """Whether there is nothing more to do for a run."""
@@ -55,12 +55,12 @@ class Ledger:
 
     def save(self) -> None:
         """Write the failures down, and drop what finished runs have left behind."""
-        self.forget_failures(list(filter(self.is_finished, self.failures)))
+        self.forget_failures(list(filter(self.index.is_current, self.failures)))
         if self.failures != self._saved_failures:
             self.folder.save_failures(self.failures)
             self._saved_failures = dict(self.failures)
         for run_id, checkpoint in checkpointed(self.folder).items():
-            if run_id in self.index and not self.index.is_outdated(run_id):
+            if self.index.is_current(run_id):
                 checkpoint.remove()
 
     @property

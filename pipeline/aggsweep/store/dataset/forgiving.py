@@ -32,7 +32,7 @@ class _ForgivingIndex(pd.Index):  # type: ignore[misc]
         ascending = pd.Index(np.unique(labels))
         nearest = ascending.values[ascending.get_indexer(np.ravel(wanted), method="nearest")]
         nearest = nearest.reshape(np.shape(wanted))
-        return np.where(is_same_value(wanted, nearest, labels), nearest, wanted)[()]
+        return np.where(is_same_value(wanted, nearest), nearest, wanted)[()]
 
 
 def forgiving(data: Data, dim: str) -> Data:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from aggsolver.arrays import Floats
 from aggsweep.definition.grid import Grid
 from aggsweep.definition.names import free_name
+from aggsweep.definition.spellings import fixed_coordinates
 from aggsweep.store.dataset.rounding import ROUNDED, rounded
 from aggsweep.store.folder import FORMAT, FORMAT_KEY
 from aggsweep.store.records.result import REVISION_ATTRS, Quantities
@@ -73,7 +74,7 @@ class Layout:
         arrays["x"] = _coordinate(("x",), values["x"], x_attrs)
         coords = {name: ((dim,), given) for name, (dim, given) in grid.coords.items()}
         coords["time"] = ("time",), grid.times
-        fixed = {name: ((), np.array(value)) for name, value in grid.fixed.items()}
+        fixed = {name: ((), np.array(value)) for name, value in _fixed(grid).items()}
         for name, (dims, given) in [*coords.items(), *fixed.items()]:
             values[name] = rounded(given)
             notes = {"long_name": grid.vocabulary.long_name(name)}
@@ -83,7 +84,7 @@ class Layout:
         for name in values:
             if not arrays[name].dims:
                 arrays[name] = replace(arrays[name], value=values[name].item())
-        in_attrs = json.dumps(grid.vocabulary.with_old_names(grid.fixed))
+        in_attrs = json.dumps(grid.vocabulary.as_released(grid.fixed))
         return cls({**attrs, "fixed": in_attrs}, arrays, values)
 
     @property
@@ -91,6 +92,10 @@ class Layout:
         """Datasets with the same digest differ only in which of their points are done."""
         attrs = {name: value for name, value in self.attrs.items() if name != "versions"}
         return hashlib.sha256(json.dumps(group_metadata(attrs, self.arrays)).encode()).hexdigest()
+
+
+def _fixed(grid: Grid) -> dict[str, Any]:
+    return fixed_coordinates(grid.fixed, grid.coords)
 
 
 def _coordinate(dims: tuple[str, ...], values: NDArray[Any], attrs: Mapping[str, Any]) -> Array:
@@ -101,7 +106,7 @@ def _coordinate(dims: tuple[str, ...], values: NDArray[Any], attrs: Mapping[str,
 
 def variables(grid: Grid) -> dict[str, Array]:
     """The dataset's data variables."""
-    parameters = [*grid.coords, *grid.fixed]
+    parameters = [*grid.coords, *_fixed(grid)]
     shared = {"coordinates": " ".join(name for name in parameters if name not in grid.dims)}
 
     def variable(long_name: str, inner: Mapping[str, int], text: bool = False) -> Array:

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from zarr.storage import LocalStore
 
 from aggsweep.definition.names import free_name
-from aggsweep.definition.spellings import OLD_NAMES
-from aggsweep.definition.vocabulary import Vocabulary
+from aggsweep.definition.spellings import fixed_coordinates
 from aggsweep.store.dataset.forgiving import forgiving
 from aggsweep.store.dataset.layout import FIXED
 from aggsweep.store.dataset.rounding import ROUNDED, rounded
@@ -75,12 +74,9 @@ def _completed(ds: xr.Dataset) -> xr.Dataset:
         labels = rounded(coordinate.values)
         if name != "x" and not np.array_equal(labels, coordinate.values):
             ds = ds.assign_coords({name: (coordinate.dims, labels, coordinate.attrs | ROUNDED)})
-    vocabulary = Vocabulary(json.loads(ds.attrs["definition"]))
-    present = {old: vocabulary.name_of[new] for new, old in OLD_NAMES.items()}
-    for stored, value in json.loads(ds.attrs["fixed"]).items():
-        name = present.get(stored, stored)
-        attrs = {"long_name": vocabulary.long_name(name), **FIXED}
-        ds = ds.assign_coords({name: ((), rounded(np.array(value)), attrs)})
+    fixed = fixed_coordinates(json.loads(ds.attrs["fixed"]), list(map(str, ds.coords)))
+    for name, value in fixed.items():
+        ds = ds.assign_coords({name: ((), rounded(np.array(value)), {"long_name": name, **FIXED})})
     revisions = np.where(ds["status"].data == "done", FIRST_REVISION, np.nan)
     name = free_name("solver_revision", list(map(str, ds.coords)))
     ds[name] = ds["status"].dims, revisions, REVISION_ATTRS

@@ -13,21 +13,39 @@ from aggsolver.arrays import Floats
 ROUNDED = {"rounded": "to the nearest short decimal"}  # the mark of a coordinate that has changed
 
 _DIGITS = 8
-_NOISE = 1e-12
+_NOISE = 1e-15  # a few roundings
+_CANCELLATION = 1e4  # a value may have the rounding errors of others that are so much larger
 
 
-def is_same_value(value: ArrayLike, label: ArrayLike, among: Floats) -> NDArray[np.bool_]:
-    """Whether only rounding parts a value from a label, on a coordinate with the values `among`."""
-    # What should be 0 can be left of a cancellation, but only if there are negative values.
-    scale = np.where(np.equal(label, 0), max(-among.min(), 0) / 100, np.abs(label))
-    return np.asarray(np.abs(np.subtract(value, label)) <= _NOISE * scale)
+def is_same_value(value: ArrayLike, label: ArrayLike) -> NDArray[np.bool_]:
+    """Whether a value may be the one that was rounded to a label."""
+    return np.isclose(value, label, rtol=_NOISE * _CANCELLATION, atol=0) | (
+        np.equal(label, 0) & (np.abs(value) < _NOISE * _CANCELLATION) & (value != _short(value))
+    )
 
 
 def rounded(values: NDArray[Any]) -> NDArray[Any]:
     """The labels of a coordinate's values. Values that differ keep labels that differ."""
     if values.dtype != float:
         return values
-    short = np.reshape([float(f"{value:.{_DIGITS}g}") for value in values.flat], values.shape)
-    labels = np.where(is_same_value(values, short, values), short, values)
-    labels = np.where(is_same_value(values, 0, values) & (values != short), 0.0, labels)
+    short = _short(values)
+    scale = np.minimum(np.abs(values).max(), _CANCELLATION * np.abs(values))
+    labels = np.where(np.abs(values - short) <= _NOISE * scale, short, values)
+    # What should be 0 can be left of a cancellation, but only if there are negative values.
+    labels = np.where((values != short) & (np.abs(values) <= -_NOISE * values.min()), 0.0, labels)
     return labels if np.unique(labels).size == np.unique(values).size else values
+
+
+def rounding_notice(name: str, values: NDArray[Any]) -> str | None:
+    labels = rounded(values)
+    if (labels == values).all():
+        return None
+    first = int(np.argmax(labels != values))
+    return (
+        f"The dataset lists {name} = {values.item(first)!r} as {labels.item(first)!r}. To line "
+        f"arrays of your own up with it, take their coordinate from ds.{name}."
+    )
+
+
+def _short(values: ArrayLike) -> Floats:
+    return np.reshape([float(f"{v:.{_DIGITS}g}") for v in np.ravel(values)], np.shape(values))

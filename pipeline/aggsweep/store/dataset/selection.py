@@ -32,8 +32,9 @@ def name_in(dataset: xr.Dataset, name: str) -> str:
     fixed = json.loads(dataset.attrs.get("fixed", "{}"))
     for new, old in OLD_NAMES.items():
         if name in (new, old):
-            is_old = old in dataset.coords or (old in fixed and fixed[old] != fixed.get(new))
-            return old if is_old else new
+            # Beside a fixed standard parameter, a swept one of the new name is the sweep's own.
+            is_swept = new in dataset.coords and not FIXED.items() <= dataset[new].attrs.items()
+            return old if old in dataset.coords or (is_swept and old in fixed) else new
     return name
 
 
@@ -87,7 +88,7 @@ def _matches(name: str, values: NDArray[Any], value: Any) -> NDArray[np.bool_]:
         return np.asarray(values == value)
     if isinstance(value, int | float) and values.dtype.kind in "fi":
         nearest = min(known, key=lambda candidate: abs(candidate - value))
-        if np.isclose(nearest, value, rtol=1e-9, atol=0) or is_same_value(value, nearest, values):
+        if np.isclose(nearest, value, rtol=1e-9, atol=0) or is_same_value(value, nearest):
             return np.asarray(values == nearest)
         raise InputError(f"open_run: the sweep has no {name}={value!r}. The nearest is {nearest}.")
     raise InputError(f"open_run: {unknown(name, str(value), map(str, known))}")

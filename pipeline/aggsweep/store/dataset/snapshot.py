@@ -83,10 +83,10 @@ class Snapshot:
     def _stored(self, name: str, index: ChunkIndex) -> NDArray[Any] | None:
         view = self.view
         with suppress(DamagedView):
-            values: NDArray[Any] = view.chunk(name, index)[view.arrays[name].filled_part(index)]
+            values = view.chunk(name, index, unchanged=view.is_sealed)
             # This is asked after reading, so that no change can slip in between.
             if self.caution is None and stamp_of(view.folder) == view.stamp:
-                return values
+                return np.asarray(values[view.arrays[name].filled_part(index)])
         return None
 
     def _derived(self, name: str, result: Result) -> Any:
@@ -108,9 +108,9 @@ class Snapshot:
                         return result
             self._index = RecordIndex(self.view.folder)
         raise InputError(
-            f"The store {self.view.folder.shown} has changed since this dataset was opened, and no "
-            f"longer holds its run {run_id}. Open it again with aggsweep.open_dataset, after "
-            "running its sweep again if the run is still wanted."
+            f"The store {self.view.folder.shown} no longer has a sound record of this dataset's "
+            f"run {run_id}: it was pruned, deleted or damaged. Open it again with "
+            "aggsweep.open_dataset, after running its sweep again if the run is still wanted."
         )
 
     @cached_property

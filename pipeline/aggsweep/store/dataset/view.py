@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -10,13 +11,13 @@ from numpy.typing import NDArray
 
 from aggsweep.errors import InputError
 from aggsweep.store import files
-from aggsweep.store.dataset.seal import Fingerprint, Seal, fingerprints_of
+from aggsweep.store.dataset.seal import Fingerprint, Seal, fingerprint, fingerprints_of
 from aggsweep.store.folder import Folder
 from aggsweep.store.zarr_format import METADATA, ChunkIndex, arrays_of
 
 REMEDY = (
-    "Run its sweep again: the dataset is then derived from the recorded runs, and none of those "
-    "is solved again."
+    "Run its sweep again, or repeat a merge that was cut short: the dataset is then derived from "
+    "the recorded runs, and none of those is solved again."
 )
 
 
@@ -45,7 +46,7 @@ class View:
         """The run of each point, or "" if it is excluded."""
         return self.read("run_id").reshape(self.arrays["run_id"].shape)
 
-    @property
+    @cached_property
     def is_sealed(self) -> bool:
         return self.seal.matches(self.fingerprints)
 
@@ -73,17 +74,19 @@ class View:
                 values[region] = self.chunk(name, index)[array.filled_part(index)]
         return values.reshape(-1)
 
-    def chunk(self, name: str, index: ChunkIndex) -> NDArray[Any]:
+    def chunk(self, name: str, index: ChunkIndex, *, unchanged: bool = False) -> NDArray[Any]:
+        """With `unchanged`, it must be the very chunk that the `fingerprints` were taken of."""
         array = self.arrays[name]
-        path = self.folder.path / name / array.chunk_name(index)
+        file = f"{name}/{array.chunk_name(index)}"
         if array.value is not None:
             return np.array(array.value, dtype=array.dtype)
-        if not array.dims and not path.exists():  # its value is the blank one
+        if not array.dims and file not in self.fingerprints:  # its value is the blank one
             return array.blank(())
-        try:
-            return array.decode(path.read_bytes())
-        except (FileNotFoundError, RuntimeError, ValueError):
-            raise DamagedView(self.folder) from None
+        with suppress(FileNotFoundError, RuntimeError, ValueError):
+            content = (self.folder.path / file).read_bytes()
+            if not unchanged or fingerprint(file, content) == self.fingerprints.get(file):
+                return array.decode(content)
+        raise DamagedView(self.folder)
 
 
 def folder_names(arrays: Iterable[str]) -> list[str]:

@@ -64,6 +64,9 @@ class RecordIndex:
         """That of the solver that made a run, or 0 if the run is not recorded."""
         return self.places[run_id][0].revision if run_id in self else 0
 
+    def is_current(self, run_id: str) -> bool:
+        return self.revision(run_id) >= REVISION
+
     def is_outdated(self, run_id: str) -> bool:
         return 0 < self.revision(run_id) < REVISION
 
