@@ -1,6 +1,5 @@
 """Choose the columns x and density, where only one reading of a table remains."""
 
-import re
 from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from aggsweep.definition.reading.profile import doubts, names
 from aggsweep.definition.reading.profile.entries import (
     ProfileLine,
     counts_rows,
+    has_decimals,
     is_number,
     numbers,
     stands_for_number,
@@ -108,13 +108,19 @@ def _by_hint(header: ProfileHeader, left: int, right: int) -> ColumnChoice | Non
         return None
     x, density = (left, right) if sum(straight) > sum(swapped) else (right, left)
     found, pair = evidence(x, density), [header.headings[left], header.headings[right]]
-    # A symbol beside x, as in "u x", stands for the density.
-    both = all(found) or (found[0] == 2 and re.fullmatch(r"[^\W\d]", header.headings[density]))
-    if not header.could_be_prose or (both and all(map(names.is_one_word, pair))):
-        return ColumnChoice(x, density, Certainty.STATED, header)
-    if header.is_split_like_rows and sum(found) > 1 and not names.is_title(pair):
-        return ColumnChoice(x, density, Certainty.POSSIBLE, header)
-    return None
+    is_named, is_title = 2 in found, names.is_title(pair)
+    if header.could_be_prose:
+        # A symbol beside x, as in "u x", stands for the density.
+        has_symbol = found[0] == 2 and len(header.headings[density]) == 1
+        is_sure = all(map(names.is_one_word, pair)) and (all(found) or has_symbol)
+        is_possible = sum(found) > 1 and not is_title
+    else:
+        names_x = found[0] == 2 and not any(map(names.gives_value, pair))
+        is_sure = all(found) or names_x or (is_named and not is_title)
+        is_possible = is_named or not is_title
+    if not (is_sure or (is_possible and header.is_split_like_rows)):
+        return None
+    return ColumnChoice(x, density, Certainty.STATED if is_sure else Certainty.POSSIBLE, header)
 
 
 def _heads_rows(header: ProfileHeader, left: int, right: int) -> bool:
@@ -122,19 +128,17 @@ def _heads_rows(header: ProfileHeader, left: int, right: int) -> bool:
     if choice := _by_hint(header, left, right):
         return choice.x == left or choice.certainty > Certainty.POSSIBLE
     is_plain = header.is_split_like_rows and not header.is_comment
-    return is_plain and not (header.could_be_prose and names.is_title(header.headings))
+    return is_plain and not names.is_title(header.headings)
 
 
 def _two_columns(table: ProfileTable, width: int) -> tuple[int, int]:
     """Return the columns of numbers, of which a table without both names must have just two."""
     rows = table.rows
     columns = [
-        column
-        for column in range(width)
-        if any(stands_for_number(row.entry(column)) for row in rows)
+        column for column in range(width) if any(_is_value(row.entry(column)) for row in rows)
     ]
     if len(columns) != 2:
-        row = max(rows, key=lambda row: sum(map(stands_for_number, row.entries)))
+        row = max(rows, key=lambda row: sum(map(_is_value, row.entries)))
         raise InputError(
             f"{row}: there are {len(columns)} columns of values, and no header with one heading "
             "for each that names x and density. Add that header; with decimal commas, separate "
@@ -148,6 +152,11 @@ def _two_columns(table: ProfileTable, width: int) -> tuple[int, int]:
     return columns[0], columns[1]
 
 
+def _is_value(entry: str) -> bool:
+    """Only a word can be passed over: a lone sign or % would change the number beside it."""
+    return bool(entry) and (stands_for_number(entry) or not entry[0].isalpha())
+
+
 def _is_profile(table: ProfileTable, choice: ColumnChoice) -> bool:
     x, density = numbers(table.rows, choice.x, choice.density)
     in_order = x[0] != x[-1] and doubts.first_out_of_order(x) is None
@@ -158,15 +167,23 @@ def _is_profile(table: ProfileTable, choice: ColumnChoice) -> bool:
 def _read(table: ProfileTable, choice: ColumnChoice) -> ProfileReading:
     rows, columns = table.rows, (choice.x, choice.density)
     if header := choice.header:
-        # Below a sure header, only a line without a number, such as one of units, is no row.
-        holds_data = any if choice.certainty == Certainty.NAMED else all
-        below = (line for line in table.above if line > header.line)
-        rows = [row for row in below if holds_data(is_number(row.entry(c)) for c in columns)] + rows
+        below = (line for line in table.above if line > header.line and line.entries)
+        rows = [line for line in below if _holds_data(line, choice)] + rows
     x, density = numbers(rows, *columns)
     if header:
         doubts.refuse_missing_entries(rows, table.delimiter)
+    doubts.refuse_totals(rows)
     doubts.refuse_disorder(rows, x)
     doubts.refuse_rows_above(table, rows, columns, x)
     doubts.refuse_rows_in_comments(table, columns)
     doubts.refuse_second_header(table, columns)
     return ProfileReading(choice, rows, x, density)
+
+
+def _holds_data(line: ProfileLine, choice: ColumnChoice) -> bool:
+    """Tell a row between the header and the block from a line of units or a setting."""
+    found = sum(is_number(line.entry(column)) for column in (choice.x, choice.density))
+    if choice.certainty == Certainty.NAMED:
+        return found > 0 or has_decimals(line.text)
+    is_setting = "=" in line.text or choice.certainty == Certainty.POSSIBLE
+    return found > 1 or (has_decimals(line.text) and not is_setting)

@@ -22,6 +22,7 @@ from aggsweep.definition.reading.profile.headers import (
 from aggsweep.definition.reading.profile.table import ProfileTable
 from aggsweep.errors import InputError
 
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt)\b", re.IGNORECASE)
 _WHOLE_NUMBER = re.compile(r"-?\d+")
 
 
@@ -44,6 +45,15 @@ def refuse_disorder(rows: list[ProfileLine], x: list[float]) -> None:
         raise InputError(
             f"line {rows[0].number}: x = {x[0]:.10g} here and in every other row. "
             "Give one column of positions and one of densities, and name them x and density."
+        )
+
+
+def refuse_totals(rows: list[ProfileLine]) -> None:
+    """A last line of sums can continue the order of x, so only its label gives it away."""
+    if any(map(_TOTAL.match, rows[-1].entries)) and not any(map(_TOTAL.match, rows[0].entries)):
+        raise InputError(
+            f"{rows[-1]} could be a row or the sums of the rows. "
+            "Remove it, or give it another label if it is a row."
         )
 
 

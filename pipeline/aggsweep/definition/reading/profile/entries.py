@@ -15,7 +15,7 @@ _GROUPED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 # The u is gnuplot's flag for an undefined point.
 _STAND_IN = re.compile(r"\W*(nan|n/?a|inf(inity)?|null|none|missing|u|pi|π)\b|#[A-Z]", re.I)
 _STARTS_WITH_DIGIT = re.compile(r"\W*[\d¼-¾⅐-⅞]")
-_DATE_OR_TIME = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{2,4}(?!\d)|\d\d?:\d\d")
+_DATE_OR_TIME = re.compile(r"\d{1,4}([-/])\d\d?\1\d\d|\d\d?\.[01]?\d\.(19|20)\d\d\b|\d\d?:\d\d")
 
 
 class ProfileLine(NamedTuple):
@@ -47,6 +47,10 @@ def split(text: str, delimiter: str) -> list[str]:
 
 def is_number(entry: str) -> bool:
     return _NUMBER.fullmatch(entry) is not None
+
+
+def has_decimals(text: str) -> bool:
+    return re.search(r"\d[.,]\d", _DATE_OR_TIME.sub("", text)) is not None
 
 
 def stands_for_number(entry: str) -> bool:

@@ -24,7 +24,7 @@ ROW_NUMBERS = re.compile(r"|#|index|idx|row|id|i|n|no\.?|nr\.?|unnamed: 0", re.I
 
 def exact_name(heading: str) -> str | None:
     """Which of x and density a heading such as "X (mm)" names."""
-    return _EXACT.get(re.split(r"[(\[]", heading)[0].strip().lower())
+    return _EXACT.get(re.split(r"[(\[（]", heading)[0].strip().lower())
 
 
 def evidence(heading: str, name: str) -> int:
@@ -48,7 +48,12 @@ def is_sentence(words: list[str]) -> bool:
 
 def is_title(words: list[str]) -> bool:
     """Whether two words such as "Density profile" or "Density t=0" are a title."""
-    return any(_TITLE_WORD.search(word) or re.search(r"=|^\d", word) for word in words)
+    return any(_TITLE_WORD.search(word) or gives_value(word) for word in words)
+
+
+def gives_value(words: str) -> bool:
+    """Whether words state a setting or a date, as "t=0" and "run 3" do, outside their units."""
+    return re.search(r"=|(^|\s)\d", _UNIT.sub("", words)) is not None
 
 
 def puts_density_first(text: str) -> bool:

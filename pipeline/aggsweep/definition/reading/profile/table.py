@@ -2,11 +2,12 @@
 
 import re
 from collections import defaultdict
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 from aggsweep.definition.reading.profile.entries import (
     ProfileLine,
+    has_decimals,
     is_number,
     split,
     stands_for_number,
@@ -17,6 +18,7 @@ from aggsweep.errors import InputError
 _DELIMITERS = ";\t|, "  # A comma or a space separates only where nothing else does.
 _SAMPLED_ROWS = 100
 _DIGIT = re.compile(r"\d")
+_WORDING = re.compile(r"^\W*[^\W\d]|[^\W\d]{2}|=")
 _LABEL_OF_NUMBER = re.compile(r"[^\W\d]{2}.*|.*[:=]")
 
 
@@ -52,7 +54,7 @@ def find_table(text: str) -> ProfileTable:
     )
     above = sorted(lines[:start] + [line for line in comments if line < lines[start]])
     headers = [line.entries for line in above if line.number == names_at]
-    rows = [line for line in lines[start:] if line.entries not in headers]
+    rows = [lines[start], *(line for line in lines[start + 1 :] if line.entries not in headers)]
     return ProfileTable(delimiter, above, rows, comments)
 
 
@@ -103,9 +105,11 @@ def _resembles_row(line: ProfileLine, left: int, right: int, delimiter: str) -> 
     if is_number(first) or (stands_for_number(first) and stands_for_number(second)):
         return True
     if is_number(second):
-        is_title = delimiter == " " and _LABEL_OF_NUMBER.fullmatch(first)  # such as "Run 1"
+        # A title such as "Run 1" has a word where a row has its first number.
+        is_title = delimiter == " " and right == 1 and _LABEL_OF_NUMBER.fullmatch(first)
         return not is_title or is_number(line.entry(right + 1))
-    # The line may be parted in another way than the rest.
+    # The line may be parted in another way than the rest, or its entries may have run together.
     pieces = re.findall(r'[^\s,;|"]+', line.text)
-    adjacent = "".join("0" if is_number(piece) else " " for piece in line.entries)
-    return "00" in adjacent or all(map(stands_for_number, pieces))
+    has_pair = any(map(all, pairwise(map(is_number, line.entries))))
+    is_wordless = has_decimals(line.text) and not _WORDING.search(line.text)
+    return has_pair or is_wordless or all(map(stands_for_number, pieces))
