@@ -73,3 +73,16 @@ def test_a_dry_run_prints_the_script_and_writes_nothing(cli):
     assert (status, output[:2]) == (0, "#!")
     assert "#SBATCH -J aggsweep-s\n" in output
     assert not Path("s.zarr").exists()
+
+
+def test_plan_and_run_say_how_a_profile_was_read(cli, client, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "p.csv").write_text("x (mm) density error\n0 0.1 0.01\n0.5 0.8 0.02\n1 0.2 0.01\n")
+    (tmp_path / "s.toml").write_text(
+        '[parameters]\nN = 10\ninitial = "mine"\n[output]\ntimes = [0]\n'
+        '[initial.mine]\ntype = "file"\npath = "p.csv"\n'
+    )
+    for command in (["plan"], ["run", "--scheduler", client.scheduler.address]):
+        status, said = cli(*command, "s.toml")
+        assert status == 0 and "density is column 2 ('density')" in said
+        assert "3 rows on lines 2 to 4; x from 0 to 1; mass 0.475." in said
