@@ -1,4 +1,4 @@
 """Which solver this is, as far as its results and checkpoints can tell."""
 
-REVISION = 2
+REVISION = 3
 """Raise this whenever results or checkpoints change. Revision 1 did not record its number."""

@@ -14,6 +14,8 @@ class Solution:
     """At each of `times`, a density that is constant on each of N cells.
 
     Attributes:
+        method: The `scheme` that solved it.
+        tolerance: Its `rtol`.
         times: The output times.
         steps: How many time steps the run took.
         aggregation_time: When the mass had aggregated into one block, or NaN if it has not.
@@ -43,7 +45,7 @@ class Solution:
 
     @property
     def positions(self) -> Floats:
-        """The particles, as (time, N + 1). A grid method has none."""
+        """The particles, as (time, N + 1). A grid scheme has none."""
         if (positions := self.cells.positions) is None:
             raise AttributeError(f"{self.method!r} has no particles; use edges and densities.")
         return positions

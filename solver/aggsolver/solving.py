@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,8 @@ from aggsolver.limits import MAX_N, MAX_TIMES, MAX_TOLERANCE, MIN_TOLERANCE
 from aggsolver.methods import Checkpoint, Method, Run, method_for
 from aggsolver.problem import Problem
 from aggsolver.solution import Solution
+
+T = TypeVar("T")
 
 _FIRST_WORK = 100_000  # the first pause comes when the steps times N reach this
 _PAUSE_SECONDS = 0.1  # compiled code cannot be interrupted, so it returns about this often
@@ -35,26 +37,30 @@ def solve(
     problem: Problem,
     N: int,
     times: ArrayLike,
-    method: str = "particles",
-    tolerance: float = 1e-6,
+    scheme: str | None = None,
+    rtol: float | None = None,
     *,
     monitor: Callable[[Progress], object] | None = None,
     resume: Checkpoint | None = None,
+    method: str | None = None,
+    tolerance: float | None = None,
 ) -> Solution:
     """Solve from t = 0 with N cells, and keep the solution at `times`.
 
     Args:
         problem: The equation and its initial density.
-        N: The number of cells. A particle method has N + 1 particles.
+        N: The number of cells. A particle scheme has N + 1 particles.
         times: The ascending output times.
-        method: "particles", "sampled", "integrated", "godunov" or "finite_volume".
-        tolerance: The bound on each step's error in the particles' positions, relative to the
-            length m/M of the steady block. The grid methods ignore it.
+        scheme: "particles" (the default), "sampled", "integrated", "godunov" or "finite_volume".
+        rtol: The bound on each step's error in the particles' positions, relative to the length
+            m/M of the steady block. It is 1e-6 by default. The grid schemes ignore it.
         monitor: A function that is called with the `Progress` several times a second.
         resume: A checkpoint of a run with the same arguments, to go on from.
+        method: Another name for `scheme`.
+        tolerance: Another name for `rtol`.
 
     Raises:
-        ModelError: If an argument is invalid, or the method cannot solve the problem.
+        ModelError: If an argument is invalid, or the scheme cannot solve the problem.
         SolverError: If the run cannot go on.
 
     Examples:
@@ -63,14 +69,16 @@ def solve(
         array([[-1. ,  0. ,  1. ],
                [-0.3,  0. ,  0.3]])
     """
-    chosen = method_for(problem, method)
+    scheme = _either("particles", scheme=scheme, method=method)
+    rtol = _either(1e-6, rtol=rtol, tolerance=tolerance)
+    chosen = method_for(problem, scheme)
     if not (isinstance(N, Real) and 2 <= float(N) <= MAX_N and N % 1 == 0):
         raise ModelError(f"N is {N!r}. Give a whole number from 2 to {MAX_N:,}.")
-    if not (isinstance(tolerance, Real) and MIN_TOLERANCE <= tolerance <= MAX_TOLERANCE):
+    if not (isinstance(rtol, Real) and MIN_TOLERANCE <= rtol <= MAX_TOLERANCE):
         raise ModelError(
-            f"tolerance is {tolerance!r}. Give a number from {MIN_TOLERANCE} to {MAX_TOLERANCE}."
+            f"rtol is {rtol!r}. Give a number from {MIN_TOLERANCE} to {MAX_TOLERANCE}."
         )
-    solver = chosen(Run(problem, int(N), _checked_times(times), float(tolerance)), resume)
+    solver = chosen(Run(problem, int(N), _checked_times(times), float(rtol)), resume)
     steps = 1 + _FIRST_WORK // int(N)
     while True:
         started = time.perf_counter()
@@ -80,6 +88,15 @@ def solve(
         steps = 1 + int(steps * min(_PAUSE_SECONDS / (time.perf_counter() - started), 2))
         if monitor is not None:
             monitor(Progress(solver))
+
+
+def _either(default: T, **spellings: T | None) -> T:
+    """The value of an argument that has two names, of which the first is preferred."""
+    given = [value for value in spellings.values() if value is not None]
+    if len(given) > 1:
+        name, other = spellings
+        raise ModelError(f"{name} and {other} are two names for one argument. Give only {name}.")
+    return given[0] if given else default
 
 
 def _checked_times(times: ArrayLike) -> Floats:

@@ -38,8 +38,8 @@ def reference():
 def start():
     """A method at the start of a run, to be stepped by hand."""
 
-    def at_start(method, problem, N, times, tolerance=1e-6):
-        return METHODS[method](Run(problem, N, np.array(times, dtype=float), tolerance))
+    def at_start(scheme, problem, N, times, rtol=1e-6):
+        return METHODS[scheme](Run(problem, N, np.array(times, dtype=float), rtol))
 
     return at_start
 

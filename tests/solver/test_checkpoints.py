@@ -28,7 +28,7 @@ def test_a_checkpoint_resumes_to_the_same_bits(example, replace, method, kernel)
 @pytest.fixture(params=["particles", "finite_volume"])
 def paused(request, example, start):
     """The arguments of a run, and its checkpoint after five steps."""
-    arguments = {"problem": example("step"), "N": 50, "times": [0, 50], "method": request.param}
+    arguments = {"problem": example("step"), "N": 50, "times": [0, 50], "scheme": request.param}
     solver = start(**arguments)
     assert solver.advance(5) is None
     return arguments, solver.checkpoint()
@@ -40,8 +40,8 @@ def paused(request, example, start):
         {"times": np.arange(51)},
         {"times": [0, 60]},
         {"N": 51},
-        {"tolerance": 1e-7},
-        {"method": "sampled"},
+        {"rtol": 1e-7},
+        {"scheme": "sampled"},
     ],
 )
 def test_the_checkpoint_of_other_arguments_is_refused(paused, change):

@@ -40,7 +40,7 @@ def test_the_steady_state_is_one_block(example, name, half, M):
 def test_newtonian_uniform_data_stay_uniform(example, N):
     rho = np.array([0.3, 0.5, 0.9, 0.999])
     g = (np.log(rho / (1 - rho)) - 1 / rho) / 2
-    solution = solve(example("step", kernels.Newtonian()), N, g - g[0], tolerance=1e-9)
+    solution = solve(example("step", kernels.Newtonian()), N, g - g[0], rtol=1e-9)
     np.testing.assert_allclose(solution.densities, np.tile(rho[:, None], N), atol=1e-7)
 
 
@@ -48,7 +48,7 @@ def test_newtonian_uniform_data_stay_uniform(example, N):
 def test_quadratic_uniform_data_are_logistic(example, N):
     t = np.arange(10)[:, None]
     rho = 1 / (1 + (1 / 0.3 - 1) * np.exp(-0.6 * (N + 1) / N * t))
-    solution = solve(example("step", kernels.Quadratic()), N, t[:, 0], tolerance=1e-9)
+    solution = solve(example("step", kernels.Quadratic()), N, t[:, 0], rtol=1e-9)
     np.testing.assert_allclose(solution.densities, np.tile(rho, N), atol=1e-7)
 
 
@@ -95,8 +95,8 @@ def test_every_method_has_the_order_that_it_declares(example, method):
 
 
 def test_the_integrator_has_the_order_that_it_declares(example):
-    exact = solve(example("parabola"), 20, [5], tolerance=1e-12).positions
-    runs = [solve(example("parabola"), 20, [5], tolerance=t) for t in (1e-6, 1e-9)]
+    exact = solve(example("parabola"), 20, [5], rtol=1e-12).positions
+    runs = [solve(example("parabola"), 20, [5], rtol=t) for t in (1e-6, 1e-9)]
     errors = [np.abs(run.positions - exact).max() for run in runs]
     assert np.log(errors[0] / errors[1]) / np.log(runs[1].steps / runs[0].steps) > ORDER - 0.2
 

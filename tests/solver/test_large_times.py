@@ -104,7 +104,7 @@ def test_a_loose_tolerance_does_not_trap_a_block_in_a_cycle(example):
     for N in range(300, 420, 8):
         density = initial.Steps([(0, 0.6, 15), (1.2, 1.9, 0.3)])
         problem = example(density, kernels.Exponential(0.34, 0.044), dense)
-        assert solve(problem, N, [1e9], tolerance=1e-4).steps < 2000
+        assert solve(problem, N, [1e9], rtol=1e-4).steps < 2000
 
 
 def test_clusters_out_of_each_others_reach_stay_reliable(example):

@@ -134,7 +134,7 @@ def test_the_papers_methods_need_attraction(example, method):
 
 def test_a_function_that_repels_most_at_0_is_refused_for_that(example):
     morse = kernels.Function(lambda x: np.exp(-4 * abs(x)) - np.exp(-abs(x)))
-    with pytest.raises(ModelError, match="where K′ = -3, and the method 'particles' needs"):
+    with pytest.raises(ModelError, match="where K′ = -3, and the scheme 'particles' needs"):
         solve(example("step", morse), 10, [1])
 
 
@@ -146,13 +146,26 @@ def test_a_function_that_repels_most_at_0_is_refused_for_that(example):
         ({"times": [1, 1]}, "index 1"),
         ({"times": [-1]}, "from 0 on"),
         ({"times": []}, "List 1 to"),
-        ({"tolerance": 0}, "tolerance is 0"),
-        ({"method": "particle"}, "Did you mean 'particles'"),
+        ({"rtol": 0}, "rtol is 0"),
+        ({"scheme": "particle"}, "scheme 'particle' is unknown. Did you mean 'particles'"),
+        ({"scheme": "particles", "method": "particles"}, "Give only scheme"),
+        ({"rtol": 1e-6, "tolerance": 1e-6}, "Give only rtol"),
     ],
 )
 def test_bad_arguments(example, change, message):
     with pytest.raises(ModelError, match=message):
         solve(example("step"), **{"N": 10, "times": [1]} | change)
+
+
+def test_scheme_and_rtol_go_by_position_and_by_either_name(example):
+    run = example("step"), 10, [1]
+    for solution in (
+        solve(*run, "sampled", 1e-3),
+        solve(*run, scheme="sampled", rtol=1e-3),
+        solve(*run, method="sampled", tolerance=1e-3),
+    ):
+        assert (solution.method, solution.tolerance) == ("sampled", 1e-3)
+    assert (solve(*run).method, solve(*run).tolerance) == ("particles", 1e-6)
 
 
 @pytest.mark.parametrize("method", ["sampled", "finite_volume"])

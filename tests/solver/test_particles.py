@@ -9,7 +9,7 @@ PAPER = ["step", "parabola", "two_steps", "saturated_steps"]
 @pytest.mark.parametrize(("tolerance", "allowed"), [(1e-6, 1e-5), (1e-9, 1e-7)])
 @pytest.mark.parametrize("name", PAPER)
 def test_reference_positions(example, reference, name, tolerance, allowed):
-    solution = solve(example(name), 300, np.arange(101), tolerance=tolerance)
+    solution = solve(example(name), 300, np.arange(101), rtol=tolerance)
     rows = [row for row in reference("positions") if row["initial"] == name]
     found = [solution.positions[int(row["time"]), int(row["particle"])] for row in rows]
     assert len(rows) == 20
@@ -51,7 +51,7 @@ def test_output_times_do_not_change_the_solution(example):
 @pytest.mark.parametrize("tolerance", [1e-2, 1e-3, 1e-4])
 @pytest.mark.parametrize("name", ["two_steps", "saturated_steps"])
 def test_particles_do_not_cross_at_a_shock_under_a_loose_tolerance(example, name, tolerance):
-    loose, tight = (solve(example(name), 3000, [8, 40], tolerance=t) for t in (tolerance, 1e-6))
+    loose, tight = (solve(example(name), 3000, [8, 40], rtol=t) for t in (tolerance, 1e-6))
     assert np.abs(loose.positions - tight.positions).mean() < 5 * tolerance
 
 

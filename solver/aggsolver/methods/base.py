@@ -124,7 +124,7 @@ class Method(ABC, Generic[S]):
 
     def failure(self, cause: str, remedy: str) -> SolverError:
         return SolverError(
-            f"The method {self.name!r} stopped at t = {self.state.time:.6g} on its way to "
+            f"The scheme {self.name!r} stopped at t = {self.state.time:.6g} on its way to "
             f"t = {self.run.final_time:g}: {cause}. {remedy}."
         )
 
@@ -137,7 +137,7 @@ class Method(ABC, Generic[S]):
 
     def _arguments(self) -> dict[str, Any]:
         run = self.run
-        settings = {"method": self.name, "N": run.N, "tolerance": run.tolerance, "times": run.times}
+        settings = {"scheme": self.name, "N": run.N, "rtol": run.tolerance, "times": run.times}
         return {"revision": REVISION, **settings}
 
 
@@ -145,7 +145,7 @@ def method_for(problem: Problem, name: str) -> type[Method[Any]]:
     """The method of that name. Raises `ModelError` if it is unknown or cannot solve the problem."""
     if name not in METHODS:
         hint = suggestion(str(name), METHODS)
-        raise ModelError(f"The method {name!r} is unknown.{hint} Known: {', '.join(METHODS)}.")
+        raise ModelError(f"The scheme {name!r} is unknown.{hint} Known: {', '.join(METHODS)}.")
     for ability, refusal in problem.demands():
         if ability not in METHODS[name].abilities:
             others = [repr(other) for other, each in METHODS.items() if each.can_solve(problem)]

@@ -31,4 +31,4 @@ class Term(ABC):
         return False
 
     def demands(self) -> list[Demand]:
-        return [Demand("field", "The method {method} takes no field. Use one of {others}.")]
+        return [Demand("field", "The scheme {method} takes no field. Use one of {others}.")]

@@ -42,7 +42,7 @@ class Interaction(Term):
         x = self._distances[self._slopes.argmin()]
         refusal = (
             f"The kernel repels at x = {x:.6g}, where K′ = {self._slopes.min():.6g}, and the "
-            "method {method} needs attraction: K′(x) ≥ 0 for x > 0. Check the sign (the "
+            "scheme {method} needs attraction: K′(x) ≥ 0 for x > 0. Check the sign (the "
             "paper's Gaussian needs a negative constant), or use one of {others}."
         )
         return [Demand("repulsion", refusal)]
@@ -85,7 +85,7 @@ def check_kernel(kernel: Kernel, reach: float) -> None:
     slope = kernel.slope_within(reach)
     if not np.abs(slope(x[:1]))[0] <= 100 * np.abs(slope(x[1:])).max():
         raise ModelError(
-            "The kernel's slope is unbounded at x = 0, and the methods need a finite one. "
+            "The kernel's slope is unbounded at x = 0, and the schemes need a finite one. "
             "Round the tip off, for instance with sqrt(x^2 + 0.01^2) in place of abs(x)."
         )
     rise = approximate(slope, 0, reach, x, "The kernel's slope").antiderivative()(x)

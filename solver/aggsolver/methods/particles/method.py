@@ -108,12 +108,12 @@ class ParticleMethod(Method[ParticleState]):
                 return self._finish(state.time)
             raise self.failure(
                 "the step size vanished",
-                "Lower the tolerance, check that the field is bounded, or end earlier",
+                "Lower rtol, check that the field is bounded, or end earlier",
             )
         elif self._is_hopeless():
             raise self.failure(
                 f"its steps stay short, and it would need over {MAX_STEPS:,} of them",
-                "End earlier, or raise the tolerance",
+                "End earlier, or raise rtol",
             )
         return None
 
