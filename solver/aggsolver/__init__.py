@@ -1,6 +1,6 @@
 """One run of ∂t ρ = ∂x(ρ v(ρ) K′∗ρ): the models, the methods and the diagnostics."""
 
-from aggsolver import initial, kernels, mobilities
+from aggsolver import diagnostics, initial, kernels, mobilities
 from aggsolver.errors import ModelError, SolverError
 from aggsolver.problem import Problem
 from aggsolver.solution import Solution
@@ -11,6 +11,7 @@ __all__ = [
     "Problem",
     "Solution",
     "SolverError",
+    "diagnostics",
     "initial",
     "kernels",
     "mobilities",

@@ -1,7 +1,8 @@
-"""Arrays of floats, and functions of them: evaluated, checked and bisected."""
+"""Arrays of floats, and functions of them: checked and bisected."""
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -17,16 +18,6 @@ Curve = Callable[[Floats], Floats]
 ROUNDING = 2e-16  # the relative error of one operation on doubles
 
 
-@np.errstate(all="ignore")  # callers report values that are not finite, with the place
-def evaluate(function: Callable[..., Any], *arguments: Any) -> Floats:
-    """Call a user's function on arrays, even if it was written for single numbers."""
-    try:
-        values = function(*arguments)
-    except (TypeError, ValueError):
-        values = np.vectorize(function, otypes=[float])(*arguments)
-    return np.full(np.broadcast(*arguments).shape, values, dtype=float)
-
-
 def require_finite(values: Floats, places: Floats, what: str, variable: str = "x") -> Floats:
     """Return `values`, or name the first place where they are not finite."""
     if not np.isfinite(values).all():
@@ -39,9 +30,10 @@ def require_finite(values: Floats, places: Floats, what: str, variable: str = "x
 
 
 def require_number(name: str, value: object, *, positive: bool = False) -> None:
-    if not isinstance(value, Real) or not math.isfinite(value) or (positive and value <= 0):
-        kind = "positive" if positive else "finite"
-        raise ModelError(f"{name} is {value!r}; give a {kind} number.")
+    with suppress(OverflowError):  # an integer may be too large for a double
+        if isinstance(value, Real) and math.isfinite(value) and not (positive and value <= 0):
+            return
+    raise ModelError(f"{name} is {value!r}; give a {'positive' if positive else 'finite'} number.")
 
 
 def bisect(is_before: Callable[[Floats], Any], low: Floats, high: Floats) -> Floats:

@@ -2,16 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from aggsolver.arrays import Floats
+from aggsolver.arguments import as_floats
+from aggsolver.arrays import Floats, require_number
+from aggsolver.errors import ModelError
 from aggsolver.jit import compiled
 
 _FAINT = 1e-3  # a grid's support leaves out the cells below this share of the peak
 _TRACE = 1e-16  # a grid smears densities below this share of the peak over all of its cells
+_PIECE = 1 << 16  # work over all times is done on about so many edges at once, to bound its memory
 
 
 class Cells(ABC):
@@ -29,8 +34,17 @@ class Cells(ABC):
         """The particles, if there are any."""
 
     @abstractmethod
-    def first(self, times: int) -> Self:
-        """The cells at the first so many times."""
+    def at(self, rows: slice) -> Self:
+        """The cells at some of the times."""
+
+    def pieces(self) -> Iterator[Self]:
+        """The cells at a few times at once, in order. There is always one piece or more."""
+        times, rows = len(self.edges), max(_PIECE // self.edges.shape[1], 1)
+        return (self.at(slice(first, first + rows)) for first in range(0, times or 1, rows))
+
+    @abstractmethod
+    def checked(self, times: int, reached: int) -> Self:
+        """The first `reached` of the `times`, fit for compiled code whatever a user did to them."""
 
     @abstractmethod
     def support_length(self) -> Floats:
@@ -59,15 +73,19 @@ class ParticleCells(Cells):
 
     @property
     def densities(self) -> Floats:
-        widths = np.diff(self.edges)
-        return np.divide(self.cell_mass, widths, out=widths)
+        rows = as_floats("edges", self.edges).reshape(-1, self.edges.shape[-1])
+        return _between_particles(rows, float(self.cell_mass)).reshape(self.edges[..., 1:].shape)
 
     @property
     def positions(self) -> Floats:
         return self.edges
 
-    def first(self, times: int) -> Self:
-        return type(self)(self.edges[:times], self.cell_mass)
+    def at(self, rows: slice) -> Self:
+        return type(self)(self.edges[rows], self.cell_mass)
+
+    def checked(self, times: int, reached: int) -> Self:
+        require_number("The mass of a cell", self.cell_mass, positive=True)
+        return type(self)(_checked_edges(self.edges, times, reached), float(self.cell_mass))
 
     def support_length(self) -> Floats:
         return np.asarray(self.edges[:, -1] - self.edges[:, 0])
@@ -98,8 +116,24 @@ class GridCells(Cells):
     def positions(self) -> None:
         return None
 
-    def first(self, times: int) -> Self:
-        return type(self)(self.edges[:times], self.averages[:times])
+    def at(self, rows: slice) -> Self:
+        return type(self)(self.edges[rows], self.averages[rows])
+
+    def checked(self, times: int, reached: int) -> Self:
+        edges = _checked_edges(self.edges, times, reached)
+        averages = _checked_densities(self.averages, (times, edges.shape[1]))[:reached]
+        totals = averages.sum(axis=1)
+        if not (is_sound := np.isfinite(totals) & (totals > 0)).all():
+            raise ModelError(
+                f"The densities in row {is_sound.argmin()} add up to {totals[is_sound.argmin()]}. "
+                "Give finite densities with a positive mass."
+            )
+        cells = type(self)(edges, averages)
+        for piece in cells.pieces():
+            ends = np.abs(piece.edges[:, [0, -1]]).max(axis=1)
+            if (np.ptp(np.diff(piece.edges), axis=1) > 16 * np.spacing(ends)).any():
+                raise ModelError("The cells of the grid differ in width. Space its edges evenly.")
+        return cells
 
     def support_length(self) -> Floats:
         filled = np.array([support_in_cells(rho) for rho in self.averages])
@@ -109,15 +143,83 @@ class GridCells(Cells):
         return math.inf  # a grid cannot follow an edge that moves by a fraction of a cell
 
     def occupied_ends(self) -> tuple[Floats, Floats]:
-        occupied = self.averages > _TRACE * np.nanmax(self.averages, initial=0)
-        return self.edges[:, :-1][occupied], self.edges[:, 1:][occupied]
+        trace = _TRACE * np.fmax.reduce(self.averages, axis=None, initial=0)
+        ends = np.empty((0, 2))
+        for piece in self.pieces():
+            if (occupied := piece.averages > trace).any():
+                hull = piece.edges[:, :-1][occupied].min(), piece.edges[:, 1:][occupied].max()
+                ends = np.vstack([ends, hull])
+        return ends[:, 0], ends[:, 1]
 
     @staticmethod
     def numbers_needed(N: int) -> int:
         return 2 * N + 1
 
 
-def cell_averages(edges: Floats, densities: Floats, x_edges: Floats) -> Floats:
+@compiled
+def _between_particles(positions: Floats, cell_mass: float) -> Floats:
+    densities = np.empty((positions.shape[0], positions.shape[1] - 1))
+    for row in range(positions.shape[0]):
+        x, rho = positions[row], densities[row]
+        for i in range(rho.size):
+            rho[i] = cell_mass / (x[i + 1] - x[i])
+    return densities
+
+
+def _checked_edges(edges: ArrayLike, times: int, reached: int) -> Floats:
+    edges = _rows_of_edges(edges)
+    if len(edges) != times:
+        raise ModelError(f"edges has {len(edges)} rows. Give one for each of the {times} times.")
+    _require_ascending(edges[:reached], strictly=True)
+    return edges[:reached]
+
+
+def _rows_of_edges(edges: ArrayLike) -> Floats:
+    edges = as_floats("edges", edges)
+    if edges.ndim != 2 or edges.shape[1] < 2:
+        raise ModelError(
+            f"edges has shape {edges.shape}. Give it as (time, N + 1), with N ≥ 1. For one time, "
+            "index with [[k]] in place of [k]."
+        )
+    return edges
+
+
+def _checked_densities(densities: ArrayLike, of_edges: tuple[int, ...]) -> Floats:
+    densities, shape = as_floats("densities", densities), (of_edges[0], of_edges[1] - 1)
+    if densities.shape != shape:
+        raise ModelError(
+            f"densities has shape {densities.shape}, and edges {of_edges}. Give one density "
+            f"between each two edges, as {shape}."
+        )
+    return densities
+
+
+def _require_ascending(edges: Floats, *, strictly: bool) -> None:
+    if (row := _first_disordered(edges, strictly)) >= 0:
+        raise ModelError(
+            f"The edges in row {row} are not finite and ascending. Give finite numbers, from "
+            "left to right."
+        )
+
+
+@compiled
+def _first_disordered(edges: Floats, strictly: bool) -> int:
+    """The first such row, or −1. Unless `strictly`, a cell may be empty and a whole row NaN."""
+    n = edges.shape[1] - 1
+    for row in range(edges.shape[0]):
+        x, rising, level = edges[row], 0, 0
+        for i in range(n):
+            rising += x[i] < x[i + 1]
+        if rising < n and not strictly:
+            for i in range(n):
+                level += x[i] == x[i + 1]
+        is_blank = not strictly and np.isnan(x[0]) and np.isnan(x).all()
+        if not (is_blank or (rising + level == n and np.isfinite(x[n] - x[0]))):
+            return row
+    return -1
+
+
+def cell_averages(edges: ArrayLike, densities: ArrayLike, x_edges: ArrayLike) -> Floats:
     """The mean density between the `x_edges` at each time. Rows of NaN stay NaN.
 
     Args:
@@ -125,12 +227,24 @@ def cell_averages(edges: Floats, densities: Floats, x_edges: Floats) -> Floats:
         densities: The density on those cells, as (time, N).
         x_edges: The ascending edges of the cells to average over.
 
+    Raises:
+        ModelError: If the shapes do not fit together, or edges do not ascend.
+
     Examples:
         >>> cell_averages([[0, 1, 2]], [[1, 0.5]], [0, 2, 4])
         array([[0.75, 0.  ]])
     """
-    # Arrays of any other layout would be compiled for anew.
-    return _cell_averages(*(np.require(a, float, ["C", "W"]) for a in (edges, densities, x_edges)))
+    edges, x_edges = _rows_of_edges(edges), as_floats("x_edges", x_edges)
+    densities = _checked_densities(densities, edges.shape)
+    _require_ascending(edges, strictly=False)
+    if x_edges.ndim != 1 or x_edges.size < 2:
+        raise ModelError(f"x_edges has shape {x_edges.shape}. List two edges or more.")
+    if not (rises := x_edges[1:] > x_edges[:-1]).all():
+        raise ModelError(
+            f"x_edges does not ascend after index {rises.argmin()}. Sort it, and drop any repeats "
+            "and NaN."
+        )
+    return _cell_averages(edges, densities, x_edges)
 
 
 @compiled

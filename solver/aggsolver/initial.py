@@ -1,17 +1,27 @@
 """Initial densities: non-negative, of finite mass, with a bounded support."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggsolver.approximation.fitting import approximate
+from aggsolver.approximation.fitting import NOISIEST, approximate
 from aggsolver.approximation.lookup import invert
 from aggsolver.approximation.piecewise import Piecewise
-from aggsolver.arrays import Curve, Floats, bisect, evaluate, require_finite, require_number
+from aggsolver.approximation.rounding import noise, with_sound_ends
+from aggsolver.arguments import (
+    as_floats,
+    checked_count,
+    require_formula,
+    require_function,
+    require_kind,
+)
+from aggsolver.arrays import Curve, Floats, bisect, require_finite, require_number
 from aggsolver.errors import ModelError
 from aggsolver.formulas import Expression
+from aggsolver.functions import Reading, evaluate
 
 __all__ = ["BUILT_IN", "Formula", "Function", "Samples", "Steps"]
 
@@ -22,11 +32,13 @@ _WHAT = "The initial density"
 class Density:
     """Call a density for ρ(x). `support` is the smallest interval that holds all of its `mass`."""
 
+    rounding = 0.0  # by how much its values may miss their bounds, beyond the last few digits
+
     def __init__(self, table: Piecewise, places: Floats, values: Floats, bumps: Floats) -> None:
         """`values` at `places` include the extremes; `bumps` has a row (start, end) for each."""
         require_finite(values, places, _WHAT)
         lowest, highest = values.argmin(), values.argmax()
-        if values[lowest] < -_ROUNDING * abs(values[highest]):
+        if values[lowest] < -_ROUNDING * abs(values[highest]) - self.rounding:
             raise ModelError(
                 f"{_WHAT} is negative at x = {places[lowest]:.6g} (it is {values[lowest]:.6g}). "
                 "Correct it, or cut it off with max(0, ...)."
@@ -49,15 +61,18 @@ class Density:
         self._bump_ends = bumps[:, 1]
 
     def __call__(self, x: ArrayLike) -> Floats:
+        x = as_floats("x", x)
         nearest = np.clip(x, *self.support)
-        return np.where(nearest == x, np.maximum(self._table(nearest), 0), 0.0)
+        inside = np.where(nearest == x, np.maximum(self._table(nearest), 0), 0.0)
+        return np.where(np.isnan(x), np.nan, inside)
 
     def cumulative(self, x: ArrayLike) -> Floats:
         """The mass to the left of x."""
-        return self._cumulative(np.clip(x, *self.support))
+        return self._cumulative(np.clip(as_floats("x", x), *self.support))
 
     def quantiles(self, N: int) -> Floats:
         """The ends of the support, and between them the leftmost points with mass i·m/N before."""
+        N = checked_count(N, fewest=1)
         table, w = self._cumulative, self.mass / N
         x: Floats = invert(table.breaks, table.powers, w * np.arange(N + 1, dtype=float))
         # Where a level falls on the end of a bump, rounding must not carry it across the vacuum.
@@ -69,6 +84,9 @@ class Density:
         x[index] = self._bump_ends[hits][first]
         x[0], x[-1] = self.support
         return x
+
+    def warn_if_changed(self) -> None:
+        """Warn if this was tabulated from a function that now gives other values."""
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of mass {self.mass:g} on {list(self.support)}>"
@@ -83,6 +101,7 @@ class Steps(Density):
     """
 
     def __init__(self, steps: Iterable[Sequence[float]]) -> None:
+        require_kind("steps", steps, Iterable, "a list of (left, right, height)")
         rows = sorted(_checked_step(step) for step in steps)
         if not rows:
             raise ModelError(f"{_WHAT} has no steps. Give at least one (left, right, height).")
@@ -112,7 +131,7 @@ def _checked_step(step: Sequence[float]) -> tuple[float, float, float]:
         left, right, height = step
     except (TypeError, ValueError):
         raise ModelError(f"The step {step!r} is not of the form (left, right, height).") from None
-    for name, value in zip(("left end", "right end", "height"), step, strict=True):
+    for name, value in zip(("left end", "right end", "height"), (left, right, height), strict=True):
         require_number(f"The {name} of the step {step!r}", value)
     if left >= right:
         raise ModelError(f"The step {step!r} is empty. Give (left, right, height), left < right.")
@@ -123,7 +142,7 @@ class Samples(Density):
     """Straight lines through the points (x, density). A repeated x makes a jump."""
 
     def __init__(self, x: ArrayLike, density: ArrayLike) -> None:
-        x, rho = np.asarray(x, dtype=float), np.asarray(density, dtype=float)
+        x, rho = as_floats("x", x), as_floats("density", density)
         if x.ndim != 1 or x.shape != rho.shape or x.size < 2:
             raise ModelError("Give x and density as two lists of one length, of 2 points or more.")
         require_finite(x, np.arange(x.size, dtype=float), "x", "index")
@@ -138,24 +157,26 @@ class Samples(Density):
 
 
 class Function(Density):
-    """A Python function of x on the interval `support`. It may jump, and vanish in places."""
+    """A Python function of x on the interval `support`. It may jump, and vanish in places.
+
+    It is tabulated at once.
+    """
 
     def __init__(self, density: Callable[[Any], Any], support: Sequence[float]) -> None:
-        if np.shape(support) != (2,):
+        require_function("density", density, "x")
+        if as_floats("The support", support).shape != (2,):
             raise ModelError(f"The support is {support!r}. Give two numbers, [left, right].")
         for end in support:
             require_number("An end of the support", end)
         a, b = map(float, support)
         if a >= b:
             raise ModelError(f"The support [{a:g}, {b:g}] is empty. Give the left end first.")
-
-        def rho(x: Floats) -> Floats:
-            return evaluate(density, x)
-
+        rho = with_sound_ends(partial(evaluate, density, what=_WHAT), a, b)
         x = np.linspace(a, b, 16385)
         table = approximate(rho, a, b, x, _WHAT)
         x = np.union1d(x, table.breaks)
         values = rho(x)
+        self.rounding = noise(rho, a, b, NOISIEST * np.abs(values).max())
         crests = _turning_points(rho, table, x, -1)
         troughs = _turning_points(rho, table, x, +1)
         zeros = troughs[np.abs(table(troughs)) <= _ROUNDING * values.max()]
@@ -164,6 +185,10 @@ class Function(Density):
         bumps = np.sort(np.concatenate([bumps.ravel(), zeros, zeros])).reshape(-1, 2)
         places = np.concatenate([x, crests, troughs])
         super().__init__(table, places, rho(places), bumps)
+        self._reading = Reading(rho, a, b, _WHAT)
+
+    def warn_if_changed(self) -> None:
+        self._reading.warn_if_changed()
 
 
 def _turning_points(rho: Curve, table: Piecewise, x: Floats, sign: int) -> Floats:
@@ -203,7 +228,11 @@ class Formula(Function):
     def __init__(
         self, density: str, support: Sequence[float], parameters: Mapping[str, float] | None = None
     ) -> None:
+        require_formula("density", density, parameters)
         super().__init__(Expression(density, ("x",), parameters), support)
+
+    def warn_if_changed(self) -> None:
+        """A formula cannot change."""
 
 
 BUILT_IN: dict[str, Density] = {

@@ -5,15 +5,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cache
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggsolver.approximation.fitting import approximate
-from aggsolver.arrays import Curve, Floats, evaluate, require_number
+from aggsolver.approximation.fitting import ACCURACY, NOISIEST, approximate
+from aggsolver.approximation.piecewise import Piecewise
+from aggsolver.approximation.rounding import noise
+from aggsolver.arguments import as_floats, require_formula, require_function
+from aggsolver.arrays import ROUNDING, Curve, Floats, require_finite, require_number
 from aggsolver.errors import ModelError
+from aggsolver.extensions import is_ours, register
 from aggsolver.formulas import Expression
+from aggsolver.functions import evaluate
 
 __all__ = [
     "Bump",
@@ -27,12 +32,22 @@ __all__ = [
 ]
 
 
+_WHAT, _SLOPE = "The kernel", "The kernel's slope"
+_COARSEST = 1e-3  # a jump of K above this share of its variation is never put down to rounding
+
+
 class Kernel(ABC):
     """Call a kernel for K(x), and its `slope` for K′(x)."""
 
-    probe_count: ClassVar[int] = 8192
-    is_immutable: ClassVar[bool] = False  # a user's function may read variables that change
-    slope_accuracy: float = 4e-15  # how well K′ is known, relative to its largest value
+    @property
+    def is_trusted(self) -> bool:
+        """Whether K is known to be sound, with no hidden features, so that it needs no checks."""
+        return False
+
+    @property
+    def is_immutable(self) -> bool:
+        """Whether what is found out about K may be kept. A user's code may read variables."""
+        return self.is_trusted
 
     @abstractmethod
     def value(self, x: Floats) -> Floats:
@@ -43,16 +58,82 @@ class Kernel(ABC):
         """K′ on [0, reach], where 0 stands for the limit from the right."""
 
     def __call__(self, x: ArrayLike) -> Floats:
-        return self.value(np.asarray(x, dtype=float))
+        return self.value(as_floats("x", x))
 
     def slope(self, x: ArrayLike) -> Floats:
-        distance = np.abs(np.asarray(x, dtype=float))
-        slope: Floats = np.sign(x) * self.slope_within(distance.max(initial=0) or 1.0)(distance)
+        x = as_floats("x", x)
+        reach = np.abs(x).max(initial=0, where=np.isfinite(x)) or 1.0
+        slope: Floats = np.sign(x) * self.slope_within(reach)(np.abs(x))
         return slope
+
+    def slope_accuracy(self, reach: float) -> float:
+        """How well K′ is known on [0, reach], relative to its largest value."""
+        return 4e-15
 
     def probes(self, reach: float) -> Floats:
         """The places in (0, reach] at which every claim about the kernel is checked."""
-        return reach * _unit_probes(self.probe_count)
+        return reach * _unit_probes(256 if self.is_trusted else 8192)
+
+    def rounding_within(self, reach: float) -> tuple[float, float]:
+        """The rounding error of K on [0, reach], and how much K varies there."""
+        x = self.probes(reach)
+        values = require_finite(self.value(x), x, _WHAT)
+        rounding, variation = ROUNDING * np.abs(values).max(), np.ptp(values)
+        if not self.is_trusted:
+            rounding = max(rounding, noise(self.value, 0, reach, _COARSEST * variation))
+        return float(rounding), float(variation)
+
+    def split_within(self, reach: float) -> tuple[float, Curve]:
+        """K on [0, reach], as a constant and a function whose differences keep their digits.
+
+        The values of a kernel that is far wider than the reach have lost them, but not its slope.
+        """
+        rounding, variation = self.rounding_within(reach)
+        if rounding <= ACCURACY * variation:
+            return 0.0, self.value
+        return float(self(0)), self.slope_table(reach).antiderivative()
+
+    def slope_table(self, reach: float) -> Piecewise:
+        slope = self.slope_within(reach)
+        if isinstance(slope, Piecewise):
+            return slope
+        return approximate(slope, 0, reach, self.probes(reach), _SLOPE)
+
+    def frozen(self, reach: float) -> "Kernel":
+        """The kernel as it is now, for distances up to `reach`."""
+        return self if self.is_immutable else _Frozen(self, reach)
+
+
+class _Frozen(Kernel):
+    """Tables of another kernel."""
+
+    def __init__(self, kernel: Kernel, reach: float) -> None:
+        self._reach, (self._level, rest) = reach, kernel.split_within(reach)
+        self._rest = approximate(rest, 0, reach, kernel.probes(reach), _WHAT)
+        self._slope = kernel.slope_table(reach)
+
+    @property
+    def is_immutable(self) -> bool:
+        return True
+
+    def value(self, x: Floats) -> Floats:
+        level, rest = self.split_within(np.abs(x).max(initial=0))
+        return level + rest(np.abs(x))
+
+    def slope_within(self, reach: float) -> Curve:
+        self._require_within(reach)
+        return self._slope
+
+    def split_within(self, reach: float) -> tuple[float, Curve]:
+        self._require_within(reach)
+        return self._level, self._rest
+
+    def _require_within(self, reach: float) -> None:
+        if reach > self._reach * (1 + 1e-6):
+            raise ModelError(
+                f"The cells span {reach:g}, but the run kept its kernel only up to "
+                f"{self._reach:g}. Measure the solution as `solve` returned it."
+            )
 
 
 @cache
@@ -66,16 +147,19 @@ BUILT_IN: dict[str, type["BuiltIn"]] = {}
 
 @dataclass(frozen=True)
 class BuiltIn(Kernel):
-    """A kernel that sweep files know by name. Its fields are the parameters that it uses."""
+    """Sweep files know a subclass by its `name`. Its fields are the parameters that it uses."""
 
-    probe_count = 256  # fewer are enough, since these have no hidden features
-    is_immutable = True
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        super().__init_subclass__()
+        if name is not None:
+            register(BUILT_IN, name, cls)
 
-    def __init_subclass__(cls, name: str) -> None:
-        BUILT_IN[name] = cls
+    @property
+    def is_trusted(self) -> bool:
+        return is_ours(type(self))
 
     def __post_init__(self) -> None:
-        for field in fields(self):
+        for field in (each for each in fields(self) if each.type in (float, "float")):
             value = getattr(self, field.name)
             require_number(f"The kernel's {field.name}", value, positive=field.name == "width")
             if abs(value) > 1e30 or (field.name == "width" and value < 1e-30):
@@ -190,20 +274,35 @@ class Function(Kernel):
     def __init__(
         self, K: Callable[[Any], Any], derivative: Callable[[Any], Any] | None = None
     ) -> None:
-        self.K = K
-        self._derivative = derivative
-        if derivative is None:
-            self.slope_accuracy = 1e-10
+        require_function("K", K, "x")
+        if derivative is not None:
+            require_function("derivative", derivative, "x")
+        self.K, self._derivative = K, derivative
 
     def value(self, x: Floats) -> Floats:
-        return evaluate(self.K, x)
+        return evaluate(self.K, x, _WHAT)
 
     def slope_within(self, reach: float) -> Curve:
         derivative = self._derivative
-        if derivative is None:
-            table = approximate(self.value, 0, reach, self.probes(reach), "The kernel")
-            return table.derivative()
-        return lambda x: evaluate(derivative, np.maximum(x, 1e-100))
+        if derivative is not None:
+            return lambda x: evaluate(derivative, np.maximum(x, 1e-100), _SLOPE)
+        probes, (rounding, variation) = self.probes(reach), self.rounding_within(reach)
+        if rounding <= ACCURACY * variation or not variation:
+            return approximate(self.value, 0, reach, probes, _WHAT).derivative()
+        if rounding > NOISIEST * variation:
+            raise ModelError(
+                f"The kernel varies by only {variation:.3g} up to x = {reach:g}, and is rounded "
+                f"by {rounding:.3g}, so it cannot be differentiated. Give its derivative too."
+            )
+        level = self(0)  # a fit is only as close as the size of the values allows
+        rise = approximate(lambda x: self.value(x) - level, 0, reach, probes, _WHAT, rounding)
+        return rise.derivative()
+
+    def slope_accuracy(self, reach: float) -> float:
+        if self._derivative is not None:
+            return super().slope_accuracy(reach)
+        rounding, variation = self.rounding_within(reach)
+        return max(1e-10, 100 * rounding / variation if variation else 0)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.K!r})"
@@ -217,8 +316,11 @@ class Formula(Function):
         -0.5
     """
 
-    is_immutable = True
-
     def __init__(self, K: str, parameters: Mapping[str, float] | None = None) -> None:
-        expression = Expression(K, ("x",), parameters)
-        super().__init__(expression, expression.derivative)
+        require_formula("K", K, parameters)
+        self._expression = Expression(K, ("x",), parameters)
+        super().__init__(self._expression, self._expression.derivative)
+
+    @property
+    def is_immutable(self) -> bool:
+        return is_ours(type(self)) and self.K is self._expression

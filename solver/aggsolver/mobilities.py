@@ -1,30 +1,41 @@
 """Mobilities v(ρ): they fall from v(0) to nothing at the maximal density M."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
-from aggsolver.approximation.fitting import approximate
+from aggsolver.approximation.fitting import NOISIEST, approximate
 from aggsolver.approximation.piecewise import Piecewise
-from aggsolver.arrays import Floats, evaluate, require_finite, require_number
+from aggsolver.approximation.rounding import noise, with_sound_ends
+from aggsolver.arguments import as_floats, require_formula, require_function
+from aggsolver.arrays import Floats, require_finite, require_number
 from aggsolver.errors import ModelError
+from aggsolver.extensions import is_ours, register
 from aggsolver.formulas import Expression
+from aggsolver.functions import Reading, evaluate
 
 __all__ = ["Concave", "Formula", "Function", "Linear", "Quadratic"]
 
 _ROUNDING = 1e-12
+_WHAT = "The mobility"
+# Below the share `_DILUTE` of M, the vacancy has lost digits of the density that v may need:
+# 1 − ρ^0.1 still rises by 0.025 after the vacancy has been rounded to 1.
+_DILUTE, _FAINTEST = 1e-5, 1e-300
 
 
 class Mobility(ABC):
     """Call a mobility for v(ρ)."""
 
     max_density: float
+    # This is v as a function of log(ρ/M), up to its last break. A polynomial needs none.
+    near_vacuum = Piecewise(np.full(2, -np.inf), np.zeros((1, 1)))
 
     @property
     @abstractmethod
@@ -32,12 +43,24 @@ class Mobility(ABC):
         """v as a function of the vacancy u = 1 − ρ/M, which keeps its digits near ρ = M."""
 
     def __call__(self, rho: ArrayLike) -> Floats:
-        return self.by_vacancy(np.maximum(1 - np.asarray(rho) / self.max_density, 0))
+        return self.by_vacancy(np.maximum(1 - as_floats("rho", rho) / self.max_density, 0))
 
     @cached_property
     def in_vacuum(self) -> float:
         """v(0)."""
-        return float(self.by_vacancy(1.0))
+        return float(self(0.0))
+
+    @property
+    def slope_at_saturation(self) -> float:
+        """M·|v′(M)|, or NaN if that cannot be told."""
+        return float(self.by_vacancy.powers[0, 1])
+
+    def checked(self) -> "Mobility":
+        """What a run uses. A user's subclass is checked and tabulated as a function."""
+        return self if is_ours(type(self)) else Function(self, self.max_density)
+
+    def warn_if_changed(self) -> None:  # noqa: B027
+        """Warn if this was tabulated from a function that now gives other values."""
 
 
 BUILT_IN: dict[str, type["BuiltIn"]] = {}
@@ -45,18 +68,21 @@ BUILT_IN: dict[str, type["BuiltIn"]] = {}
 
 @dataclass(frozen=True)
 class BuiltIn(Mobility):
-    """A mobility that sweep files know by name: v_max times a polynomial in 1 − ρ/M."""
+    """v_max times a polynomial in 1 − ρ/M. Sweep files know a subclass by its `name`."""
 
     powers: ClassVar[tuple[float, ...]]
     v_max: float = 1.0
     max_density: float = 1.0
 
-    def __init_subclass__(cls, name: str) -> None:
-        BUILT_IN[name] = cls
+    def __init_subclass__(cls, name: str | None = None) -> None:
+        super().__init_subclass__()
+        if name is not None:
+            register(BUILT_IN, name, cls)
 
     def __post_init__(self) -> None:
-        require_number("v_max", self.v_max, positive=True)
-        require_number("max_density", self.max_density, positive=True)
+        for name in ("v_max", "max_density"):
+            require_number(name, getattr(self, name), positive=True)
+            object.__setattr__(self, name, float(getattr(self, name)))  # a float32 would round
 
     @cached_property
     def by_vacancy(self) -> Piecewise:
@@ -82,34 +108,68 @@ class Concave(BuiltIn, name="concave"):
 
 
 class Function(Mobility):
-    """v as a Python function of the density, on [0, max_density]."""
+    """v as a Python function of the density, on [0, max_density]. It is tabulated at once."""
 
     def __init__(self, v: Callable[[Any], Any], max_density: float = 1.0) -> None:
         require_number("max_density", max_density, positive=True)
+        require_function("v", v, "rho")
         self.v = v
-        self.max_density = max_density
+        self.max_density = M = float(max_density)
+        self._by_density = with_sound_ends(partial(evaluate, v, what=_WHAT), 0, M)
+        self.in_vacuum = float(self._at(np.zeros(1))[0])
+        self._noise = noise(self._speed, 0, 1, NOISIEST * abs(self.in_vacuum))
         self._check()
         self._table = self._tabulate()
+        logs = np.linspace(math.log(_FAINTEST), math.log(_DILUTE), 257)
+        self.near_vacuum = approximate(
+            lambda y: self._at(M * np.exp(y)), logs[0], logs[-1], logs, _WHAT, self._noise
+        )
+        self._slope_at_saturation = self._confirmed(self._table.powers[0, 1])
+        self._reading = Reading(self._by_density, 0, M, _WHAT)
+
+    def __call__(self, rho: ArrayLike) -> Floats:
+        rho = as_floats("rho", rho)
+        v, share = super().__call__(rho), rho / self.max_density
+        if (is_dilute := (share > 0) & (share < _DILUTE)).any():
+            v = np.array(v)
+            v[is_dilute] = self.near_vacuum(np.log(np.maximum(share[is_dilute], _FAINTEST)))
+        return np.where(share <= 0, self.in_vacuum, v)
 
     @property
     def by_vacancy(self) -> Piecewise:
         return self._table
 
+    @property
+    def slope_at_saturation(self) -> float:
+        return self._slope_at_saturation
+
+    def warn_if_changed(self) -> None:
+        self._reading.warn_if_changed()
+
+    def _at(self, rho: Floats) -> Floats:
+        return require_finite(self._by_density(rho), rho, _WHAT, "rho")
+
     def _speed(self, vacancy: Floats) -> Floats:
-        rho = self.max_density * (1 - vacancy)
-        return require_finite(evaluate(self.v, rho), rho, "The mobility", "rho")
+        return self._at(self.max_density * (1 - vacancy))
+
+    def _confirmed(self, slope: float) -> float:
+        """The table's slope at M, if v has it too. For (1 − ρ)^1.1 it is only that of a chord."""
+        vacancy = np.array([0, 2.0**-24, 2.0**-30])
+        v = self._speed(vacancy)
+        agrees = np.abs(v - v[0] - slope * vacancy) <= 1e-3 * slope * vacancy + 2 * self._noise
+        return float(slope) if agrees.all() else math.nan
 
     def _check(self) -> None:
         M = self.max_density
         vacancy = np.linspace(1, 0, 4097)
         v = self._speed(vacancy)
-        rises = np.diff(v) > _ROUNDING * np.abs(v).max()
+        rises = np.diff(v) > _ROUNDING * np.abs(v).max() + self._noise
         if rises.any():
             raise ModelError(
                 f"The mobility increases at rho = {M * (1 - vacancy[rises.argmax()]):.6g}. "
                 f"It must decrease from rho = 0 to max_density = {M:g}."
             )
-        if abs(v[-1]) > _ROUNDING * abs(v[0]):
+        if abs(v[-1]) > _ROUNDING * abs(v[0]) + self._noise:
             raise ModelError(
                 f"The mobility does not vanish at max_density: v({M:g}) = {v[-1]:.6g}. "
                 "Change it, or set max_density to where it reaches 0."
@@ -117,7 +177,7 @@ class Function(Mobility):
         if v[0] <= 0:
             raise ModelError("The mobility is 0 at rho = 0, so nothing moves. Make v(0) positive.")
         vacancy = np.array([1e-4, 1e-10])
-        far, near = (self._speed(vacancy) - v[-1]) / vacancy
+        far, near = (self._speed(vacancy) - v[-1] + [self._noise, -self._noise]) / vacancy
         if near > 2 * far + 1e-4 * v[0]:
             raise ModelError(
                 f"The mobility's slope is unbounded at rho = {M:g}, and the theory needs a "
@@ -125,12 +185,12 @@ class Function(Mobility):
             )
 
     def _tabulate(self) -> Piecewise:
-        table = approximate(self._speed, 0, 1, np.linspace(0, 1, 1025), "The mobility")
+        table = approximate(self._speed, 0, 1, np.linspace(0, 1, 1025), _WHAT)
         first = table.powers[0]
         # Near saturation the lowest power decides the large-time rate, so it must not be noise.
         sizes = np.abs(first) * table.breaks[1] ** np.arange(first.size)
-        noise = sizes < 1e-9 * polynomial.polyval(table.breaks[1], np.abs(first))
-        first[: max(np.argmin(noise), 1)] = 0
+        faint = 1e-9 * polynomial.polyval(table.breaks[1], np.abs(first))
+        first[: max(np.argmin(sizes < max(faint, 100 * self._noise)), 1)] = 0
         return table
 
     def __repr__(self) -> str:
@@ -148,5 +208,9 @@ class Formula(Function):
     def __init__(
         self, v: str, parameters: Mapping[str, float] | None = None, max_density: float = 1.0
     ) -> None:
+        require_formula("v", v, parameters)
         known = {**(parameters or {}), "max_density": max_density}
         super().__init__(Expression(v, ("rho",), known), max_density)
+
+    def warn_if_changed(self) -> None:
+        """A formula cannot change."""

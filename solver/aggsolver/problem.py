@@ -1,11 +1,12 @@
 """An equation with its initial data, checked as a whole."""
 
+import copy
 import dataclasses
 import math
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
+from aggsolver.arguments import require_kind
 from aggsolver.demands import Demand
 from aggsolver.domains import Domain, Line
 from aggsolver.errors import ModelError
@@ -52,12 +53,16 @@ class Problem:
 
     def __post_init__(self) -> None:
         for name, (kind, example) in _EXAMPLES.items():
-            if not isinstance(getattr(self, name), kind):
-                raise ModelError(f"{name} is {getattr(self, name)!r}. Give, say, {example}.")
+            require_kind(name, getattr(self, name), kind, example)
         if not (isinstance(self.terms, tuple) and all(isinstance(t, Term) for t in self.terms)):
             raise ModelError(f"terms is {self.terms!r}. Give a tuple of `aggsolver.terms.Term`s.")
-        initial, M = self.initial, self.mobility.max_density
-        if initial.peak > M * (1 + 1e-12):
+        self._build(Interaction(self.kernel, self.initial.length))
+
+    def _build(self, interaction: Interaction) -> None:
+        """Check that the parts fit together, and make the `species` of them as they are now."""
+        initial, mobility = self.initial, self.mobility.checked()
+        M = mobility.max_density
+        if initial.peak > M * (1 + 1e-12) + initial.rounding:
             raise ModelError(
                 f"The initial density is {initial.peak:.12g} at x = {initial.peak_place:.6g}, "
                 f"above max_density = {M:g}. Lower it, or raise max_density."
@@ -68,20 +73,35 @@ class Problem:
                 f"The initial density lies on [{a:g}, {b:g}], beyond the domain "
                 f"[{left:g}, {right:g}]. Move it, or widen the domain."
             )
-        _ = self.species  # building them checks their terms
-
-    @cached_property
-    def species(self) -> tuple[Species, ...]:
-        interaction = Interaction(self.kernel, self.initial.length)
         others = self.terms if self.field is None else (Field(self.field), *self.terms)
-        return (Species(self.initial, self.mobility, interaction, others),)
+        object.__setattr__(self, "_species", (Species(initial, mobility, interaction, others),))
 
-    @cached_property
+    @property
+    def species(self) -> tuple[Species, ...]:
+        species: tuple[Species, ...] = vars(self)["_species"]
+        return species
+
+    def afresh(self) -> Self:
+        """An equal problem, checked anew if it has a user's code, which may have changed.
+
+        A run takes one of these, so that nothing that happens later alters its facts.
+        """
+        (species,) = self.species
+        is_fixed = self.kernel.is_immutable and species.mobility is self.mobility
+        if is_fixed and not species.other_terms:
+            return self
+        fresh, interaction = copy.copy(self), species.interaction
+        if not (interaction.kernel is self.kernel and self.kernel.is_immutable):
+            interaction = Interaction(self.kernel, self.initial.length)
+        fresh._build(interaction)  # noqa: SLF001
+        return fresh
+
+    @property
     def attracts(self) -> bool:
         """Whether attraction alone acts: the support never grows, and one block is steady."""
-        return all(each.keeps_support and not each.interaction.is_zero for each in self.species)
+        return all(each.attracts for each in self.afresh().species)
 
-    @cached_property
+    @property
     def bounds(self) -> tuple[float, float]:
         """An interval that holds the mass at all times. Its ends may be infinite."""
         keeps_support = all(each.keeps_support for each in self.species)

@@ -1,7 +1,7 @@
 """One density, and all that moves it."""
 
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import reduce
 from operator import add
 
 from aggsolver.arrays import Floats
@@ -12,7 +12,10 @@ from aggsolver.terms import Interaction, Term
 
 
 class Species:
-    """∂t ρ + ∂x(ρ v(ρ) U) = 0, where U is the sum of the `interaction` and the `other_terms`."""
+    """∂t ρ + ∂x(ρ v(ρ) U) = 0, where U is the sum of the `interaction` and the `other_terms`.
+
+    Its facts are those of the moment at which it was made.
+    """
 
     def __init__(
         self,
@@ -25,17 +28,10 @@ class Species:
         self.interaction, self.other_terms = interaction, tuple(other_terms)
         self.terms = (*other_terms, interaction)
         self.block_length = initial.mass / mobility.max_density
-        for term in other_terms:  # a term raises here if it is not finite at the start
-            term.top_speed(self.initial)
-
-    @cached_property
-    def top_speed(self) -> float:
-        """The fastest that anything could move at t = 0."""
-        return sum(term.top_speed(self.initial) for term in self.terms) * self.mobility.in_vacuum
-
-    @property
-    def keeps_support(self) -> bool:
-        return all(term.keeps_support for term in self.terms)
+        # The fastest that anything could move at t = 0. A term raises here if it is not finite.
+        self.top_speed = sum(term.top_speed(initial) for term in self.terms) * mobility.in_vacuum
+        self.keeps_support = all(term.keeps_support for term in self.terms)
+        self.attracts = self.keeps_support and not interaction.is_zero
 
     def other_velocity(self, t: float, cells: Cells) -> Floats | float:
         """The sum of the other terms at the edges of the cells."""

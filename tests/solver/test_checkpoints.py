@@ -1,7 +1,9 @@
+import weakref
+
 import numpy as np
 import pytest
 
-from aggsolver import ModelError, kernels, solve
+from aggsolver import ModelError, initial, kernels, mobilities, solve
 
 
 @pytest.mark.parametrize(
@@ -78,3 +80,41 @@ def test_resuming_leaves_the_checkpoint_as_it_was(paused):
     before = {key: array.copy() for key, array in checkpoint.items()}
     solve(**arguments, resume=checkpoint)
     np.testing.assert_equal(checkpoint, before)
+
+
+def test_a_checkpoint_with_any_value_changed_is_refused(paused):
+    arguments, checkpoint = paused
+    for key in (key for key, array in checkpoint.items() if array.dtype.kind in "fi"):
+        for value in (-3, 10**15):
+            doctored = checkpoint[key].copy()
+            doctored.flat[doctored.size // 2] = value
+            with pytest.raises(ModelError, match="Cannot resume"):
+                solve(**arguments, resume=checkpoint | {key: doctored})
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        {"name": "parabola"},
+        {"name": initial.Steps([(0, 2, 0.3)])},
+        {"kernel": kernels.Gaussian(0.99)},
+        {"mobility": mobilities.Concave()},
+    ],
+)
+def test_the_checkpoint_of_another_problem_is_refused(example, paused, parts):
+    arguments, checkpoint = paused
+    with pytest.raises(ModelError, match="differs from this run in its problem"):
+        solve(**arguments | {"problem": example(**{"name": "step"} | parts)}, resume=checkpoint)
+
+
+def test_a_run_lets_go_of_the_checkpoint_that_it_resumes(paused):
+    arguments, checkpoint = paused
+    copies = [{key: array.copy() for key, array in checkpoint.items()}]
+    arrays, alive = [weakref.ref(array) for array in copies[0].values()], []
+
+    def count(progress):
+        alive.append(sum(array() is not None for array in arrays))
+
+    problem, N, times, scheme = arguments.values()
+    solve(problem, N, times, scheme, monitor=count, resume=copies.pop())
+    assert set(alive) == {0}

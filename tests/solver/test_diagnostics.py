@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -6,6 +7,7 @@ from scipy.stats import wasserstein_distance
 
 from aggsolver import initial, kernels, mobilities, solve
 from aggsolver.diagnostics import cell_averages, measure
+from aggsolver.diagnostics.quantities import QUANTITIES, series
 from aggsolver.methods import METHODS
 
 
@@ -107,3 +109,31 @@ def test_nothing_assumes_the_block_where_it_is_not_steady(example, method, parts
     for name in ("steady_distance", "aggregation_time", "decay_rate", "predicted_decay_rate"):
         assert np.isnan(found[name]).all()
     assert found["outcome"] != "aggregated"
+
+
+@pytest.mark.parametrize(
+    ("method", "kernel", "times"),
+    [
+        ("particles", kernels.Gaussian(), np.arange(50)),
+        ("particles", kernels.Gaussian(0.05), np.geomspace(1, 1e25, 50)),
+        ("finite_volume", kernels.Gaussian(0.5, -1), np.linspace(0, 3, 50)),
+    ],
+)
+def test_measuring_in_pieces_changes_no_value(example, replace, monkeypatch, method, kernel, times):
+    solution, rows = solve(example("saturated_steps", kernel), 30, times, method), []
+    whole, (left, right) = measure(solution), solution.cells.occupied_ends()
+    replace("_PIECE", 100)
+    spy = series("rows", lambda profiles: rows.append(len(profiles.edges)) or 0)
+    monkeypatch.setitem(QUANTITIES, "spy", spy)
+    found = measure(solution)
+    np.testing.assert_equal({name: found[name] for name in whole}, whole)
+    assert max(rows) == 3 and sum(rows) == np.isfinite(whole["mass"]).sum()
+    lefts, rights = solution.cells.occupied_ends()
+    assert (np.nanmin(lefts), np.nanmax(rights)) == (np.nanmin(left), np.nanmax(right))
+
+
+@pytest.mark.parametrize("method", ["particles", "finite_volume"])
+def test_a_solution_that_reached_no_time_has_only_nan(example, method):
+    solution = dataclasses.replace(solve(example("step"), 20, [1, 2], method), reliable_until=0.5)
+    found = measure(solution)
+    assert np.isnan(found["energy"]).all() and found["outcome"] == "unreliable"

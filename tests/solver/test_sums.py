@@ -29,7 +29,7 @@ ROUGH = {
 
 def plan(kernel, particles):
     slope = Summand(kernel, lambda kernel, reach: kernel.slope_within(reach), 2)
-    return slope.plan(particles, max(kernel.slope_accuracy, LOOSEST))
+    return slope.plan(particles, max(kernel.slope_accuracy(slope.reach), LOOSEST))
 
 
 @numba.njit

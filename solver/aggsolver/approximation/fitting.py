@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
 from aggsolver.approximation.piecewise import Piecewise, horner, padded
+from aggsolver.approximation.rounding import noise
 from aggsolver.arrays import Curve, Floats, require_finite
 from aggsolver.errors import ModelError
 
@@ -17,6 +18,8 @@ ACCURACY = 5e-14  # relative to the function's largest value
 _AREA_ACCURACY = 1e-15
 _NARROWEST = 1e-19  # the 15th power of a smaller width would underflow
 _MAX_PIECES = 50_000
+_MANY_PIECES = 64  # if so many do not fit, the cause may be the function's own rounding
+NOISIEST = 1e-6  # relative to the largest value: a function must keep six digits
 _KINK = 1e-3  # a piece marks a kink only if it is narrower than this share of the interval
 _MAX_KINKS = 16
 
@@ -36,18 +39,26 @@ def interpolation(terms: int, origin: float) -> tuple[Floats, Floats, Floats]:
     return (nodes + 1) / 2, to_series, to_powers
 
 
-def approximate(function: Curve, start: float, end: float, checks: Floats, what: str) -> Piecewise:
+def approximate(
+    function: Curve, start: float, end: float, checks: Floats, what: str, rounding: float = 0.0
+) -> Piecewise:
     """Halve [start, end] until a polynomial matches `function` on each piece.
 
-    The ascending `checks` guard against features that fall between a piece's nodes.
+    The ascending `checks` guard against features that fall between a piece's nodes. No fit is
+    asked to be closer than the function's `rounding` allows, which is measured if it matters.
     """
     nodes, to_series, to_powers = interpolation(_TERMS, 0.0)
+    all_checks, is_measured = checks, rounding > 0
     expected = require_finite(function(checks), checks, what)
     scale = np.abs(expected).max()
     smallest = 8 * np.spacing(max(abs(start), abs(end)))
     left, width = np.array([start], dtype=float), end - start
     lefts, coefficients = [], []
     while left.size:
+        if left.size > _MANY_PIECES and not is_measured:
+            found, is_measured = noise(function, start, end, NOISIEST * scale), True
+            if found > ACCURACY * scale:
+                return approximate(function, start, end, all_checks, what, found)
         if left.size > _MAX_PIECES:
             raise ModelError(
                 f"{what} is too rough to approximate near {np.median(left):.6g}. Smooth it, "
@@ -59,7 +70,8 @@ def approximate(function: Curve, start: float, end: float, checks: Floats, what:
         series = values @ to_series
         error = np.abs(series[:, -2:]).sum(axis=1)
         # Terms of pure rounding would swamp a derivative.
-        series[np.abs(series) < 6e-16 * np.abs(values).max(axis=1, keepdims=True)] = 0
+        faint = np.maximum(6e-16 * np.abs(values).max(axis=1, keepdims=True), rounding / 4)
+        series[np.abs(series) < faint] = 0
         powers = series @ to_powers
         piece = np.searchsorted(left, checks, side="right") - 1
         inside = (piece >= 0) & (checks <= left[piece] + width)
@@ -68,7 +80,7 @@ def approximate(function: Curve, start: float, end: float, checks: Floats, what:
         np.maximum.at(error, piece, np.abs(fitted - expected))
 
         allowed = scale * max(ACCURACY, _AREA_ACCURACY * (end - start) / width)
-        done = (error <= allowed) | (width <= smallest)
+        done = (error <= max(allowed, 2 * rounding)) | (width <= smallest)
         # A polynomial through a jump would swing wildly, so a constant takes its place.
         flat = (error > 1e-5 * scale) | (width < _NARROWEST)
         powers[flat] = series[flat, :1] * (np.arange(_TERMS) == 0)

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from aggsolver.diagnostics.profiles import Profiles
+from aggsolver.arrays import Floats
+from aggsolver.diagnostics.history import History
 from aggsolver.solution import AGGREGATED
 
 OUTCOMES = ("aggregated", "clustered", "evolving", "unreliable")
+NEEDED_SERIES = ("mass", "support_length", "clusters")
 
 # The excess is the share by which the support is longer than the steady block.
 _LINEAR_EXCESS = 0.02  # below this excess, the approach to the block is linear
@@ -21,25 +23,26 @@ _AT_REST = 1e-3  # a run at rest is slower than this share of the top speed
 _STAYS_WITHIN = 0.02
 
 
-def predicted_decay_rate(profiles: Profiles) -> float:
+def predicted_decay_rate(history: History) -> float:
     """λ = 2M²·|v′(M)|·K′(m/2M), where that is positive."""
-    species, M = profiles.species, profiles.species.mobility.max_density
-    if not profiles.problem.attracts:
+    species, M = history.species, history.species.mobility.max_density
+    if not history.species.attracts:
         return math.nan
-    slope_by_vacancy = species.mobility.by_vacancy.powers[0, 1]  # M·|v′(M)|
     half_block = species.initial.mass / (2 * M)
-    rate = 2 * M * slope_by_vacancy * species.interaction.kernel.slope(half_block)
+    rate = (
+        2 * M * species.mobility.slope_at_saturation * species.interaction.kernel.slope(half_block)
+    )
     return float(rate) if rate > 0 else math.nan
 
 
-def decay_rate(profiles: Profiles) -> float:
+def decay_rate(history: History) -> float:
     """The slope of log(support_length − m/M) against t, if that is a well-resolved line."""
-    if not profiles.problem.attracts:
+    if not history.species.attracts:
         return math.nan
-    excess = profiles.support_length / profiles.block_length - 1
-    resolved = _RESOLVED_EXCESS * profiles.cells.support_error(profiles.solution.tolerance)
+    excess = history.series["support_length"] / _block_length(history) - 1
+    resolved = _RESOLVED_EXCESS * history.cells.support_error(history.solution.tolerance)
     window = (excess <= _LINEAR_EXCESS) & (excess >= resolved)
-    t, log_excess = profiles.times[window], np.log(excess[window])
+    t, log_excess = history.times[window], np.log(excess[window])
     if t.size < _FEWEST_TIMES or log_excess[0] - log_excess[-1] < math.log(_LEAST_FALL):
         return math.nan
 
@@ -53,13 +56,17 @@ def decay_rate(profiles: Profiles) -> float:
     return rate if abs(early - late) <= _RATE_SPREAD * rate else math.nan
 
 
-def outcome(profiles: Profiles) -> str:
-    if profiles.solution.reliable_until < math.inf:
+def outcome(history: History) -> str:
+    if history.solution.reliable_until < math.inf:
         return "unreliable"
-    length = profiles.support_length[-1]
-    if profiles.problem.attracts and length <= AGGREGATED * profiles.block_length[-1]:
+    length = history.series["support_length"][-1]
+    if history.species.attracts and length <= AGGREGATED * _block_length(history)[-1]:
         return "aggregated"
-    speed = profiles.solution.final_speed
-    slow = speed <= _AT_REST * profiles.species.top_speed
-    at_rest = slow and speed * profiles.times[-1] <= _STAYS_WITHIN * length
-    return "clustered" if profiles.clusters[-1] > 1 and at_rest else "evolving"
+    speed = history.solution.final_speed
+    slow = speed <= _AT_REST * history.species.top_speed
+    at_rest = slow and speed * history.times[-1] <= _STAYS_WITHIN * length
+    return "clustered" if history.series["clusters"][-1] > 1 and at_rest else "evolving"
+
+
+def _block_length(history: History) -> Floats:
+    return history.series["mass"] / history.species.mobility.max_density

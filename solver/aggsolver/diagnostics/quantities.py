@@ -6,15 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from aggsolver.arrays import Floats
 from aggsolver.diagnostics import large_time
+from aggsolver.diagnostics.history import History
 from aggsolver.diagnostics.profiles import Profiles
 from aggsolver.solution import Solution
 
 
 @dataclass(frozen=True)
 class Quantity:
+    """One that is `over_time` is computed from `Profiles`, and any other from the `History`."""
+
     long_name: str
-    compute: Callable[[Profiles], Any]
+    compute: Callable[[Any], Any]
     over_time: bool = False
     labels: tuple[str, ...] = ()  # the values of a quantity that is text
 
@@ -44,6 +48,9 @@ QUANTITIES = {
 def measure(solution: Solution) -> dict[str, Any]:
     """Every diagnostic of a solution, by name. Those over time are NaN after `reliable_until`.
 
+    Raises:
+        ModelError: If the solution was made or changed by hand, and is unsound.
+
     Examples:
         >>> problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["step"])
         >>> measure(solve(problem, 100, [0, 100]))["support_length"].round(3)
@@ -53,10 +60,23 @@ def measure(solution: Solution) -> dict[str, Any]:
 
 
 def measure_named(solution: Solution, names: Iterable[str]) -> dict[str, Any]:
-    profiles = Profiles(solution)
-    unreached = np.full(solution.times.size - profiles.times.size, np.nan)
-    values = {}
-    for name in names:
-        value = QUANTITIES[name].compute(profiles)
-        values[name] = np.append(value, unreached) if QUANTITIES[name].over_time else value
+    history, wanted = History(solution), {name: QUANTITIES[name] for name in names}
+    over_time = [name for name, quantity in wanted.items() if quantity.over_time]
+    values = _series(history, {*over_time, *large_time.NEEDED_SERIES})
+    history.series = {name: value[: history.times.size] for name, value in values.items()}
+    return {
+        name: values[name] if quantity.over_time else quantity.compute(history)
+        for name, quantity in wanted.items()
+    }
+
+
+def _series(history: History, names: Iterable[str]) -> dict[str, Floats]:
+    """They are measured piece by piece, so that little memory is needed beside the solution."""
+    values = {name: np.full(np.size(history.solution.times), np.nan) for name in names}
+    first = 0
+    for cells in history.cells.pieces():
+        profiles, end = Profiles(history, cells), first + len(cells.edges)
+        for name, value in values.items():
+            value[first:end] = QUANTITIES[name].compute(profiles)
+        first = end
     return values

@@ -9,10 +9,14 @@ import numpy as np
 from aggsolver.arrays import Floats
 from aggsolver.cells import Cells
 from aggsolver.errors import ModelError, SolverError, suggestion
+from aggsolver.extensions import register
 from aggsolver.methods.state import (
     Checkpoint,
     S,
+    checksum,
     packed,
+    require_close,
+    require_intact,
     require_same,
     unpack_arrays,
     unpacked_state,
@@ -63,10 +67,12 @@ class Method(ABC, Generic[S]):
     def __init_subclass__(cls, name: str | None = None) -> None:
         super().__init_subclass__()
         if name is not None:
-            cls.name, METHODS[name] = name, cls
+            register(METHODS, name, cls)
+            cls.name = name
 
     def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
         self.run = run
+        self.plans = 0  # a method counts up here whenever the cost of its steps may leap
         (self.species,) = run.problem.species
         self.state = self.initial_state()
         self.outputs = {
@@ -79,6 +85,8 @@ class Method(ABC, Generic[S]):
             require_same(resume, "run", self._arguments())
             self.state = unpacked_state(resume, self.state, run.final_time)
             unpack_arrays(resume, "outputs", self._outputs_so_far())
+            require_close(resume, "run", "problem", self._marks_of_problem())
+            require_intact(resume, self._checksum())
 
     @abstractmethod
     def initial_state(self) -> S: ...
@@ -107,9 +115,13 @@ class Method(ABC, Generic[S]):
 
     def checkpoint(self) -> Checkpoint:
         state, outputs = self.state._asdict(), self._outputs_so_far()
-        return packed(run=self._arguments(), state=state, outputs=outputs)
+        run = {**self._arguments(), "problem": self._marks_of_problem()}
+        return packed(run=run | {"checksum": self._checksum()}, state=state, outputs=outputs)
 
     def solution(self, cells: Cells, reliable_until: float) -> Solution:
+        if not self.species.interaction.kernel.is_immutable:
+            spans = cells.edges[:, -1] - cells.edges[:, 0]
+            self.species.interaction.freeze(float(np.fmax.reduce(spans, initial=0)))
         return Solution(
             problem=self.run.problem,
             method=self.name,
@@ -140,10 +152,22 @@ class Method(ABC, Generic[S]):
         settings = {"scheme": self.name, "N": run.N, "rtol": run.tolerance, "times": run.times}
         return {"revision": REVISION, **settings}
 
+    def _marks_of_problem(self) -> Floats:
+        """Some numbers that differ between most problems, and that rounding hardly changes."""
+        species, initial, mobility = self.species, self.species.initial, self.species.mobility
+        M, (left, right) = mobility.max_density, initial.support
+        sizes = initial.mass, initial.length, initial.peak, M, species.interaction.width
+        speeds = species.top_speed, mobility.in_vacuum + float(mobility(M / 2))
+        ends = abs(left) + initial.length, abs(right) + initial.length
+        return np.array([*sizes, *speeds, *ends, species.keeps_support])
+
+    def _checksum(self) -> int:
+        return checksum(*self.state._asdict().values(), *self._outputs_so_far().values())
+
 
 def method_for(problem: Problem, name: str) -> type[Method[Any]]:
     """The method of that name. Raises `ModelError` if it is unknown or cannot solve the problem."""
-    if name not in METHODS:
+    if not isinstance(name, str) or name not in METHODS:
         hint = suggestion(str(name), METHODS)
         raise ModelError(f"The scheme {name!r} is unknown.{hint} Known: {', '.join(METHODS)}.")
     for ability, refusal in problem.demands():

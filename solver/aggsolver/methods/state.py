@@ -1,10 +1,11 @@
 """The state of a run, and the checkpoints that hold it."""
 
+import zlib
 from collections.abc import Mapping
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from aggsolver.errors import ModelError
 
@@ -46,12 +47,29 @@ def require_same(checkpoint: Checkpoint, group: str, expected: Mapping[str, Any]
             raise _refusal(f"it differs from this run in its {name}")
 
 
+def require_close(checkpoint: Checkpoint, group: str, name: str, expected: NDArray[Any]) -> None:
+    entry = _entry_like(checkpoint, f"{group}.{name}", expected)
+    if not np.allclose(entry, expected, rtol=1e-6, atol=0):
+        raise _refusal(f"it differs from this run in its {name}")
+
+
+def checksum(*values: ArrayLike) -> int:
+    total = 0
+    for value in values:
+        total = zlib.crc32(np.ascontiguousarray(value).data, total)
+    return total
+
+
+def require_intact(checkpoint: Checkpoint, found: int) -> None:
+    """Only a state that a run has really reached is sure to be fit for compiled code."""
+    if not np.array_equal(_entry(checkpoint, "run.checksum"), found):
+        raise _refusal("its values do not match its checksum, so they were changed")
+
+
 def unpack_arrays(checkpoint: Checkpoint, group: str, arrays: Mapping[str, NDArray[Any]]) -> None:
     """Fill the `arrays`. Compiled code checks no bounds, so the shapes must be just the same."""
     for name, array in arrays.items():
         array[...] = _entry_like(checkpoint, f"{group}.{name}", array)
-        if not np.isfinite(array).all():
-            raise _refusal(f"its {group}.{name} is not finite")
 
 
 def unpacked_state(checkpoint: Checkpoint, start: S, final_time: float) -> S:
@@ -78,11 +96,14 @@ def _entry_like(checkpoint: Checkpoint, key: str, model: NDArray[Any]) -> NDArra
 def _entry(checkpoint: Checkpoint, key: str) -> NDArray[Any]:
     if not isinstance(checkpoint, Mapping) or key not in checkpoint:
         raise _refusal(f"it has no {key}")
-    return np.asarray(checkpoint[key])
+    try:
+        return np.asarray(checkpoint[key])
+    except ValueError:
+        raise _refusal(f"its {key} is no array") from None
 
 
 def _refusal(reason: str) -> ModelError:
     return ModelError(
-        f"Cannot resume from this checkpoint: {reason}. Give the arguments of the run that made "
-        "it, in the same release, or solve afresh."
+        f"Cannot resume from this checkpoint: {reason}. Give it as it was made, with the arguments "
+        "of its run and in the same release, or solve afresh."
     )

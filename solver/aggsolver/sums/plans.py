@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from aggsolver.arrays import Curve
+from aggsolver.extensions import is_ours
 from aggsolver.jit.lanes import WIDTH, zeros
 from aggsolver.kernels import Kernel
 from aggsolver.sums.evaluation import Sums
@@ -77,7 +78,8 @@ class Summand:
         Exponentials have no `error_sums`, so they serve only if their error is also below the
         share `harmless` of the scale. That error depends on the `closest` gap between particles.
         """
-        planner = _kept_tree_plan if self.kernel.is_immutable else _tree_plan
+        may_keep = self.kernel.is_immutable and is_ours(self.made_by)
+        planner = _kept_tree_plan if may_keep else _tree_plan
         tree_plan, exponentials = planner(self, particles, accuracy), None
         if harmless and tree_plan.is_sparse(particles):
             probes, allowed = self.kernel.probes(self.reach), self.scale * min(accuracy, harmless)

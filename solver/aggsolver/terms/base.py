@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from aggsolver.arrays import Floats
+from aggsolver.arrays import Floats, require_finite
 from aggsolver.cells import Cells, GridCells
 from aggsolver.demands import Demand
+from aggsolver.errors import ModelError
 from aggsolver.initial import Density
 
 _SAMPLE_CELLS = 256
@@ -23,7 +24,10 @@ class Term(ABC):
         """The largest size of that share at t = 0."""
         edges = np.linspace(*initial.support, _SAMPLE_CELLS + 1)
         start = GridCells(edges, initial((edges[:-1] + edges[1:]) / 2))
-        return float(np.abs(self.velocity(0.0, start)).max())
+        what, velocity = f"The velocity of {self!r}", self.velocity(0.0, start)
+        if np.shape(velocity) not in ((), edges.shape):
+            raise ModelError(f"{what} has shape {np.shape(velocity)}. Give a number for each edge.")
+        return float(np.abs(require_finite(np.asarray(velocity), edges, what)).max())
 
     @property
     def keeps_support(self) -> bool:

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from aggsolver.arrays import Floats, evaluate, require_finite
+from aggsolver.arguments import require_function
+from aggsolver.arrays import Floats, require_finite
 from aggsolver.cells import Cells
-from aggsolver.errors import ModelError
+from aggsolver.functions import evaluate
 from aggsolver.terms.base import Term
 
 
@@ -17,11 +19,10 @@ class Field(Term):
     V: Callable[[float, Any], Any]
 
     def __post_init__(self) -> None:
-        if not callable(self.V):
-            raise ModelError(f"field is {self.V!r}. Give a function of t and x.")
+        require_function("field", self.V, "t", "x")
 
     def velocity(self, t: float, cells: Cells) -> Floats:
-        V = evaluate(self.V, t, cells.edges)
+        V = evaluate(partial(self.V, t), cells.edges, "The field")
         if np.isfinite(V).all():
             return V
         return require_finite(V, cells.edges, f"At t = {t:.6g}, the field")

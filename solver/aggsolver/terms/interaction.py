@@ -5,12 +5,13 @@ from functools import cached_property
 import numpy as np
 
 from aggsolver.approximation.fitting import approximate
+from aggsolver.approximation.piecewise import Piecewise
 from aggsolver.arrays import Floats, require_finite
 from aggsolver.cells import Cells
 from aggsolver.demands import Demand
 from aggsolver.errors import ModelError
 from aggsolver.initial import Density
-from aggsolver.kernels import BuiltIn, Kernel
+from aggsolver.kernels import Kernel
 from aggsolver.terms.base import Term
 
 
@@ -23,6 +24,14 @@ class Interaction(Term):
     def __init__(self, kernel: Kernel, length: float) -> None:
         self.kernel, self._length = kernel, length
         check_kernel(kernel, length)
+        self._distances = kernel.probes(length)
+        self._slopes = kernel.slope(self._distances)
+        noise = 10 * kernel.slope_accuracy(length) * np.abs(self._slopes).max()
+        self._repels = bool(self._slopes.min() < -noise)
+
+    def freeze(self, reach: float) -> None:
+        """Keep the kernel as it is now, so that a solution can be measured after it has changed."""
+        self.kernel = self.kernel.frozen(max(reach, self._length))
 
     def velocity(self, t: float, cells: Cells) -> Floats:
         x, jumps = cells.edges, np.diff(np.pad(cells.densities, 1))
@@ -31,10 +40,9 @@ class Interaction(Term):
     def top_speed(self, initial: Density) -> float:
         return float(initial.mass * np.abs(self._slopes).max())
 
-    @cached_property
+    @property
     def keeps_support(self) -> bool:
-        noise = 10 * self.kernel.slope_accuracy * np.abs(self._slopes).max()
-        return not self._slopes.min() < -noise
+        return not self._repels
 
     def demands(self) -> list[Demand]:
         if self.keeps_support:
@@ -51,7 +59,7 @@ class Interaction(Term):
     def is_zero(self) -> bool:
         return not self._slopes.any()
 
-    @property
+    @cached_property
     def width(self) -> float:
         """The length over which the kernel changes, and at most that of the support."""
         if self.is_zero:
@@ -59,23 +67,21 @@ class Interaction(Term):
         size = np.abs(self._slopes)
         return float(np.trapezoid(size, self._distances) / size.max())
 
-    @cached_property
-    def _distances(self) -> Floats:
-        return self.kernel.probes(self._length)
-
-    @cached_property
-    def _slopes(self) -> Floats:
-        return self.kernel.slope(self._distances)
-
 
 def check_kernel(kernel: Kernel, reach: float) -> None:
     """Refuse a user's kernel unless it is even, continuous and of bounded slope within `reach`."""
-    if isinstance(kernel, BuiltIn):
+    if kernel.is_trusted:
         return
+    for name in ("__call__", "slope"):  # only some of the schemes would follow these
+        if getattr(type(kernel), name) is not getattr(Kernel, name):
+            raise ModelError(
+                f"The kernel {type(kernel).__name__} overrides `{name}`. Override `value` and "
+                "`right_slope` instead, or use kernels.Function."
+            )
     x = np.append(0, kernel.probes(reach))
     right = require_finite(kernel(x), x, "The kernel")
     left = require_finite(kernel(-x), -x, "The kernel")
-    rounding = 1e-14 * np.abs(right).max()
+    rounding = 1e-14 * np.abs(right).max() + 2 * kernel.rounding_within(reach)[0]
     k = np.abs(right - left).argmax()
     if abs(right[k] - left[k]) > 1e-10 * np.ptp(right) + rounding:
         raise ModelError(
@@ -88,10 +94,15 @@ def check_kernel(kernel: Kernel, reach: float) -> None:
             "The kernel's slope is unbounded at x = 0, and the schemes need a finite one. "
             "Round the tip off, for instance with sqrt(x^2 + 0.01^2) in place of abs(x)."
         )
-    rise = approximate(slope, 0, reach, x, "The kernel's slope").antiderivative()(x)
+    if not isinstance(slope, Piecewise):
+        slope = approximate(slope, 0, reach, x, "The kernel's slope")
+    rise = slope.antiderivative()(x)
     mismatch = np.abs(np.diff(right - rise))
-    if mismatch.max() > 1e-8 * np.ptp(right) + rounding:
+    # Many jumps that are each as small as the rounding must not add up either.
+    allowed = 1e-8 * np.ptp(right) + rounding
+    if mismatch.max() > allowed or np.ptp(right - rise) > 1e-4 * np.ptp(right) + 2 * allowed:
         raise ModelError(
             f"The kernel does not follow its slope near x = {x[mismatch.argmax()]:.6g}. "
-            "Remove the jump there or, if you gave the derivative, correct it."
+            "Remove the jump there, or rewrite K so that it loses fewer digits to cancellation. "
+            "If you gave the derivative, or a subclass inherits `right_slope`, correct that."
         )

@@ -17,7 +17,7 @@ class Flux:
             return v(vacancy) - (1 - vacancy) * slope(vacancy)
 
         vacancy = np.union1d(np.linspace(0, 1, 4097), v.breaks)
-        self.steepest = float(np.abs(rise(vacancy)).max())
+        self.steepest = max(float(np.abs(rise(vacancy)).max()), mobility.in_vacuum)
         rising = rise(vacancy) > 1e-12 * self.steepest
         k = np.flatnonzero(np.diff(rising))
         turns = bisect(lambda u: (rise(u) > 0) == rising[k], vacancy[k], vacancy[k + 1])

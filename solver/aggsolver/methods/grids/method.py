@@ -49,7 +49,7 @@ class GridMethod(Method[GridState]):
     def weights(self, K: Floats, slope: Floats) -> Floats:
         """Rows of convolution weights for the offsets −N … N cells.
 
-        K and K′ are given at −(N + ½) … N + ½ cells, in steps of half a cell.
+        K, up to a constant, and K′ are given at −(N + ½) … N + ½ cells, in steps of half a cell.
         """
 
     @abstractmethod
@@ -90,7 +90,8 @@ class GridMethod(Method[GridState]):
         self.dx = length / N
         # No pair of cells is further apart than the grid is long.
         x = np.arange(-2 * N - 1, 2 * N + 2).clip(-2 * N, 2 * N) * (self.dx / 2)
-        K, slope = (require_finite(f(x), x, "The kernel") for f in (kernel, kernel.slope))
+        _, rest = kernel.split_within(length)
+        K, slope = (require_finite(y, x, "The kernel") for y in (rest(np.abs(x)), kernel.slope(x)))
         self._spectra = fft.rfft(self.weights(K, slope), self._size)
 
     def _step(self) -> None:
@@ -135,7 +136,7 @@ class GridMethod(Method[GridState]):
 
     def _excess(self, rho: Floats) -> float:
         """By how many cells the support is longer than that of aggregated mass."""
-        if not self.run.problem.attracts:
+        if not self.species.attracts:
             return math.inf
         block = rho.sum() / self.species.mobility.max_density
         return float(support_in_cells(rho) - AGGREGATED * block)

@@ -118,7 +118,7 @@ class ParticleMethod(Method[ParticleState]):
         return None
 
     def _aggregated_length(self) -> float:
-        return AGGREGATED * self.species.block_length if self.run.problem.attracts else 0.0
+        return AGGREGATED * self.species.block_length if self.species.attracts else 0.0
 
     def _first_step(self) -> float:
         """A time in which no particle crosses more than a tenth of the smallest cell."""
@@ -129,6 +129,7 @@ class ParticleMethod(Method[ParticleState]):
         """Approximate the kernel over the state's reach, and see how long that can be trusted."""
         run, species, reach = self.run, self.species, self.state.reach
         kernel = species.interaction.kernel
+        self.plans += 1
         if not species.keeps_support:
             check_kernel(kernel, reach)
         summand = Summand(kernel, self.summand, reach)
@@ -143,7 +144,7 @@ class ParticleMethod(Method[ParticleState]):
         needed = tolerance / max(furthest, tolerance / LOOSEST)
         plan = summand.plan(
             run.N + 1,
-            max(needed, TIGHTEST, kernel.slope_accuracy),
+            max(needed, TIGHTEST, kernel.slope_accuracy(reach)),
             harmless=max_uncertainty / furthest if furthest else 0.0,
             closest=self.system.delta,
         )
@@ -163,13 +164,14 @@ class ParticleMethod(Method[ParticleState]):
             max_uncertainty=max_uncertainty,
             latest=_LONGEST * self._first_step(),
             widest=math.inf if run.problem.is_bounded else 0.75 * reach,
+            transient=(100_000 + 10 * run.N) * max(1e-6 / run.tolerance, 1) ** (1 / ORDER),
+            max_steps=float(MAX_STEPS),
         )
 
     def _is_hopeless(self) -> bool:
         """Whether the run is far past the steps that any transient takes, and far from its end."""
-        run, steps = self.run, self.state.steps
-        transient = (100_000 + 10 * run.N) * max(1e-6 / run.tolerance, 1) ** (1 / ORDER)
-        return bool(steps > transient and steps * run.final_time > MAX_STEPS * self.state.time)
+        control, steps, t = self._control, self.state.steps, self.state.time
+        return steps > control.transient and steps * self.run.final_time > control.max_steps * t
 
     def _finish(self, reliable_until: float) -> Solution:
         positions = self.outputs["positions"]
@@ -177,10 +179,12 @@ class ParticleMethod(Method[ParticleState]):
         positions += self.species.initial.support[0]
         ends = positions[self.run.times <= reliable_until, :: self.run.N]
         coarsest = np.spacing(np.abs(ends).max(initial=0)) / 2e-7  # densities must keep six digits
-        if coarsest > self.system.delta and (np.diff(positions) < coarsest).any():
+        cells = ParticleCells(positions, self.system.w)
+        gaps = (np.diff(piece.edges) for piece in cells.pieces())
+        if coarsest > self.system.delta and any((each < coarsest).any() for each in gaps):
             raise self.failure(
                 f"at x = {ends.flat[np.abs(ends).argmax()]:.6g} double precision cannot resolve "
                 "the gaps between the particles",
                 "Shift the data towards x = 0, lower N, or end earlier",
             )
-        return self.solution(ParticleCells(positions, self.system.w), reliable_until)
+        return self.solution(cells, reliable_until)

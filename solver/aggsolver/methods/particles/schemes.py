@@ -58,7 +58,8 @@ class Integrated(ParticleMethod, name="integrated"):
     @staticmethod
     def summand(kernel: Kernel, reach: float) -> Curve:
         # The jumps add up to 0, so K(0) may be taken off. A particle's own term then vanishes.
-        return lambda x: kernel(x) - kernel(0)
+        _, K = kernel.split_within(reach)
+        return lambda x: K(x) - K(np.zeros(1))
 
     @staticmethod
     def plain_velocity(species: Species, t: float, cells: ParticleCells) -> Floats:

@@ -43,6 +43,8 @@ class Control(NamedTuple):
     max_uncertainty: float
     latest: float  # stop after this time, unless the mass has aggregated
     widest: float  # stop when the support is longer than this, to approximate the kernel further
+    transient: float  # after so many steps, stop if the run would need over `max_steps`
+    max_steps: float
 
 
 @compiled
@@ -66,6 +68,8 @@ def advance(
         undecided = np.isnan(aggregation_time)
         if t + h <= t or x[N] - x[0] > control.widest or (undecided and t > control.latest):
             break
+        if steps > control.transient and steps * final_time > control.max_steps * t:
+            break  # at this very step, so that failing does not depend on where a run pauses
         end = final_time if h == final_time - t else t + h
         in_positions, in_gaps = attempt(system, sums, step, t, h, reach)
         error = np.maximum(in_positions / control.tolerance, in_gaps / _GAP_TOLERANCE)  # keeps NaN

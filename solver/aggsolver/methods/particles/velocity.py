@@ -7,7 +7,10 @@ vacuum. Densities come from the slacks sᵢ = xᵢ₊₁ − xᵢ − δ, where 
 because a slack keeps its digits as it goes to 0.
 """
 
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from aggsolver.approximation.lookup import look_up
 from aggsolver.approximation.piecewise import padded
@@ -30,11 +33,16 @@ class MobilityTable(NamedTuple):
     A stage may overshoot saturation. There u = s/δ is negative, and v goes on as c₁u − penalty·u².
     This is smooth, and parts the particles even if c₁ is 0. A continuation that levelled off would
     trap the linearly implicit steps in a cycle.
+
+    In a gap wider than `dilute_gap`·δ, v is a piecewise polynomial in log(ρ/M) instead.
     """
 
     breaks: Floats
     powers: Floats
     penalty: float
+    dilute_gap: float
+    dilute_breaks: Floats
+    dilute_powers: Floats
 
 
 class Evaluation(NamedTuple):
@@ -77,14 +85,16 @@ def build_system(species: Species, scheme: Scheme, N: int) -> System:
 def _tabulated(mobility: Mobility) -> MobilityTable:
     powers = padded(mobility.by_vacancy.powers, 4)
     penalty = max(mobility.in_vacuum - float(powers[0, 1]), 0.0)
-    return MobilityTable(mobility.by_vacancy.breaks, powers, penalty)
+    breaks, dilute = mobility.by_vacancy.breaks, mobility.near_vacuum
+    gap = math.exp(-dilute.breaks[-1])
+    return MobilityTable(breaks, powers, penalty, gap, dilute.breaks, dilute.powers)
 
 
 @compiled
 def update_velocity(system: System, sums: Sums, t: float) -> None:
     """Fill `system.at` from its x and s."""
     _update_speeds(system, sums, t)
-    (breaks, powers, penalty), delta = system.mobility, system.delta
+    powers, penalty, delta = system.mobility.powers, system.mobility.penalty, system.delta
     A, B, v, s = system.at.A, system.at.B, system.at.v, system.at.s
     c1, c2, c3 = powers[0, 1], powers[0, 2], powers[0, 3]
     if _is_cubic(powers):
@@ -95,7 +105,7 @@ def update_velocity(system: System, sums: Sums, t: float) -> None:
         for i in range(system.N):
             u = s[i] / (_positive(s[i]) + delta)
             overshot = u * (c1 - penalty * u)
-            v[i + 1] = look_up(breaks, powers, u)[0] if u > 0 else overshot
+            v[i + 1] = _looked_up(system.mobility, s[i], delta)[0] if u > 0 else overshot
     for i in range(system.N + 1):
         system.at.velocity[i] = A[i] * v[i + 1] - B[i] * v[i]
 
@@ -103,7 +113,7 @@ def update_velocity(system: System, sums: Sums, t: float) -> None:
 @inlined
 def linearise(system: System, left: Floats, right: Floats) -> None:
     """Fill in ∂ẋᵢ/∂xᵢ₋₁ and ∂ẋᵢ/∂xᵢ₊₁ at the last evaluation, through the mobilities alone."""
-    (breaks, powers, penalty), delta = system.mobility, system.delta
+    powers, penalty, delta = system.mobility.powers, system.mobility.penalty, system.delta
     s, slopes = system.at.s, system.scratch[0]
     c1, c2, c3 = powers[0, 1], powers[0, 2], powers[0, 3]
     if _is_cubic(powers):
@@ -112,8 +122,7 @@ def linearise(system: System, left: Floats, right: Floats) -> None:
             slopes[i + 1] = c1 + u * (2 * c2 + u * 3 * c3)
     else:
         for i in range(system.N):
-            u = _positive(s[i]) / (_positive(s[i]) + delta)
-            slopes[i + 1] = _positive(look_up(breaks, powers, u)[1])
+            slopes[i + 1] = _positive(_looked_up(system.mobility, _positive(s[i]), delta)[1])
     for i in range(system.N):  # from dv/du to dv/ds
         gap = _positive(s[i]) + delta
         slopes[i + 1] = (slopes[i + 1] * delta + 2 * penalty * _positive(-s[i])) / (gap * gap)
@@ -140,6 +149,16 @@ def velocity_errors(system: System, error_sums: Sums, errors: Floats) -> None:
             both = right + left
             right, left = both * (at.B[i] <= both), both * (at.A[i] <= both)
         errors[i] = right * abs(at.v[i + 1]) + left * abs(at.v[i])
+
+
+@inlined
+def _looked_up(table: MobilityTable, s: float, delta: float) -> tuple[float, float]:
+    """v and dv/du at a slack s ≥ 0."""
+    gap = s + delta
+    if not gap > table.dilute_gap * delta:
+        return look_up(table.breaks, table.powers, s / gap)
+    v, by_log = look_up(table.dilute_breaks, table.dilute_powers, np.log(delta / gap))
+    return v, -by_log * gap / delta
 
 
 @inlined
