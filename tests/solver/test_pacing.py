@@ -4,6 +4,8 @@ import _thread
 import ctypes
 import operator
 import signal
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
@@ -78,6 +80,29 @@ def test_a_ctrl_c_that_comes_just_before_a_field_is_called_is_not_lost(example):
         signal.signal(signal.SIGINT, handler)
     with pytest.raises(KeyboardInterrupt):
         terms.raise_any_failure()
+
+
+INTERRUPTED = """
+import signal
+from aggsolver import Problem, initial, kernels, mobilities, solve
+
+def interrupt_soon(progress):
+    signal.setitimer(signal.ITIMER_REAL, 0.002)
+
+signal.signal(signal.SIGALRM, signal.default_int_handler)
+for field in [None, lambda t, x: 0 * x] * 3:
+    problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["two_steps"], field)
+    try:
+        solve(problem, 20_000, [100], "sampled", monitor=interrupt_soon)
+    except KeyboardInterrupt:
+        print("stopped")
+"""
+
+
+def test_a_ctrl_c_inside_compiled_code_stops_the_run_and_not_the_process():
+    assert (
+        subprocess.check_output([sys.executable, "-c", INTERRUPTED], text=True) == "stopped\n" * 6
+    )
 
 
 def test_a_checkpoint_cannot_be_taken_after_the_run_has_gone_on(example):

@@ -87,9 +87,8 @@ class ParticleMethod(Method[ParticleState]):
         control = self._control
         equations = self.system, self.sums, self._error_sums
         outputs = self.run.times, self.outputs["positions"], self.rows_reached()
-        self.state = state = stepping.advance(
-            *equations, self._step, self.state, control, *outputs, steps
-        )
+        numbers = stepping.advance(*equations, self._step, self.state, control, *outputs, steps)
+        self.state = state = ParticleState(self.state.x, self.state.s, *numbers)
         if self._other_terms is not None:
             self._other_terms.raise_any_failure()
         if state.time > control.latest and math.isnan(state.aggregation_time):

@@ -59,9 +59,13 @@ def advance(
     positions: Floats,
     row: int,
     attempts: int,
-) -> ParticleState:
-    """Try up to `attempts` steps, and fill `positions` from `row` on. x and s change in place."""
-    x, s, reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty = state
+) -> tuple[float, float, float, float, int, float, float, float]:
+    """Try up to `attempts` steps, and fill `positions` from `row` on.
+
+    The state's x and s change in place, and the rest of it is returned as a plain tuple. To return
+    a named one Numba would call Python, and crash if a Ctrl-C were waiting there.
+    """
+    x, _, reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty = state
     N, final_time = system.N, times[-1]
     for _ in range(attempts):
         h = min(step_size, control.max_share * max(t, control.early_time), final_time - t)
@@ -101,9 +105,7 @@ def advance(
         t, row, uncertainty, steps = end, new_row, new_uncertainty, steps + 1
         step_size *= 1 - caution
         caution *= _FADING
-    return ParticleState(
-        x, s, reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty
-    )
+    return reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty
 
 
 @inner
