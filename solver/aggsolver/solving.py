@@ -57,8 +57,8 @@ def solve(
         scheme: "particles" (the default), "sampled", "integrated", "godunov" or "finite_volume".
         rtol: The bound on each step's error in the particles' positions, relative to the length
             m/M of the steady block. It is 1e-6 by default. The grid schemes ignore it.
-        monitor: A function that is called with the `Progress` after the first step, and then
-            several times a second.
+        monitor: A function that is called with the `Progress` several times a second, or after
+            every step if those are slower.
         resume: A checkpoint of a run with the same arguments, to go on from.
         method: Another name for `scheme`.
         tolerance: Another name for `rtol`.

@@ -107,7 +107,8 @@ def test_the_checkpoint_of_another_problem_is_refused(example, paused, parts):
         solve(**arguments | {"problem": example(**{"name": "step"} | parts)}, resume=checkpoint)
 
 
-def test_a_run_lets_go_of_the_checkpoint_that_it_resumes(paused):
+def test_a_run_lets_go_of_the_checkpoint_that_it_resumes(paused, replace):
+    replace("_PAUSE_SECONDS", 0)
     arguments, checkpoint = paused
     copies = [{key: array.copy() for key, array in checkpoint.items()}]
     arrays, alive = [weakref.ref(array) for array in copies[0].values()], []

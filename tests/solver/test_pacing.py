@@ -37,16 +37,20 @@ def clock(replace, monkeypatch):
 
 
 @pytest.mark.parametrize("scheme", METHODS)
-@pytest.mark.parametrize("seconds", [0.02, 5.0])
+@pytest.mark.parametrize("seconds", [0.01, 5.0])
 def test_the_monitor_is_paced_by_time_and_changes_no_bit(example, clock, scheme, seconds):
     run = example("two_steps"), 50, np.arange(21), scheme
     expected, calls = solve(*run), [0.0]
     now = clock(scheme, lambda method: seconds)
     found = solve(*run, monitor=lambda progress: calls.append(now[0]))
-    assert calls[1] == seconds
     assert np.diff([*calls, now[0]]).max() < 0.2 + 1.5 * seconds
     np.testing.assert_array_equal(found.edges, expected.edges)
     np.testing.assert_array_equal(found.densities, expected.densities)
+
+
+def test_a_short_run_ends_before_the_monitor_is_called(example, clock):
+    clock("particles", lambda method: 1e-5)
+    solve(example("step"), 300, [100], monitor=lambda progress: pytest.fail("It paused."))
 
 
 def test_the_pace_is_found_again_when_the_kernel_is_planned_again(example, clock):
@@ -105,7 +109,8 @@ def test_a_ctrl_c_inside_compiled_code_stops_the_run_and_not_the_process():
     )
 
 
-def test_a_checkpoint_cannot_be_taken_after_the_run_has_gone_on(example):
+def test_a_checkpoint_cannot_be_taken_after_the_run_has_gone_on(example, replace):
+    replace("_PAUSE_SECONDS", 0)
     kept = []
     solve(example("step"), 20, [0, 5], monitor=kept.append)
     with pytest.raises(ModelError, match="inside the monitor"):
