@@ -10,7 +10,7 @@ from aggsweep.store.dataset.layout import x_cells
 
 LIBRARY_BYTES = 3e8  # what a worker takes before it solves anything
 
-_BYTES_FOR_EACH_CELL = 200  # the integrator's work arrays
+_BYTES_FOR_EACH_CELL = 250  # the integrator's work arrays
 _OUTPUT_COPIES = 2  # the outputs, and their checkpoint, their record or their densities
 _DENSITY_COPIES = 3  # the dataset's density of one run, the chunk that holds it, and that encoded
 

@@ -38,7 +38,7 @@ def test_a_job_must_hold_the_largest_run(command, cli, tmp_path):
 
 
 def test_fewer_workers_start_if_the_runs_fit_one_at_a_time(make_sweep, monkeypatch, capsys):
-    monkeypatch.setattr(distributed.system, "MEMORY_LIMIT", 3e5)
+    monkeypatch.setattr(distributed.system, "MEMORY_LIMIT", 4e5)
     ds = aggsweep.run(make_sweep(N=[1000, 1001]), "study.zarr", workers=2)
     assert "Using 1 worker, since" in capsys.readouterr().out
     assert (ds.status == "done").all()
