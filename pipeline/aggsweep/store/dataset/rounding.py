@@ -29,8 +29,9 @@ def rounded(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype != float:
         return values
     short = _short(values)
-    scale = np.minimum(np.abs(values).max(), _CANCELLATION * np.abs(values))
-    labels = np.where(np.abs(values - short) <= _NOISE * scale, short, values)
+    noise = _NOISE * np.abs(values)
+    allowed = np.minimum(noise.max(), _CANCELLATION * noise)
+    labels = np.where(np.abs(values - short) <= allowed, short, values)
     # What should be 0 can be left of a cancellation, but only if there are negative values.
     labels = np.where((values != short) & (np.abs(values) <= -_NOISE * values.min()), 0.0, labels)
     return labels if np.unique(labels).size == np.unique(values).size else values
