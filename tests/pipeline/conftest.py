@@ -6,6 +6,8 @@ import subprocess
 import sys
 import time
 from contextlib import closing, suppress
+from functools import partial
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -168,6 +170,32 @@ def launch(faults, tmp_path):
     for process in started:
         with process, suppress(ProcessLookupError):
             os.killpg(process.pid, signal.SIGKILL)
+
+
+class PowerCut(BaseException):
+    pass
+
+
+@pytest.fixture
+def is_cut_short(monkeypatch):
+    """Call `work`, with the power cut at its rename number `moment`. Returns whether it was."""
+
+    def attempt(work, moment):
+        renames = count()
+
+        def failing(rename, *paths):
+            if next(renames) == moment:
+                raise PowerCut
+            rename(*paths)
+
+        with monkeypatch.context() as patch, suppress(PowerCut):
+            patch.setattr(os, "replace", partial(failing, os.replace))
+            patch.setattr(os, "rename", partial(failing, os.rename))
+            work()
+            return False
+        return True
+
+    return attempt
 
 
 @pytest.fixture(scope="session")

@@ -66,7 +66,7 @@ def execute(
         status = Status.of(View(folder), ledger.index)
         failed = ledger.failures.keys() & grid.run_ids
         kept_old = sum(run_id in ledger.index for run_id in failed) if refresh else 0
-    stopped = bool(interruption and (status.pending or behind))
+    stopped = bool(interruption and (behind or grid.unsettled(ledger.is_settled)))
     seconds = time.monotonic() - began
     return Summary(
         folder.shown,

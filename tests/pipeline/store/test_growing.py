@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+from functools import partial
 from itertools import count
 from types import SimpleNamespace
 
@@ -187,12 +188,8 @@ def test_a_damaged_dataset_is_derived_again(file, damage, store, original, make_
     xr.testing.assert_identical(ds, xr.open_zarr(original))
 
 
-class PowerCut(BaseException):
-    pass
-
-
 def test_no_moment_of_a_change_of_grid_misleads(
-    store, make_sweep, fresh, assert_same, assert_honest, replace, monkeypatch
+    store, make_sweep, fresh, assert_same, assert_honest, replace, is_cut_short
 ):
     """The new grid has the old one's shape and runs, so a mixture of the two would look sound."""
     replace("_DENSITY_CHUNK_BYTES", 20_000)
@@ -201,25 +198,12 @@ def test_no_moment_of_a_change_of_grid_misleads(
         sweep.to_dict()["parameters"]["initial"][0]: fresh(sweep).load() for sweep in sweeps
     }
 
-    def failing(rename, renames, moment):
-        def call(*paths):
-            if next(renames) == moment:
-                raise PowerCut
-            rename(*paths)
-
-        return call
-
     for moment in count(0, 5):
-        sweep, renames = sweeps[(moment + 1) % 2], count()
-        try:
-            with monkeypatch.context() as patch:
-                patch.setattr(os, "replace", failing(os.replace, renames, moment))
-                patch.setattr(os, "rename", failing(os.rename, renames, moment))
-                aggsweep.run(sweep, store)
+        sweep = sweeps[(moment + 1) % 2]
+        if not is_cut_short(partial(aggsweep.run, sweep, store), moment):
             break
-        except PowerCut:
-            if "status" in (ds := xr.open_zarr(store, chunks=None)):
-                assert_honest(store, complete[ds.initial.values[0]])
+        if "status" in (ds := xr.open_zarr(store, chunks=None)):
+            assert_honest(store, complete[ds.initial.values[0]])
         ds = aggsweep.run(sweep, store, client="never used")
     assert moment > 50
     ds = xr.open_zarr(store)

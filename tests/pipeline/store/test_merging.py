@@ -1,6 +1,5 @@
-import os
 import shutil
-from itertools import count
+from functools import partial
 
 import pytest
 import xarray as xr
@@ -119,26 +118,11 @@ def test_a_store_never_gets_another_sweep_than_its_own(cli, tmp_path):
     assert "does not say what its sweep is" in cli("merge", "laptop", "cluster")[1]
 
 
-class PowerCut(BaseException):
-    pass
-
-
-def test_a_merge_may_be_cut_short_at_any_moment(cli, monkeypatch, contents):
-    def failing(rename, renames, moment):
-        def call(*paths):
-            if next(renames) == moment:
-                raise PowerCut
-            rename(*paths)
-
-        return call
-
+def test_a_merge_may_be_cut_short_at_any_moment(cli, is_cut_short, contents):
     sources, expected = contents("cluster"), aggsweep.open_dataset("cluster").load()
     for moment in (0, 1, 2, 3, 4, 5, 6, 20, 45, 55):
-        renames, into = count(), f"new-{moment}"
-        with monkeypatch.context() as patch, pytest.raises(PowerCut):
-            patch.setattr(os, "replace", failing(os.replace, renames, moment))
-            patch.setattr(os, "rename", failing(os.rename, renames, moment))
-            cli("merge", into, "cluster", "laptop")
+        into = f"new-{moment}"
+        assert is_cut_short(partial(cli, "merge", into, "cluster", "laptop"), moment)
         assert cli("merge", into, "cluster", "laptop")[0] == 0
         xr.testing.assert_identical(aggsweep.open_dataset(into), expected)
         assert len(recorded_revisions(into)) == 8

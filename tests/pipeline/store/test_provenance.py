@@ -1,6 +1,7 @@
 """A store says which solver made each run, and with which parameters."""
 
 import json
+import threading
 
 import netCDF4
 import numpy as np
@@ -11,6 +12,8 @@ import xarray as xr
 import aggsweep
 from aggsolver.revision import REVISION
 from aggsweep.analysis.runs import single_run
+from aggsweep.clusters.local.cluster import LocalWorkers
+from aggsweep.invocation.driver import execute
 from aggsweep.store.folder import versions
 from aggsweep.store.reading import Store
 from aggsweep.store.records.index import recorded_revisions
@@ -85,6 +88,13 @@ def test_a_refresh_replaces_old_results_and_loses_none(
     ds = aggsweep.run(sweep, "store.zarr", client, refresh=True)
     assert faults.solved() == []
     assert_same(ds, fresh(sweep))
+
+
+def test_an_interrupted_refresh_is_not_finished(sweep):
+    stop = threading.Event()
+    stop.set()
+    summary = execute(sweep, "store.zarr", LocalWorkers(), refresh=True, stop=stop)
+    assert (summary.exit_status, summary.status.pending) == (130, 0)
 
 
 def test_fixed_parameters_follow_their_runs(make_sweep, fresh, cli, tmp_path):

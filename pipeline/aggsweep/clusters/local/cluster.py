@@ -62,12 +62,12 @@ class LocalWorkers:
         from dask.system import CPU_COUNT
         from distributed.system import MEMORY_LIMIT
 
-        at_once = needs[: self._count or CPU_COUNT]
+        at_once = needs[: (self._count or CPU_COUNT) + 1]  # this process derives one meanwhile
         fit = runs_that_fit(at_once, MEMORY_LIMIT, "this machine", "a machine with more")
         if fit == len(at_once):
             return None
-        self._count = fit
-        return f"Using {plural(fit, 'worker')}, since no more of the largest runs fit in memory."
+        self._count = max(fit - 1, 1)
+        return f"Using {plural(self._count, 'worker')}, since the largest runs need the memory."
 
     def connect(self) -> "Client":
         self.warm_up()

@@ -71,7 +71,8 @@ class Snapshot:
         if name in ("status", "run_id"):
             return np.array((self.status if name == "status" else self.view.run_ids)[points])
         done = self.status[points] == "done"
-        values = self._stored(name, index) if done.any() else None
+        is_final = bool((done | (self.status[points] == "excluded")).all())
+        values = self._stored(name, index, is_final) if done.any() else None
         if values is None:
             values = array.blank((*done.shape, *array.shape[done.ndim :]))
             run_ids, seconds = self.view.run_ids[points], self._seconds[points]
@@ -80,10 +81,11 @@ class Snapshot:
         values[~done] = array.blank(())
         return values
 
-    def _stored(self, name: str, index: ChunkIndex) -> NDArray[Any] | None:
+    def _stored(self, name: str, index: ChunkIndex, is_final: bool) -> NDArray[Any] | None:
+        """A final chunk has no point left to fill, so any change in it is damage."""
         view = self.view
         with suppress(DamagedView):
-            values = view.chunk(name, index, unchanged=view.is_sealed)
+            values = view.chunk(name, index, unchanged=is_final and view.is_sealed)
             # This is asked after reading, so that no change can slip in between.
             if self.caution is None and stamp_of(view.folder) == view.stamp:
                 return np.asarray(values[view.arrays[name].filled_part(index)])
