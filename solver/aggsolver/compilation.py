@@ -23,7 +23,7 @@ def compile_all() -> None:
     problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["step"])
     for method in ("particles", "finite_volume"):
         solution = solve(problem, 8, [0, 1], method)
-    measure(solution)
+        measure(solution)
     cell_averages(solution.edges, solution.densities, solution.edges[0])
     if _DONE is not None and not _DONE.exists():
         with suppress(OSError):

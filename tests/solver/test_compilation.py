@@ -60,3 +60,17 @@ def test_with_the_compiler_off_every_loop_runs_as_python_to_the_same_results():
         assert found.pop("outcome") == expected["outcome"]
         for name in ("edges", "averages", "energy", "clusters", "steady_distance"):
             np.testing.assert_allclose(found[name], expected[name], rtol=0, atol=1e-6)
+
+
+def test_nothing_is_left_to_compile_or_load_later():
+    count = "sum(len(each.signatures) for each in gc.get_objects() if type(each) is CPUDispatcher)"
+    script = f"""
+import gc
+from numba.core.registry import CPUDispatcher
+from aggsolver.compilation import compile_all
+compile_all()
+before = {count}
+{RUNS}
+assert 0 < before == {count}
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
