@@ -1,12 +1,19 @@
 """Printing for people: counts, times and sizes."""
 
 import math
+import sys
 from contextlib import suppress
 
 
 def say(text: str) -> None:
     with suppress(OSError):  # a sweep outlives its terminal, its pipe and a full log
         print(text, flush=True)
+
+
+def caution(text: str | None) -> None:
+    """It goes to the error stream, so that a command's output can still be piped."""
+    if text:
+        print(text, file=sys.stderr)
 
 
 def duration(seconds: float) -> str:

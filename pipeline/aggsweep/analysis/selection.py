@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from aggsweep.definition.names import result_in
 from aggsweep.errors import InputError, unknown
 from aggsweep.runs.kinds import METHOD
 from aggsweep.store.dataset.selection import name_in
@@ -32,7 +33,7 @@ def numerical_names(ds: xr.Dataset) -> list[str]:
 
 def solver_revisions(ds: xr.Dataset) -> xr.DataArray | None:
     """That variable has a trailing underscore if a parameter has its name."""
-    found = (ds[name] for name in ds.data_vars if str(name).rstrip("_") == "solver_revision")
+    found = (ds[name] for name in ds.data_vars if result_in(str(name)) == "solver_revision")
     return next(found, None)
 
 

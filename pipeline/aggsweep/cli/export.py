@@ -1,6 +1,5 @@
 """`aggsweep export`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +8,7 @@ import typer
 from aggsweep.cli.arguments import StoreArgument
 from aggsweep.cli.outputs import output_file
 from aggsweep.errors import InputError
+from aggsweep.messages import caution
 
 
 def export(
@@ -40,5 +40,4 @@ def export(
                 f"--output {output}: its suffix names no format. "
                 "End it in .csv for the table of scalars, or in .nc for the whole dataset."
             )
-    if opened.caution:
-        print(opened.caution, file=sys.stderr)
+    caution(opened.caution)

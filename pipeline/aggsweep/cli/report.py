@@ -1,6 +1,5 @@
 """`aggsweep report`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 from aggsweep.cli.arguments import StoreArgument
 from aggsweep.cli.outputs import output_file
+from aggsweep.messages import caution
 
 
 def report(
@@ -27,5 +27,4 @@ def report(
     with output_file(store, output, ".html") as path:
         page = render(opened, title=store.resolve().stem)
         path.write_text(page, encoding="utf-8", errors="replace")
-    if opened.caution:
-        print(opened.caution, file=sys.stderr)
+    caution(opened.caution)

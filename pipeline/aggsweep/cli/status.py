@@ -1,13 +1,13 @@
 """`aggsweep status`."""
 
 import json
-import sys
 from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
 from aggsweep.cli.arguments import StoreArgument
+from aggsweep.messages import caution
 
 _FAILURES_SHOWN = 20
 
@@ -23,8 +23,7 @@ def status(
 
     opened = Store.open(store)
     counts, failures, running = opened.status(), opened.failures(), in_use(store)
-    if opened.caution:
-        print(opened.caution, file=sys.stderr)
+    caution(opened.caution)
     if as_json:
         listed = [asdict(failure) for failure in failures]
         print(json.dumps(asdict(counts) | {"running": running, "failures": listed}, indent=2))
@@ -34,8 +33,8 @@ def status(
     print(f"{solver} solved {counts.solved:,}.")
     if counts.outside_grid:
         print(f"Left the grid: {counts.outside_grid:,}, kept until `aggsweep prune`.")
-    for caution in counts.cautions():
-        print(caution)
+    for line in counts.cautions():
+        print(line)
     for failure in failures[:_FAILURES_SHOWN]:
         print(f"\nFailed: {as_keywords(failure.parameters) or 'the only run'}")
         print(f"  {failure.reason}\n  To repeat it alone: {failure.repeat}")

@@ -2,10 +2,9 @@
 
 import keyword
 import re
-import unicodedata
 from collections.abc import Collection
 
-from aggsolver.formulas import RESERVED
+from aggsolver.formulas import RESERVED, plain
 from aggsweep.errors import InputError
 
 FORMULA_VARIABLES = ("x", "t", "rho")
@@ -28,9 +27,14 @@ def free_name(result: str, parameters: Collection[str]) -> str:
     return result
 
 
+def result_in(variable: str) -> str:
+    """The result that a variable holds: the inverse of `free_name`."""
+    return variable.rstrip("_")
+
+
 def normalised(name: str) -> str:
     """A name as Python and formulas read it, for which the micro sign is the Greek μ."""
-    return unicodedata.normalize("NFKC", name) if name.isidentifier() else name
+    return plain(name) if name.isidentifier() else name
 
 
 def check_name(name: str) -> None:

@@ -61,10 +61,10 @@ class Spellings:
     def _choose(self, new: str, are_own: list[bool]) -> None:
         old = OLD_NAMES[new]
         if are_own and not any(are_own):
-            for other in self._written(old):
+            if twins := self._written(old):
                 raise InputError(
-                    f"{self._written(new)[0].place}: it is also given as {other.place}, which is "
-                    "its old name. Remove one."
+                    f"{self._written(new)[0].place}: it is also given as {twins[0].place}, which "
+                    "is its old name. Remove one."
                 )
             self.names[new] = new
             return

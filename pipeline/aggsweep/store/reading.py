@@ -52,7 +52,7 @@ class Store:
         deadline = time.monotonic() + _START_SECONDS
         while not folder.holds_store() and folder.in_use() and time.monotonic() < deadline:
             time.sleep(0.1)  # a sweep has just begun
-        if not folder.holds_store():
+        if not folder.holds_store():  # a bare copy passes, since `dataset` can read one
             folder.require_store()
         return cls(folder)
 

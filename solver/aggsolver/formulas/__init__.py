@@ -2,5 +2,6 @@
 
 from aggsolver.formulas.expression import Expression
 from aggsolver.formulas.operations import RESERVED
+from aggsolver.formulas.tokens import plain
 
-__all__ = ["RESERVED", "Expression"]
+__all__ = ["RESERVED", "Expression", "plain"]

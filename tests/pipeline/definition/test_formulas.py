@@ -67,6 +67,7 @@ REMEDIES = {
     'width = "π"': "Write pi",
     'width = "2*N"': "'N' is unknown",
     'width = "1/0"': "finite",
+    '[exclude]\nwhere = "N = 20"': "Write == to compare",
     '[exclude]\nwhere = "N in [20, 30]"': "N == 10 or N == 20",
     'field = "1/2x"': "(1/2)*x or 1/(2*x)",
     "[exclude]\nwhere = 'N > 20 initial == \"step\"'": "`and` or `or` between tests",

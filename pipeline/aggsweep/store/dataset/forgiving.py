@@ -1,14 +1,12 @@
 """Let a rounded coordinate be selected by the values that the sweep gave, as well as by its own."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from aggsweep.store.dataset.rounding import is_same_value
-
-Data = TypeVar("Data", xr.Dataset, xr.DataArray)
 
 
 class _ForgivingIndex(pd.Index):  # type: ignore[misc]
@@ -35,7 +33,7 @@ class _ForgivingIndex(pd.Index):  # type: ignore[misc]
         return np.where(is_same_value(wanted, nearest), nearest, wanted)[()]
 
 
-def forgiving(data: Data, dim: str) -> Data:
+def forgiving(data: xr.Dataset, dim: str) -> xr.Dataset:
     """An index class of xarray's own kind would refuse to align with ordinary coordinates."""
     index = pd.Index(data[dim].values, name=dim)
     index.__class__ = _ForgivingIndex  # pandas makes no instance of a subclass by itself

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from aggsweep.definition.names import result_in
 from aggsweep.errors import InputError
 from aggsweep.store.dataset.seal import Seal
 from aggsweep.store.dataset.values import density_of, diagnostics_of
@@ -99,7 +100,7 @@ class Snapshot:
             return density_of(result, x_edges)
         array = self.view.arrays[name]
         blank = array.blank(array.shape[self.status.ndim :])[()]
-        return diagnostics_of(result, self._index, x_edges).get(name.rstrip("_"), blank)
+        return diagnostics_of(result, self._index, x_edges).get(result_in(name), blank)
 
     def _result(self, run_id: str, seconds: float) -> Result:
         for _ in range(2):  # pruning may have moved the run to a record that the index lacks

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from aggsweep.definition.names import result_in
 from aggsweep.errors import InputError
 from aggsweep.store import files
 from aggsweep.store.dataset.seal import Fingerprint, Seal, fingerprint, fingerprints_of
@@ -60,7 +61,7 @@ class View:
         """The data variable that holds each result."""
         status = self.arrays["status"]
         coords = {*status.dims, "time", "x", *status.attrs.get("coordinates", "").split()}
-        return {name.rstrip("_"): name for name in self.arrays if name not in coords}
+        return {result_in(name): name for name in self.arrays if name not in coords}
 
     def read(self, name: str, needed: NDArray[np.bool_] | bool = True) -> NDArray[Any]:
         """An array, flattened. It is blank in the chunks that hold no `needed` value."""
