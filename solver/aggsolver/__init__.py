@@ -1,6 +1,6 @@
-"""One run of ∂t ρ = ∂x(ρ v(ρ) K′∗ρ): the models, the methods and the diagnostics."""
+"""One run of ∂t ρ + ∂x(ρ v(ρ) (V − K′∗ρ)) = ∂xx A(ρ): the models, methods and diagnostics."""
 
-from aggsolver import diagnostics, initial, kernels, mobilities
+from aggsolver import diagnostics, diffusions, domains, initial, kernels, mobilities
 from aggsolver.errors import ModelError, SolverError
 from aggsolver.problem import Problem
 from aggsolver.solution import Solution
@@ -12,6 +12,8 @@ __all__ = [
     "Solution",
     "SolverError",
     "diagnostics",
+    "diffusions",
+    "domains",
     "initial",
     "kernels",
     "mobilities",

@@ -103,6 +103,10 @@ class Kernel(ABC):
         """The kernel as it is now, for distances up to `reach`."""
         return self if self.is_immutable else _Frozen(self, reach)
 
+    def blurred(self, blur: float) -> "Kernel":
+        """The kernel with any jump that a domain has put into its slope spread over ±`blur`."""
+        return self
+
 
 class _Frozen(Kernel):
     """Tables of another kernel."""

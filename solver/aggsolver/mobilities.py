@@ -1,9 +1,12 @@
-"""Mobilities v(ρ): they fall from v(0) to nothing at the maximal density M."""
+"""Mobilities v(ρ). They do not increase, and vanish at the maximal density M.
+
+M is infinite for one that never vanishes.
+"""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from typing import Any, ClassVar
 
@@ -12,30 +15,36 @@ from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike
 
 from aggsolver.approximation.fitting import NOISIEST, approximate
+from aggsolver.approximation.logarithmic import by_logarithm, doubled_until, probes
 from aggsolver.approximation.piecewise import Piecewise
 from aggsolver.approximation.rounding import noise, with_sound_ends
 from aggsolver.arguments import as_floats, require_formula, require_function
-from aggsolver.arrays import Floats, require_finite, require_number
+from aggsolver.arrays import Curve, Floats, bisect, require_finite, require_number
+from aggsolver.demands import Demand
 from aggsolver.errors import ModelError
 from aggsolver.extensions import is_ours, register
 from aggsolver.formulas import Expression
 from aggsolver.functions import Reading, evaluate
 
-__all__ = ["Concave", "Formula", "Function", "Linear", "Quadratic"]
+__all__ = ["Concave", "Constant", "Formula", "Function", "Linear", "Quadratic"]
 
 _ROUNDING = 1e-12
 _WHAT = "The mobility"
 # Below the share `_DILUTE` of M, the vacancy has lost digits of the density that v may need:
 # 1 − ρ^0.1 still rises by 0.025 after the vacancy has been rounded to 1.
 _DILUTE, _FAINTEST = 1e-5, 1e-300
+# A mobility that never vanishes is tabulated between these densities, or until it has fallen to
+# the share `_SLOWEST` of v(0), at which no run is long enough to move anything.
+_THINNEST, _DENSEST, _SLOWEST = 1e-40, 1e30, 1e-40
 
 
 class Mobility(ABC):
     """Call a mobility for v(ρ)."""
 
     max_density: float
-    # This is v as a function of log(ρ/M), up to its last break. A polynomial needs none.
-    near_vacuum = Piecewise(np.full(2, -np.inf), np.zeros((1, 1)))
+    # This is v as a function of log ρ, up to its last break, or for all ρ if M is infinite.
+    # A polynomial needs none.
+    by_logarithm = Piecewise(np.full(2, -np.inf), np.zeros((1, 1)))
 
     @property
     @abstractmethod
@@ -59,6 +68,13 @@ class Mobility(ABC):
         """What a run uses. A user's subclass is checked and tabulated as a function."""
         return self if is_ours(type(self)) else Function(self, self.max_density)
 
+    def demands(self) -> list[Demand]:
+        refusal = (
+            "The mobility never vanishes, and the scheme {method} needs a maximal density. Use "
+            "one of {others}."
+        )
+        return [Demand("no congestion", refusal)] if math.isinf(self.max_density) else []
+
     def warn_if_changed(self) -> None:  # noqa: B027
         """Warn if this was tabulated from a function that now gives other values."""
 
@@ -80,7 +96,7 @@ class BuiltIn(Mobility):
             register(BUILT_IN, name, cls)
 
     def __post_init__(self) -> None:
-        for name in ("v_max", "max_density"):
+        for name in (each.name for each in fields(self)[:2] if each.init):
             require_number(name, getattr(self, name), positive=True)
             object.__setattr__(self, name, float(getattr(self, name)))  # a float32 would round
 
@@ -107,33 +123,44 @@ class Concave(BuiltIn, name="concave"):
     powers = (0, 2, -1)
 
 
+@dataclass(frozen=True)
+class Constant(BuiltIn, name="constant"):
+    """v = v_max, with no maximal density."""
+
+    powers = (0, 1)  # as M is infinite, the vacancy is always 1
+    max_density: float = field(default=math.inf, init=False, repr=False)
+
+
 class Function(Mobility):
-    """v as a Python function of the density, on [0, max_density]. It is tabulated at once."""
+    """v as a Python function of the density. It is tabulated at once.
+
+    It must vanish at `max_density`, or else never: then the density has no bound.
+    """
 
     def __init__(self, v: Callable[[Any], Any], max_density: float = 1.0) -> None:
-        require_number("max_density", max_density, positive=True)
+        if not (is_unbounded := isinstance(max_density, float) and max_density == math.inf):
+            require_number("max_density", max_density, positive=True)
         require_function("v", v, "rho")
         self.v = v
-        self.max_density = M = float(max_density)
+        self.max_density = M = 1.0 if is_unbounded else float(max_density)
         self._by_density = with_sound_ends(partial(evaluate, v, what=_WHAT), 0, M)
-        self.in_vacuum = float(self._at(np.zeros(1))[0])
+        self.in_vacuum, at_M = self._at(np.array([0, M])).tolist()
         self._noise = noise(self._speed, 0, 1, NOISIEST * abs(self.in_vacuum))
-        self._check()
-        self._table = self._tabulate()
-        logs = np.linspace(math.log(_FAINTEST), math.log(_DILUTE), 257)
-        self.near_vacuum = approximate(
-            lambda y: self._at(M * np.exp(y)), logs[0], logs[-1], logs, _WHAT, self._noise
-        )
-        self._slope_at_saturation = self._confirmed(self._table.powers[0, 1])
+        self._require_falling(np.linspace(0, M, 4097), f"from rho = 0 to max_density = {M:g}")
+        if is_unbounded or abs(at_M) > _ROUNDING * abs(self.in_vacuum) + self._noise:
+            self._tabulate_without_congestion(at_M)
+        else:
+            self._tabulate_with_congestion()
         self._reading = Reading(self._by_density, 0, M, _WHAT)
 
     def __call__(self, rho: ArrayLike) -> Floats:
         rho = as_floats("rho", rho)
-        v, share = super().__call__(rho), rho / self.max_density
-        if (is_dilute := (share > 0) & (share < _DILUTE)).any():
+        v, (first, last) = super().__call__(rho), self.by_logarithm.breaks[[0, -1]]
+        limit = math.inf if math.isinf(self.max_density) else math.exp(last)
+        if (is_listed := (rho > 0) & (rho < limit)).any():
             v = np.array(v)
-            v[is_dilute] = self.near_vacuum(np.log(np.maximum(share[is_dilute], _FAINTEST)))
-        return np.where(share <= 0, self.in_vacuum, v)
+            v[is_listed] = self.by_logarithm(np.log(rho[is_listed]).clip(first, last))
+        return np.where(rho <= 0, self.in_vacuum, v)
 
     @property
     def by_vacancy(self) -> Piecewise:
@@ -159,23 +186,45 @@ class Function(Mobility):
         agrees = np.abs(v - v[0] - slope * vacancy) <= 1e-3 * slope * vacancy + 2 * self._noise
         return float(slope) if agrees.all() else math.nan
 
-    def _check(self) -> None:
-        M = self.max_density
-        vacancy = np.linspace(1, 0, 4097)
-        v = self._speed(vacancy)
+    def _require_falling(self, rho: Floats, where: str) -> None:
+        v = self._at(rho)
         rises = np.diff(v) > _ROUNDING * np.abs(v).max() + self._noise
         if rises.any():
             raise ModelError(
-                f"The mobility increases at rho = {M * (1 - vacancy[rises.argmax()]):.6g}. "
-                f"It must decrease from rho = 0 to max_density = {M:g}."
+                f"The mobility increases at rho = {rho[rises.argmax()]:.6g}. "
+                f"It must decrease {where}."
             )
-        if abs(v[-1]) > _ROUNDING * abs(v[0]) + self._noise:
+
+    def _tabulate_without_congestion(self, at_M: float) -> None:
+        M, v0 = self.max_density, self.in_vacuum
+        self._by_density = partial(evaluate, self.v, what=_WHAT)
+        top = _extent(self._by_density, v0, M)
+        if top is None:
             raise ModelError(
-                f"The mobility does not vanish at max_density: v({M:g}) = {v[-1]:.6g}. "
-                "Change it, or set max_density to where it reaches 0."
+                f"The mobility does not vanish at max_density: v({M:g}) = {at_M:.6g}. "
+                "Change it, or set max_density to where it reaches 0. For no maximal density, "
+                "it must stay positive for all rho, as exp(-rho) does."
             )
-        if v[0] <= 0:
+        rho = probes(_THINNEST * M, M, top)
+        self._require_falling(rho, "for all rho, or else vanish at max_density")
+        self.by_logarithm = by_logarithm(self._at, rho, _WHAT, v0, self._noise)
+        self.max_density, self._slope_at_saturation = math.inf, math.nan
+        self._table = Constant(v0).by_vacancy
+
+    def _tabulate_with_congestion(self) -> None:
+        if self.in_vacuum <= 0:
             raise ModelError("The mobility is 0 at rho = 0, so nothing moves. Make v(0) positive.")
+        self._require_finite_slope()
+        self._table = self._tabulate()
+        M, logs = self.max_density, np.linspace(math.log(_FAINTEST), math.log(_DILUTE), 257)
+        dilute = approximate(
+            lambda y: self._at(M * np.exp(y)), logs[0], logs[-1], logs, _WHAT, self._noise
+        )
+        self.by_logarithm = Piecewise(dilute.breaks + math.log(M), dilute.powers)
+        self._slope_at_saturation = self._confirmed(self._table.powers[0, 1])
+
+    def _require_finite_slope(self) -> None:
+        M, v = self.max_density, self._speed(np.array([1.0, 0.0]))
         vacancy = np.array([1e-4, 1e-10])
         far, near = (self._speed(vacancy) - v[-1] + [self._noise, -self._noise]) / vacancy
         if near > 2 * far + 1e-4 * v[0]:
@@ -195,6 +244,20 @@ class Function(Mobility):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.v!r}, max_density={self.max_density})"
+
+
+def _extent(v: Curve, in_vacuum: float, start: float) -> float | None:
+    """The density up to which to tabulate v, or None if it reaches 0 other than by rounding."""
+    if not in_vacuum > 0:
+        return None
+    top = doubled_until(v, start, _DENSEST * start, lambda value: not value > _SLOWEST * in_vacuum)
+    rho = probes(_THINNEST * start, start, top)
+    if (is_positive := v(rho) > 0).all():
+        return top
+    k = is_positive.argmin()
+    zero = bisect(lambda each: v(each) > 0, rho[k - 1 : k], rho[k : k + 1]).item()
+    has_faded = v(np.array([0.9 * zero])).item() <= _ROUNDING * in_vacuum
+    return top if has_faded else None
 
 
 class Formula(Function):

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from aggsolver.arguments import require_kind
 from aggsolver.demands import Demand
+from aggsolver.diffusions import Diffusion
 from aggsolver.domains import Domain, Line
 from aggsolver.errors import ModelError
 from aggsolver.initial import Density
@@ -20,19 +21,22 @@ _EXAMPLES = {
     "kernel": (Kernel, "kernels.Gaussian() or kernels.Function(K)"),
     "mobility": (Mobility, "mobilities.Linear() or mobilities.Function(v)"),
     "initial": (Density, "initial.Steps(steps) or initial.Function(density, support)"),
-    "domain": (Domain, "domains.Line()"),
+    "domain": (Domain, "domains.Line(), domains.Walls(left, right) or domains.Ring(left, right)"),
+    "diffusion": (Diffusion | None, "diffusions.Linear(diffusivity) or diffusions.Function(A)"),
 }
 
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
-    """The equation ∂t ρ + ∂x(ρ v(ρ) (V − K′∗ρ)) = 0, with its density at t = 0.
+    """The equation ∂t ρ + ∂x(ρ v(ρ) (V − K′∗ρ)) = ∂xx A(ρ), with its density at t = 0.
 
     Args:
         kernel: K, from `aggsolver.kernels`.
         mobility: v, from `aggsolver.mobilities`.
         initial: The density at t = 0, from `aggsolver.initial`.
         field: V, as a function of t and x, if there is an external field.
+        diffusion: A, from `aggsolver.diffusions`, if there is diffusion.
+        domain: The line, walls or a ring, from `aggsolver.domains`.
 
     Raises:
         ModelError: If the parts are unsound, or do not fit together.
@@ -48,15 +52,19 @@ class Problem:
     initial: Density
     field: Callable[[float, Any], Any] | None = None
     _: dataclasses.KW_ONLY
-    terms: tuple[Term, ...] = ()  # any beside the kernel's and the field's
+    diffusion: Diffusion | None = None
     domain: Domain = dataclasses.field(default_factory=Line)
+    terms: tuple[Term, ...] = ()  # any beside the kernel's and the field's
 
     def __post_init__(self) -> None:
         for name, (kind, example) in _EXAMPLES.items():
             require_kind(name, getattr(self, name), kind, example)
         if not (isinstance(self.terms, tuple) and all(isinstance(t, Term) for t in self.terms)):
             raise ModelError(f"terms is {self.terms!r}. Give a tuple of `aggsolver.terms.Term`s.")
-        self._build(Interaction(self.kernel, self.initial.length))
+        self._build(self._interaction())
+
+    def _interaction(self) -> Interaction:
+        return Interaction(self.kernel, self.initial.length, self.domain.period)
 
     def _build(self, interaction: Interaction) -> None:
         """Check that the parts fit together, and make the `species` of them as they are now."""
@@ -68,13 +76,15 @@ class Problem:
                 f"above max_density = {M:g}. Lower it, or raise max_density."
             )
         (left, right), (a, b) = self.domain.ends, initial.support
-        if a < left or right < b:
+        if max(left - a, b - right) > 4 * math.ulp(max(abs(a), abs(b))):
             raise ModelError(
-                f"The initial density lies on [{a:g}, {b:g}], beyond the domain "
-                f"[{left:g}, {right:g}]. Move it, or widen the domain."
+                f"The initial density lies on [{a!r}, {b!r}], beyond the domain "
+                f"[{left!r}, {right!r}]. Move it, or widen the domain."
             )
-        others = self.terms if self.field is None else (Field(self.field), *self.terms)
-        object.__setattr__(self, "_species", (Species(initial, mobility, interaction, others),))
+        field = () if self.field is None else (Field(self.field, self.domain.wrapped),)
+        law = None if self.diffusion is None else self.diffusion.law(initial.peak, M)
+        species = Species(initial, mobility, interaction, (*field, *self.terms), law, self.domain)
+        object.__setattr__(self, "_species", (species,))
 
     @property
     def species(self) -> tuple[Species, ...]:
@@ -88,11 +98,12 @@ class Problem:
         """
         (species,) = self.species
         is_fixed = self.kernel.is_immutable and species.mobility is self.mobility
+        is_fixed &= self.diffusion is None or self.diffusion.is_immutable
         if is_fixed and not species.other_terms:
             return self
         fresh, interaction = copy.copy(self), species.interaction
         if not (interaction.kernel is self.kernel and self.kernel.is_immutable):
-            interaction = Interaction(self.kernel, self.initial.length)
+            interaction = self._interaction()
         fresh._build(interaction)  # noqa: SLF001
         return fresh
 
@@ -113,5 +124,4 @@ class Problem:
 
     def demands(self) -> list[Demand]:
         """All that a method must be able to do, to solve this problem."""
-        terms = (term for species in self.species for term in species.terms)
-        return [*(demand for term in terms for demand in term.demands()), *self.domain.demands()]
+        return [demand for species in self.species for demand in species.demands()]

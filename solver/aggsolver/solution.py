@@ -20,7 +20,8 @@ class Solution:
         steps: How many time steps the run took.
         aggregation_time: When the mass had aggregated into one block, or NaN if it has not.
         reliable_until: Infinity, or the time at which the run stopped because rounding could
-            decide what follows. Later rows of the arrays are NaN.
+            decide what follows, or because it collapsed. Later rows of the arrays are NaN.
+        collapsed: Whether it stopped because the mass had concentrated beyond what cells resolve.
     """
 
     problem: Problem
@@ -32,6 +33,7 @@ class Solution:
     aggregation_time: float
     reliable_until: float
     final_speed: float = field(repr=False)  # the mean speed of the mass in the last step, or NaN
+    collapsed: bool = False
 
     @property
     def edges(self) -> Floats:

@@ -18,6 +18,7 @@ ACCURACY = 5e-14  # relative to the function's largest value
 _AREA_ACCURACY = 1e-15
 _NARROWEST = 1e-19  # the 15th power of a smaller width would underflow
 _MAX_PIECES = 50_000
+_FINE = 1e-3  # as a share of the interval: halving further recovers no digits of small values
 _MANY_PIECES = 64  # if so many do not fit, the cause may be the function's own rounding
 NOISIEST = 1e-6  # relative to the largest value: a function must keep six digits
 _KINK = 1e-3  # a piece marks a kink only if it is narrower than this share of the interval
@@ -40,15 +41,25 @@ def interpolation(terms: int, origin: float) -> tuple[Floats, Floats, Floats]:
 
 
 def approximate(
-    function: Curve, start: float, end: float, checks: Floats, what: str, rounding: float = 0.0
+    function: Curve,
+    start: float,
+    end: float,
+    checks: Floats,
+    what: str,
+    rounding: float = 0.0,
+    typical: float | None = None,
 ) -> Piecewise:
     """Halve [start, end] until a polynomial matches `function` on each piece.
 
     The ascending `checks` guard against features that fall between a piece's nodes. No fit is
     asked to be closer than the function's `rounding` allows, which is measured if it matters.
+
+    Errors are relative to the function's largest value. Given a `typical` value, they are relative
+    to each piece's own instead. Only where halving does not achieve that, because small values have
+    lost their digits, are they relative to the typical one.
     """
     nodes, to_series, to_powers = interpolation(_TERMS, 0.0)
-    all_checks, is_measured = checks, rounding > 0
+    all_checks, is_measured = checks, rounding > 0 or typical is not None
     expected = require_finite(function(checks), checks, what)
     scale = np.abs(expected).max()
     smallest = 8 * np.spacing(max(abs(start), abs(end)))
@@ -66,11 +77,17 @@ def approximate(
             )
         places = np.minimum(left[:, None] + width * nodes, end)
         values = require_finite(function(places), places, what)
-        scale = max(scale, np.abs(values).max())
+        sizes, noisiest = np.abs(values).max(axis=1), rounding
+        if typical is None:
+            scale = max(scale, sizes.max())
+        elif width > _FINE * (end - start):
+            scale, noisiest = sizes, 0.0
+        else:
+            scale = np.maximum(sizes, typical)
         series = values @ to_series
         error = np.abs(series[:, -2:]).sum(axis=1)
         # Terms of pure rounding would swamp a derivative.
-        faint = np.maximum(6e-16 * np.abs(values).max(axis=1, keepdims=True), rounding / 4)
+        faint = np.maximum(6e-16 * sizes[:, None], rounding / 4 if typical is None else 0)
         series[np.abs(series) < faint] = 0
         powers = series @ to_powers
         piece = np.searchsorted(left, checks, side="right") - 1
@@ -80,7 +97,7 @@ def approximate(
         np.maximum.at(error, piece, np.abs(fitted - expected))
 
         allowed = scale * max(ACCURACY, _AREA_ACCURACY * (end - start) / width)
-        done = (error <= max(allowed, 2 * rounding)) | (width <= smallest)
+        done = (error <= np.maximum(allowed, 2 * noisiest)) | (width <= smallest)
         # A polynomial through a jump would swing wildly, so a constant takes its place.
         flat = (error > 1e-5 * scale) | (width < _NARROWEST)
         powers[flat] = series[flat, :1] * (np.arange(_TERMS) == 0)

@@ -8,7 +8,7 @@ from aggsolver.arrays import Floats
 from aggsolver.diagnostics.history import History
 from aggsolver.solution import AGGREGATED
 
-OUTCOMES = ("aggregated", "clustered", "evolving", "unreliable")
+OUTCOMES = ("aggregated", "clustered", "evolving", "unreliable", "collapsed")
 NEEDED_SERIES = ("mass", "support_length", "clusters")
 
 # The excess is the share by which the support is longer than the steady block.
@@ -58,7 +58,7 @@ def decay_rate(history: History) -> float:
 
 def outcome(history: History) -> str:
     if history.solution.reliable_until < math.inf:
-        return "unreliable"
+        return "collapsed" if history.solution.collapsed else "unreliable"
     length = history.series["support_length"][-1]
     if history.species.attracts and length <= AGGREGATED * _block_length(history)[-1]:
         return "aggregated"

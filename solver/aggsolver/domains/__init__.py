@@ -2,5 +2,7 @@
 
 from aggsolver.domains.base import Domain
 from aggsolver.domains.line import Line
+from aggsolver.domains.ring import Ring
+from aggsolver.domains.walls import Walls
 
-__all__ = ["Domain", "Line"]
+__all__ = ["Domain", "Line", "Ring", "Walls"]

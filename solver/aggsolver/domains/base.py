@@ -1,8 +1,12 @@
 """What every domain provides."""
 
+import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
+from aggsolver.arrays import Floats, require_number
 from aggsolver.demands import Demand
+from aggsolver.errors import ModelError
 
 
 class Domain(ABC):
@@ -14,3 +18,38 @@ class Domain(ABC):
     @abstractmethod
     def demands(self) -> list[Demand]:
         """What a method must be able to do, to solve the equation here."""
+
+    @property
+    def period(self) -> float:
+        """The distance after which the domain repeats itself, or infinity."""
+        return math.inf
+
+    def wrapped(self, x: Floats) -> Floats:
+        """The places between the ends that x stand for."""
+        return x
+
+    def laid_out(self, edges: Floats, densities: Floats) -> tuple[Floats, Floats]:
+        """The same step densities, as (time, edge) and (time, cell), on cells between the ends."""
+        return edges, densities
+
+
+@dataclass(frozen=True)
+class Interval(Domain):
+    """A domain with two finite ends."""
+
+    left: float
+    right: float
+
+    def __post_init__(self) -> None:
+        for name in ("left", "right"):
+            require_number(f"The {name} end of the domain", getattr(self, name))
+            object.__setattr__(self, name, float(getattr(self, name)))
+        if not 0 < self.right - self.left < math.inf:
+            raise ModelError(
+                f"The domain's ends are [{self.left:g}, {self.right:g}]. Give the left end first, "
+                "and a finite length."
+            )
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.left, self.right

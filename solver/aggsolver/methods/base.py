@@ -1,5 +1,6 @@
 """What every method declares and provides."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic
@@ -118,7 +119,7 @@ class Method(ABC, Generic[S]):
         run = {**self._arguments(), "problem": self._marks_of_problem()}
         return packed(run=run | {"checksum": self._checksum()}, state=state, outputs=outputs)
 
-    def solution(self, cells: Cells, reliable_until: float) -> Solution:
+    def solution(self, cells: Cells, reliable_until: float, collapsed: bool = False) -> Solution:
         if not self.species.interaction.kernel.is_immutable:
             spans = cells.edges[:, -1] - cells.edges[:, 0]
             self.species.interaction.freeze(float(np.fmax.reduce(spans, initial=0)))
@@ -132,6 +133,7 @@ class Method(ABC, Generic[S]):
             aggregation_time=float(self.state.aggregation_time),
             reliable_until=float(reliable_until),
             final_speed=float(self.state.final_speed),
+            collapsed=collapsed,
         )
 
     def failure(self, cause: str, remedy: str) -> SolverError:
@@ -155,11 +157,16 @@ class Method(ABC, Generic[S]):
     def _marks_of_problem(self) -> Floats:
         """Some numbers that differ between most problems, and that rounding hardly changes."""
         species, initial, mobility = self.species, self.species.initial, self.species.mobility
-        M, (left, right) = mobility.max_density, initial.support
+        M, (left, right) = species.typical_density, initial.support
         sizes = initial.mass, initial.length, initial.peak, M, species.interaction.width
         speeds = species.top_speed, mobility.in_vacuum + float(mobility(M / 2))
         ends = abs(left) + initial.length, abs(right) + initial.length
-        return np.array([*sizes, *speeds, *ends, species.keeps_support])
+        marks = [*sizes, *speeds, *ends, species.keeps_support]
+        if species.diffusion is not None:
+            marks += species.diffusion(np.array([M / 3, M])).tolist()
+        if math.isfinite(length := species.domain.ends[1] - species.domain.ends[0]):
+            marks += [length, length + left - species.domain.ends[0], species.domain.period]
+        return np.array(marks)
 
     def _checksum(self) -> int:
         return checksum(*self.state._asdict().values(), *self._outputs_so_far().values())

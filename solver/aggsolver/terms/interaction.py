@@ -1,5 +1,6 @@
 """The nonlocal term −K′∗ρ."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -13,16 +14,20 @@ from aggsolver.errors import ModelError
 from aggsolver.initial import Density
 from aggsolver.kernels import Kernel
 from aggsolver.terms.base import Term
+from aggsolver.terms.periodic import Periodic
 
 
 class Interaction(Term):
     """What is known of the kernel holds for distances up to the `length` of the initial support.
 
-    Methods take fast sums of the kernel, so `velocity` is only their plain twin.
+    On a ring it holds for half the `period`, and `kernel` is the periodic one. Methods take fast
+    sums of the kernel, so `velocity` is only their plain twin.
     """
 
-    def __init__(self, kernel: Kernel, length: float) -> None:
-        self.kernel, self._length = kernel, length
+    def __init__(self, kernel: Kernel, length: float, period: float = math.inf) -> None:
+        self._is_periodic = math.isfinite(period)
+        self.kernel = Periodic(kernel, period) if self._is_periodic else kernel
+        self._length = length = period / 2 if self._is_periodic else length
         check_kernel(kernel, length)
         self._distances = kernel.probes(length)
         self._slopes = kernel.slope(self._distances)
@@ -42,10 +47,10 @@ class Interaction(Term):
 
     @property
     def keeps_support(self) -> bool:
-        return not self._repels
+        return not (self._repels or self._is_periodic)  # round a ring, the ends attract each other
 
     def demands(self) -> list[Demand]:
-        if self.keeps_support:
+        if not self._repels:
             return []
         x = self._distances[self._slopes.argmin()]
         refusal = (

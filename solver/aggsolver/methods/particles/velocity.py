@@ -85,9 +85,9 @@ def build_system(species: Species, scheme: Scheme, N: int) -> System:
 def _tabulated(mobility: Mobility) -> MobilityTable:
     powers = padded(mobility.by_vacancy.powers, 4)
     penalty = max(mobility.in_vacuum - float(powers[0, 1]), 0.0)
-    breaks, dilute = mobility.by_vacancy.breaks, mobility.near_vacuum
-    gap = math.exp(-dilute.breaks[-1])
-    return MobilityTable(breaks, powers, penalty, gap, dilute.breaks, dilute.powers)
+    breaks, dilute = mobility.by_vacancy.breaks, mobility.by_logarithm
+    logs = dilute.breaks - math.log(mobility.max_density)
+    return MobilityTable(breaks, powers, penalty, math.exp(-logs[-1]), logs, dilute.powers)
 
 
 @compiled

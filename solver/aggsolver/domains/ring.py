@@ -1,0 +1,45 @@
+"""An interval whose ends are joined."""
+
+import numpy as np
+
+from aggsolver.arrays import Floats
+from aggsolver.demands import Demand
+from aggsolver.domains.base import Interval
+
+
+class Ring(Interval):
+    """The interval from `left` to `right`, joined at a seam. K acts the shorter way round.
+
+    Examples:
+        >>> domains.Ring(-1, 3).period
+        4.0
+    """
+
+    def demands(self) -> list[Demand]:
+        refusal = (
+            "The scheme {method} tells the mass on the left from that on the right, which has no "
+            "meaning on a ring. Use one of {others}."
+        )
+        return [Demand("ring", refusal)]
+
+    @property
+    def period(self) -> float:
+        return self.right - self.left
+
+    def wrapped(self, x: Floats) -> Floats:
+        turns = np.floor((x - self.left) / self.period)
+        return np.asarray((x - turns * self.period).clip(self.left, self.right))
+
+    def laid_out(self, edges: Floats, densities: Floats) -> tuple[Floats, Floats]:
+        """The cell across the seam is cut in two, so there is one cell more. It may be empty.
+
+        The last of the given edges is the first again, one turn later. Rows of NaN stay NaN.
+        """
+        starts = self.wrapped(edges[:, :-1])
+        turns = np.floor((edges[:, :-1] - self.left) / self.period)
+        before_seam = (turns == turns[:, :1]).sum(axis=1, keepdims=True)
+        order = (before_seam + np.arange(-1, starts.shape[1])) % starts.shape[1]
+        blank = 0 * starts[:, :1]
+        inner = np.take_along_axis(starts, order[:, 1:], axis=1)
+        cut = np.hstack([blank + self.left, inner, blank + self.right])
+        return np.maximum.accumulate(cut, axis=1), np.take_along_axis(densities, order, axis=1)

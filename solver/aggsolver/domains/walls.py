@@ -1,0 +1,16 @@
+"""An interval between two walls."""
+
+from aggsolver.demands import Demand
+from aggsolver.domains.base import Interval
+
+
+class Walls(Interval):
+    """The interval from `left` to `right`, through whose ends no mass flows.
+
+    Examples:
+        >>> domains.Walls(-2.5, 2.5).ends
+        (-2.5, 2.5)
+    """
+
+    def demands(self) -> list[Demand]:
+        return [Demand("walls", "The scheme {method} takes no walls. Use one of {others}.")]
