@@ -1,4 +1,5 @@
 import csv
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -65,3 +66,10 @@ def plain_positions():
         return one
 
     return integrate
+
+
+@pytest.fixture(scope="session")
+def exact_results():
+    """The makers of exact_results.py by name, as in `exact_results["heat"]()`."""
+    makers = runpy.run_path(str(Path(__file__).with_name("exact_results.py")))["MAKERS"]
+    return {make.__name__: make for make in makers}
