@@ -9,8 +9,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aggsolver.arguments import as_floats
+from aggsolver.arguments import as_floats, require_kind
 from aggsolver.arrays import Floats, require_number
+from aggsolver.domains import Domain
 from aggsolver.errors import ModelError
 from aggsolver.jit import compiled
 
@@ -219,20 +220,27 @@ def _first_disordered(edges: Floats, strictly: bool) -> int:
     return -1
 
 
-def cell_averages(edges: ArrayLike, densities: ArrayLike, x_edges: ArrayLike) -> Floats:
+def cell_averages(
+    edges: ArrayLike, densities: ArrayLike, x_edges: ArrayLike, *, domain: Domain | None = None
+) -> Floats:
     """The mean density between the `x_edges` at each time. Rows of NaN stay NaN.
 
     Args:
         edges: The edges of the cells, as (time, N + 1).
         densities: The density on those cells, as (time, N).
         x_edges: The ascending edges of the cells to average over.
+        domain: The problem's domain. A ring needs it, because its particles may have gone round
+            any number of times. The density is then that between the ring's ends, and 0 beyond.
 
     Raises:
-        ModelError: If the shapes do not fit together, or edges do not ascend.
+        ModelError: If the shapes do not fit together, or edges do not ascend, or do not go once
+            round the ring.
 
     Examples:
         >>> cell_averages([[0, 1, 2]], [[1, 0.5]], [0, 2, 4])
         array([[0.75, 0.  ]])
+        >>> cell_averages([[1, 2, 3]], [[1, 0.5]], [0, 1, 2], domain=domains.Ring(0, 2))
+        array([[0.5, 1. ]])
     """
     edges, x_edges = _rows_of_edges(edges), as_floats("x_edges", x_edges)
     densities = _checked_densities(densities, edges.shape)
@@ -244,6 +252,9 @@ def cell_averages(edges: ArrayLike, densities: ArrayLike, x_edges: ArrayLike) ->
             f"x_edges does not ascend after index {rises.argmin()}. Sort it, and drop any repeats "
             "and NaN."
         )
+    if domain is not None:
+        require_kind("domain", domain, Domain, "the problem's domain, such as domains.Ring(0, 1)")
+        edges, densities = domain.laid_out(edges, densities)
     return _cell_averages(edges, densities, x_edges)
 
 

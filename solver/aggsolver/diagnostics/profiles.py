@@ -44,6 +44,11 @@ class Profiles:
         return -integrals.pair_sums(self._history.energy_sums, self.edges, self.densities)
 
     @cached_property
+    def free_energy(self) -> Floats:
+        is_plain = self.species.diffusion is None and not self.species.other_terms
+        return self.energy if is_plain else np.full(len(self.edges), np.nan)
+
+    @cached_property
     def peak_density(self) -> Floats:
         return np.asarray(self.densities.max(axis=1))
 

@@ -31,6 +31,7 @@ QUANTITIES = {
     "mass": series("mass", lambda p: p.mass),
     "center": series("centre of mass", lambda p: p.center),
     "energy": series("interaction energy", lambda p: p.energy),
+    "free_energy": series("free energy", lambda p: p.free_energy),
     "peak_density": series("peak density", lambda p: p.peak_density),
     "total_variation": series("total variation", lambda p: p.total_variation),
     "support_length": series("length of the support", lambda p: p.support_length),

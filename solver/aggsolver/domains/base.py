@@ -28,6 +28,9 @@ class Domain(ABC):
         """The places between the ends that x stand for."""
         return x
 
+    def require_fit(self, edges: Floats) -> None:  # noqa: B027
+        """Refuse cells, given as (time, edge), that can describe no density on this domain."""
+
     def laid_out(self, edges: Floats, densities: Floats) -> tuple[Floats, Floats]:
         """The same step densities, as (time, edge) and (time, cell), on cells between the ends."""
         return edges, densities

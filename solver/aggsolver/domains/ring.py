@@ -5,6 +5,7 @@ import numpy as np
 from aggsolver.arrays import Floats
 from aggsolver.demands import Demand
 from aggsolver.domains.base import Interval
+from aggsolver.errors import ModelError
 
 
 class Ring(Interval):
@@ -30,11 +31,22 @@ class Ring(Interval):
         turns = np.floor((x - self.left) / self.period)
         return np.asarray((x - turns * self.period).clip(self.left, self.right))
 
+    def require_fit(self, edges: Floats) -> None:
+        first, last = edges[:, 0], edges[:, -1]
+        rounding = 1e-9 * self.period + 8 * np.spacing(np.abs(first) + np.abs(last))
+        if (misses := np.abs(last - first - self.period) > rounding).any():
+            row = misses.argmax()
+            raise ModelError(
+                f"The cells in row {row} span {last[row] - first[row]:.12g}, but the ring is "
+                f"{self.period:.12g} long. Give cells that go round it exactly once."
+            )
+
     def laid_out(self, edges: Floats, densities: Floats) -> tuple[Floats, Floats]:
         """The cell across the seam is cut in two, so there is one cell more. It may be empty.
 
         The last of the given edges is the first again, one turn later. Rows of NaN stay NaN.
         """
+        self.require_fit(edges)
         starts = self.wrapped(edges[:, :-1])
         turns = np.floor((edges[:, :-1] - self.left) / self.period)
         before_seam = (turns == turns[:, :1]).sum(axis=1, keepdims=True)
