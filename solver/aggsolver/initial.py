@@ -1,5 +1,6 @@
 """Initial densities: non-negative, of finite mass, with a bounded support."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -58,7 +59,7 @@ class Density:
             )
         self.peak_place, self.peak = float(places[highest]), float(values[highest])
         self.length = b - a
-        self._bump_ends = bumps[:, 1]
+        self._bumps = bumps
 
     def __call__(self, x: ArrayLike) -> Floats:
         x = as_floats("x", x)
@@ -73,16 +74,37 @@ class Density:
     def quantiles(self, N: int) -> Floats:
         """The ends of the support, and between them the leftmost points with mass i·m/N before."""
         N = checked_count(N, fewest=1)
-        table, w = self._cumulative, self.mass / N
-        x: Floats = invert(table.breaks, table.powers, w * np.arange(N + 1, dtype=float))
-        # Where a level falls on the end of a bump, rounding must not carry it across the vacuum.
-        levels = table(self._bump_ends)
-        rounding = 4 * np.spacing(np.abs(self.support).max()) * self.peak
-        index = np.rint(levels / w).astype(int)
-        hits = np.abs(levels - w * index) <= _ROUNDING * self.mass + rounding
-        index, first = np.unique(index[hits], return_index=True)
-        x[index] = self._bump_ends[hits][first]
+        x = self._places(0.0, self.mass / N, N + 1)
         x[0], x[-1] = self.support
+        return x
+
+    def particles(self, N: int, period: float) -> Floats:
+        """Where N + 1 particles start. On a ring the last is the first again, one `period` on.
+
+        A ring has no ends, so there the widest vacuum lies in the middle of a cell's mass. The
+        particles then do not depend on where the seam is, and keep a symmetry of the data.
+        """
+        if math.isinf(period):
+            return self.quantiles(N)
+        starts, ends = self._bumps.T
+        vacuums = np.append(starts[1:], starts[0] + period) - ends
+        w, first = self.mass / N, 0.0
+        if vacuums.max() > _ROUNDING * period:
+            first = float(self.cumulative(ends[vacuums.argmax()]) + w / 2) % w
+        x = self._places(first, w, N).clip(*self.support)
+        return np.append(x, x[0] + period)
+
+    def _places(self, first: float, w: float, count: int) -> Floats:
+        """The leftmost points with the masses first + i·w before them."""
+        table, ends = self._cumulative, self._bumps[:, 1]
+        x: Floats = invert(table.breaks, table.powers, first + w * np.arange(count, dtype=float))
+        # Where a level falls on the end of a bump, rounding must not carry it across the vacuum.
+        levels = table(ends) - first
+        rounding = 4 * np.spacing(np.abs(self.support).max()) * self.peak
+        index = np.rint(levels / w).astype(int).clip(0, count - 1)
+        hits = np.abs(levels - w * index) <= _ROUNDING * self.mass + rounding
+        index, leftmost = np.unique(index[hits], return_index=True)
+        x[index] = ends[hits][leftmost]
         return x
 
     def warn_if_changed(self) -> None:

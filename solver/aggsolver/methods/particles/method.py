@@ -12,8 +12,9 @@ from aggsolver.jit.lanes import zeros
 from aggsolver.kernels import Kernel
 from aggsolver.limits import MAX_STEPS
 from aggsolver.methods.base import FIELD_STEP, Method, Run
-from aggsolver.methods.particles import stepping
+from aggsolver.methods.particles import plain, stepping
 from aggsolver.methods.particles.callback import OtherTerms
+from aggsolver.methods.particles.collapse import collapse_of
 from aggsolver.methods.particles.rosenbrock import ORDER, new_step
 from aggsolver.methods.particles.state import ParticleState
 from aggsolver.methods.particles.velocity import Scheme, build_system, update_velocity
@@ -30,6 +31,7 @@ _LONGEST = 1e22
 
 
 class ParticleMethod(Method[ParticleState]):
+    abilities = frozenset({"diffusion", "fast diffusion", "no congestion", "walls"})
     uses_tolerance = True
     cells_type = ParticleCells
     scheme: ClassVar[Scheme]
@@ -41,8 +43,14 @@ class ParticleMethod(Method[ParticleState]):
 
     @staticmethod
     @abstractmethod
-    def plain_velocity(species: Species, t: float, cells: ParticleCells) -> Floats:
+    def plain_transport(species: Species, t: float, cells: ParticleCells) -> Floats:
+        """The share of `plain_velocity` in which the schemes differ."""
+
+    @classmethod
+    def plain_velocity(cls, species: Species, t: float, cells: ParticleCells) -> Floats:
         """ẋ in plain NumPy, at a cost of O(N²). This is what the compiled velocity must equal."""
+        velocity = cls.plain_transport(species, t, cells) + plain.diffusion(species, cells)
+        return plain.within_walls(species, cells, velocity)
 
     def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
         super().__init__(run, resume)
@@ -51,7 +59,7 @@ class ParticleMethod(Method[ParticleState]):
             at, particles = self.system.at, run.N + 1
             self._other_terms = OtherTerms(self.species, at.x[:particles], at.V[:particles])
             self.system = self.system._replace(other_terms=self._other_terms.address)
-        self._step = new_step(self.state.x, self.state.s)
+        self._step = new_step(self.state.x, self.state.s, self.system.ends.is_ring)
         self._plan()
 
     @classmethod
@@ -62,14 +70,10 @@ class ParticleMethod(Method[ParticleState]):
     def initial_state(self) -> ParticleState:
         initial, run = self.species.initial, self.run
         x, s = zeros(run.N + 1), zeros(run.N)
-        x[:] = initial.quantiles(run.N) - initial.support[0]
+        x[:] = initial.particles(run.N, self.species.domain.period) - initial.support[0]
         # The density is at most M, so a slack below 0 is rounding.
-        s[:] = np.maximum(np.diff(x) - self.species.block_length / run.N, 0)
-        # The kernel is approximated as far as errors, or else growth, may take the particles.
-        reach = 2 * initial.length
-        if run.problem.is_bounded:
-            left, right = run.problem.bounds
-            reach = (right - left) * (1 + 1e-4 + 30 * run.tolerance)
+        s[:] = np.maximum(np.diff(x) - initial.mass / self.species.mobility.max_density / run.N, 0)
+        reach = min(2 * float(x[-1] - x[0]), self._longest_reach())
         aggregation_time = 0.0 if x[-1] <= self._aggregated_length() else math.nan
         return ParticleState(x, s, reach, self._first_step(), aggregation_time)
 
@@ -87,10 +91,14 @@ class ParticleMethod(Method[ParticleState]):
         control = self._control
         equations = self.system, self.sums, self._error_sums
         outputs = self.run.times, self.outputs["positions"], self.rows_reached()
-        numbers = stepping.advance(*equations, self._step, self.state, control, *outputs, steps)
+        *numbers, collapsed = stepping.advance(
+            *equations, self._step, self.state, control, *outputs, steps
+        )
         self.state = state = ParticleState(self.state.x, self.state.s, *numbers)
         if self._other_terms is not None:
             self._other_terms.raise_any_failure()
+        if collapsed:
+            return self._finish(state.time, collapsed=True)
         if state.time > control.latest and math.isnan(state.aggregation_time):
             return self._finish(control.latest)
         if state.time >= self.run.final_time:
@@ -100,7 +108,7 @@ class ParticleMethod(Method[ParticleState]):
         if state.x[-1] - state.x[0] > control.widest:
             if state.reach > 1e12 * self.species.initial.length:
                 raise self.failure("the support has grown without bound", "End earlier")
-            self.state = state._replace(reach=2 * state.reach)
+            self.state = state._replace(reach=min(2 * state.reach, self._longest_reach()))
             self._plan()
         elif state.time + state.step_size == state.time:
             if state.step_size > 1e-6 * self._first_step():  # an ordinary step, lost in rounding t
@@ -119,6 +127,13 @@ class ParticleMethod(Method[ParticleState]):
     def _aggregated_length(self) -> float:
         return AGGREGATED * self.species.block_length if self.species.attracts else 0.0
 
+    def _longest_reach(self) -> float:
+        """How far apart two particles can ever be, with their errors."""
+        left, right = self.run.problem.bounds
+        return min(
+            (right - left) * (1 + 1e-4 + 30 * self.run.tolerance), self.species.domain.period
+        )
+
     def _first_step(self) -> float:
         """A time in which no particle crosses more than a tenth of the smallest cell."""
         run, speed = self.run, self.species.top_speed
@@ -131,6 +146,8 @@ class ParticleMethod(Method[ParticleState]):
         self.plans += 1
         if not species.keeps_support:
             check_kernel(kernel, reach)
+        if not self.scheme.weighs_jumps:
+            kernel = kernel.blurred(species.domain.period / run.N / 2)
         summand = Summand(kernel, self.summand, reach)
         # An error of 1 in every term of the sums could change a velocity by this much.
         sensitivity = species.initial.mass * species.mobility.in_vacuum
@@ -141,11 +158,13 @@ class ParticleMethod(Method[ParticleState]):
         tolerance = run.tolerance * species.block_length
         max_uncertainty = _MAX_UNCERTAINTY * species.interaction.width
         needed = tolerance / max(furthest, tolerance / LOOSEST)
+        if not species.is_congested and species.diffusion is None:  # gaps may become tiny
+            needed = TIGHTEST
         plan = summand.plan(
             run.N + 1,
             max(needed, TIGHTEST, kernel.slope_accuracy(reach)),
             harmless=max_uncertainty / furthest if furthest else 0.0,
-            closest=self.system.delta,
+            closest=species.block_length / run.N,
         )
         drift = sensitivity * plan.error
         uncertain_from = 0.01 * max_uncertainty / drift if drift else math.inf
@@ -156,15 +175,15 @@ class ParticleMethod(Method[ParticleState]):
             tolerance=max(tolerance, 1e-15 * reach),
             max_share=FIELD_STEP if species.other_terms else math.inf,
             early_time=run.early_time,
-            lowest=lowest,
-            highest=highest,
+            bounds=(lowest, highest),
             aggregated_length=self._aggregated_length(),
             uncertain_from=uncertain_from,
             max_uncertainty=max_uncertainty,
             latest=_LONGEST * self._first_step(),
-            widest=math.inf if run.problem.is_bounded else 0.75 * reach,
+            widest=math.inf if reach == self._longest_reach() else 0.75 * reach,
             transient=(100_000 + 10 * run.N) * max(1e-6 / run.tolerance, 1) ** (1 / ORDER),
             max_steps=float(MAX_STEPS),
+            collapse=collapse_of(species, run.N, run.tolerance, self.scheme.weighs_jumps),
         )
 
     def _is_hopeless(self) -> bool:
@@ -172,7 +191,7 @@ class ParticleMethod(Method[ParticleState]):
         control, steps, t = self._control, self.state.steps, self.state.time
         return steps > control.transient and steps * self.run.final_time > control.max_steps * t
 
-    def _finish(self, reliable_until: float) -> Solution:
+    def _finish(self, reliable_until: float, collapsed: bool = False) -> Solution:
         positions = self.outputs["positions"]
         positions[self.run.times > reliable_until] = np.nan
         positions += self.species.initial.support[0]
@@ -186,4 +205,4 @@ class ParticleMethod(Method[ParticleState]):
                 "the gaps between the particles",
                 "Shift the data towards x = 0, lower N, or end earlier",
             )
-        return self.solution(cells, reliable_until)
+        return self.solution(cells, reliable_until, collapsed)

@@ -1,7 +1,7 @@
 """One step of ROS34PW2 (Rang and Angermann, BIT 45, 2005), and its continuous extension.
 
 It is a W-method: third order with any matrix in place of the Jacobian. All the stiffness is in
-the mobilities, so only their tridiagonal part is used.
+the mobilities and the diffusion, so only their tridiagonal part is used.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from aggsolver.arrays import Floats
 from aggsolver.jit import inlined, inner, reordered
 from aggsolver.jit.lanes import padded_rows
+from aggsolver.methods.particles.cyclic import Seam, factor_cyclic, new_seam, substitute_cyclic
 from aggsolver.methods.particles.tridiagonal import factor, substitute
 from aggsolver.methods.particles.velocity import System, linearise, update_velocity
 from aggsolver.sums import Sums
@@ -69,10 +70,14 @@ class Step(NamedTuple):
     left: Floats  # with `right` and `inverse`, the factored tridiagonal matrix
     right: Floats
     inverse: Floats
+    is_cyclic: bool
+    seam: Seam  # what a cyclic matrix needs besides
 
 
-def new_step(x: Floats, s: Floats) -> Step:
-    return Step(x, s, padded_rows(STAGES, x.size), *padded_rows(3, x.size))
+def new_step(x: Floats, s: Floats, is_cyclic: bool) -> Step:
+    left, right, inverse = padded_rows(3, x.size)
+    seam = new_seam(s.size if is_cyclic else 0)
+    return Step(x, s, padded_rows(STAGES, x.size), left, right, inverse, is_cyclic, seam)
 
 
 @inner
@@ -87,17 +92,33 @@ def attempt(
     N, at, scratch = system.N, system.at, system.scratch[0]
     for stage in range(STAGES):
         _move(N, step, _blend(_TO_STAGE[stage], 1.0, stage), at.x, at.s)
-        if not at.x[N] - at.x[0] <= reach:
+        if not at.x[system.distinct - 1] - at.x[0] <= reach:
             return np.inf, np.inf
         update_velocity(system, sums, t + _TIMES[stage] * h)
         if stage == 0:
             linearise(system, step.left, step.right)
-            factor(N, 1 / (_G * h), step.left, step.right, step.inverse)
+            _factor(N, 1 / (_G * h), step, scratch)
         carry = _blend(_CARRY[stage], 1 / h, stage)
         for i in range(N + 1):
             scratch[i] = (at.velocity[i] + _blended(step, carry, i)) * step.inverse[i]
-        substitute(N, step.left, step.right, scratch, step.u[stage])
+        _substitute(N, step, scratch, step.u[stage])
     return _errors(N, system.delta, step, scratch)
+
+
+@inlined
+def _factor(N: int, sigma: float, step: Step, scratch: Floats) -> None:
+    if step.is_cyclic:
+        factor_cyclic(N, sigma, step.left, step.right, step.inverse, step.seam, scratch)
+    else:
+        factor(N, sigma, step.left, step.right, step.inverse)
+
+
+@inlined
+def _substitute(N: int, step: Step, f: Floats, u: Floats) -> None:
+    if step.is_cyclic:
+        substitute_cyclic(N, step.left, step.right, step.seam, f, u)
+    else:
+        substitute(N, step.left, step.right, f, u)
 
 
 @reordered
@@ -128,7 +149,7 @@ def response(N: int, step: Step, forcing: Floats, scratch: Floats) -> float:
     """
     for i in range(N + 1):
         forcing[i] *= step.inverse[i]
-    substitute(N, step.left, step.right, forcing, scratch)
+    _substitute(N, step, forcing, scratch)
     return _largest(scratch, N + 1) / _G
 
 
@@ -149,6 +170,14 @@ def mean_move(N: int, step: Step) -> float:
     for i in range(N + 1):
         total += abs(_blended(step, blend, i))
     return total / (N + 1)
+
+
+@inlined
+def changes_of_gap(step: Step, i: int) -> tuple[float, float]:
+    """How much the step widens gap i, and the estimated error of that."""
+    move, error = _blend(_TO_END[0], 1.0, STAGES), _blend(_TO_END[1], 1.0, STAGES)
+    change = _blended(step, move, i + 1) - _blended(step, move, i)
+    return change, _blended(step, error, i + 1) - _blended(step, error, i)
 
 
 @inlined

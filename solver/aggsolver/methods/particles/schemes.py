@@ -1,14 +1,17 @@
 """The three particle schemes, each with the plain twin of its compiled velocity.
 
 Every cell holds the mass w = m/N, and has the density Rᵢ = w/(xᵢ₊₁ − xᵢ). Beyond the ends there is
-vacuum: R₋₁ = R_N = 0.
+vacuum, R₋₁ = R_N = 0, unless they are joined in a ring.
 """
+
+import math
 
 import numpy as np
 
 from aggsolver.arrays import Curve, Floats
 from aggsolver.cells import ParticleCells
 from aggsolver.kernels import Kernel
+from aggsolver.methods.particles import plain
 from aggsolver.methods.particles.method import ParticleMethod
 from aggsolver.methods.particles.velocity import Scheme
 from aggsolver.species import Species
@@ -25,8 +28,8 @@ class OneSided(ParticleMethod, name="particles"):
         return kernel.slope_within(reach)
 
     @staticmethod
-    def plain_velocity(species: Species, t: float, cells: ParticleCells) -> Floats:
-        x, (v_left, v_right) = cells.edges, _mobilities_beside(species, cells)
+    def plain_transport(species: Species, t: float, cells: ParticleCells) -> Floats:
+        x, (v_left, v_right) = cells.edges, plain.mobilities_beside(species, cells)
         slopes = np.tril(species.interaction.kernel.slope(x[:, None] - x))
         ahead, behind = slopes.sum(axis=0), slopes.sum(axis=1)
         return np.asarray(cells.cell_mass * (v_right * ahead - v_left * behind))
@@ -36,23 +39,27 @@ class Sampled(ParticleMethod, name="sampled"):
     """The net field Uᵢ = V − w Σ_{j≠i} K′(xᵢ − xⱼ), times the mobility of the cell it points at."""
 
     order = 1
-    abilities = frozenset({"field", "repulsion"})
+    abilities = ParticleMethod.abilities | {"field", "repulsion", "ring"}
     scheme = Scheme(has_net_field=True, weighs_jumps=False)
     summand = staticmethod(OneSided.summand)
 
     @staticmethod
-    def plain_velocity(species: Species, t: float, cells: ParticleCells) -> Floats:
-        x = cells.edges
-        slopes = species.interaction.kernel.slope(x[:, None] - x)
+    def plain_transport(species: Species, t: float, cells: ParticleCells) -> Floats:
+        x, period = cells.edges, species.domain.period
+        kernel = species.interaction.kernel.blurred(period / (x.size - 1) / 2)
+        if math.isfinite(period):  # the last particle is the first again
+            slopes = kernel.slope(x[:-1, None] - x[:-1]).take(np.arange(x.size), 0, mode="wrap")
+        else:
+            slopes = kernel.slope(x[:, None] - x)
         U = species.other_velocity(t, cells) - cells.cell_mass * slopes.sum(axis=1)
-        return _upwind(species, cells, U)
+        return plain.upwind(species, cells, U)
 
 
 class Integrated(ParticleMethod, name="integrated"):
     """Like `Sampled`, with the exact net field of the cells: Uᵢ = V − Σⱼ K(xᵢ − xⱼ) (Rⱼ − Rⱼ₋₁)."""
 
     order = 1
-    abilities = frozenset({"field", "repulsion"})
+    abilities = ParticleMethod.abilities | {"field", "repulsion", "ring"}
     scheme = Scheme(has_net_field=True, weighs_jumps=True)
 
     @staticmethod
@@ -62,17 +69,6 @@ class Integrated(ParticleMethod, name="integrated"):
         return lambda x: K(x) - K(np.zeros(1))
 
     @staticmethod
-    def plain_velocity(species: Species, t: float, cells: ParticleCells) -> Floats:
+    def plain_transport(species: Species, t: float, cells: ParticleCells) -> Floats:
         U = species.other_velocity(t, cells) + species.interaction.velocity(t, cells)
-        return _upwind(species, cells, U)
-
-
-def _mobilities_beside(species: Species, cells: ParticleCells) -> tuple[Floats, Floats]:
-    """v(Rᵢ₋₁) and v(Rᵢ)."""
-    v = species.mobility(np.pad(cells.densities, 1))
-    return v[:-1], v[1:]
-
-
-def _upwind(species: Species, cells: ParticleCells, U: Floats) -> Floats:
-    v_left, v_right = _mobilities_beside(species, cells)
-    return U * np.where(U >= 0, v_right, v_left)
+        return plain.upwind(species, cells, U)

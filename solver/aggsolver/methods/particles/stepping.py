@@ -6,6 +6,8 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.jit import compiled, inlined, inner
+from aggsolver.methods.particles.collapse import Collapse, has_collapsed, narrow_gap_error
+from aggsolver.methods.particles.ends import beyond_walls, restore
 from aggsolver.methods.particles.projection import project
 from aggsolver.methods.particles.rosenbrock import (
     ORDER,
@@ -36,8 +38,7 @@ class Control(NamedTuple):
     tolerance: float  # as a length
     max_share: float  # a step is at most this share of t, or of `early_time` if that is more
     early_time: float
-    lowest: float  # with `highest`, the bounds that the exact positions obey
-    highest: float
+    bounds: tuple[float, float]  # those that the exact positions obey, off a ring
     aggregated_length: float
     uncertain_from: float  # before this time, the error of the sums cannot matter
     max_uncertainty: float
@@ -45,6 +46,7 @@ class Control(NamedTuple):
     widest: float  # stop when the support is longer than this, to approximate the kernel further
     transient: float  # after so many steps, stop if the run would need over `max_steps`
     max_steps: float
+    collapse: Collapse
 
 
 @compiled
@@ -59,14 +61,15 @@ def advance(
     positions: Floats,
     row: int,
     attempts: int,
-) -> tuple[float, float, float, float, int, float, float, float]:
+) -> tuple[float, float, float, float, int, float, float, float, bool]:
     """Try up to `attempts` steps, and fill `positions` from `row` on.
 
-    The state's x and s change in place, and the rest of it is returned as a plain tuple. To return
-    a named one Numba would call Python, and crash if a Ctrl-C were waiting there.
+    The state's x and s change in place, and the rest of it is returned, followed by whether the
+    mass has collapsed. That is a plain tuple: to return a named one Numba would call Python, and
+    crash if a Ctrl-C were waiting there.
     """
-    x, _, reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty = state
-    N, final_time = system.N, times[-1]
+    x, s, reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty = state
+    N, final_time, collapsed = system.N, times[-1], False
     for _ in range(attempts):
         h = min(step_size, control.max_share * max(t, control.early_time), final_time - t)
         undecided = np.isnan(aggregation_time)
@@ -77,6 +80,9 @@ def advance(
         end = final_time if h == final_time - t else t + h
         in_positions, in_gaps = attempt(system, sums, step, t, h, reach)
         error = np.maximum(in_positions / control.tolerance, in_gaps / _GAP_TOLERANCE)  # keeps NaN
+        error = np.maximum(error, _wall_error(system, step, control.tolerance))
+        if control.collapse.is_possible:
+            error = np.maximum(error, narrow_gap_error(control.collapse, N, step))
         new_uncertainty = uncertainty
         if undecided and error <= 1 and end > control.uncertain_from:
             errors = system.scratch[2]
@@ -102,10 +108,37 @@ def advance(
         if end == final_time:
             final_speed = mean_move(N, step) / h
         accept(N, step)
+        restore(system.ends, N, x, s)
         t, row, uncertainty, steps = end, new_row, new_uncertainty, steps + 1
         step_size *= 1 - caution
         caution *= _FADING
-    return reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty
+        collapsed = has_collapsed(control.collapse, N, x, s)
+        if collapsed:
+            break
+    return (
+        reach,
+        step_size,
+        aggregation_time,
+        t,
+        steps,
+        final_speed,
+        caution,
+        uncertainty,
+        collapsed,
+    )
+
+
+@inlined
+def _wall_error(system: System, step: Step, tolerance: float) -> float:
+    """How far the step carries an end past its wall, over what is allowed."""
+    N, blend = system.N, blend_at(1.0)
+    ends = position(step, blend, 0), position(step, blend, N)
+    first, last = beyond_walls(system.ends, *ends)
+    if not (first or last):
+        return 0.0
+    gaps = position(step, blend, 1) - ends[0], ends[1] - position(step, blend, N - 1)
+    in_gaps = max(first / abs(gaps[0]), last / abs(gaps[1]))
+    return max(max(first, last) / tolerance, in_gaps / _GAP_TOLERANCE)
 
 
 @inner
@@ -114,7 +147,8 @@ def _output(system: System, step: Step, control: Control, theta: float, x: Float
     blend = blend_at(theta)
     for i in range(system.N + 1):
         x[i] = position(step, blend, i)
-    return project(x, system.delta, control.lowest, control.highest, system.scratch)
+    lowest, highest = (x[0], x[system.N]) if system.ends.is_ring else control.bounds
+    return project(x, system.delta, lowest, highest, system.scratch)
 
 
 @inlined
