@@ -16,7 +16,7 @@ from aggsweep.definition.limits import MAX_DIMENSIONS, MAX_POINTS
 from aggsweep.definition.names import check_name, normalised
 from aggsweep.definition.reading.schema import at, is_list, spelled
 from aggsweep.definition.vocabulary import Vocabulary
-from aggsweep.errors import InputError, suggestion
+from aggsweep.errors import InputError
 
 _MISPLACED = {
     "times": "times belongs in [output].",
@@ -44,8 +44,7 @@ class Dimensions:
                 try:
                     values = column(name, value, vocabulary)
                 except InputError as error:
-                    hint = "" if name in self._standard else suggestion(name, self._standard)
-                    raise InputError(f"{error}{hint}") from None
+                    raise InputError(f"{error}{vocabulary.suggestion(name)}") from None
                 if is_list(value) or isinstance(value, Mapping):
                     self._add(name, indexed(name, {name: values}))
                 else:

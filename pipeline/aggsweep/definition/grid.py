@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggsolver import ModelError
+from aggsolver.domains import Domain, Line
 from aggsolver.methods import METHODS, method_for
 from aggsweep.definition.axes import Axis
 from aggsweep.definition.exclusion import Exclusion
@@ -19,11 +20,10 @@ from aggsweep.definition.variants import Variants
 from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError
 from aggsweep.runs.identity import Identity, times_digest, trajectory_of
-from aggsweep.runs.kinds import KINDS, KINDS_WITH_TABLES, MODEL_KINDS
+from aggsweep.runs.kinds import KINDS_WITH_TABLES, METHOD
 from aggsweep.runs.spec import RunSpec, built
 
 Value = float | int | str
-_MODEL = [kind.name for kind in MODEL_KINDS]
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class _Runs(Sequence[RunSpec]):
     def __getitem__(self, index: int | slice) -> RunSpec | list[RunSpec]:
         if isinstance(index, slice):
             return [self[run] for run in range(len(self))[index]]
-        parts = {kind: self.variants[kind][int(self.chosen[kind][index])] for kind in KINDS}
+        parts = {kind: self.variants[kind][int(each[index])] for kind, each in self.chosen.items()}
         return RunSpec.from_parts(parts, self.times)
 
 
@@ -90,7 +90,8 @@ class Grid:
         with at("[exclude] where"):
             points = self._included_points(exclusions)
         self.run_of_point, self.point_of_run = self._distinct(points, variants.values())
-        chosen = {kind: self._at(variants[kind].of_point, self.point_of_run) for kind in KINDS}
+        chosen = {kind: self._at(variants[kind].of_point, self.point_of_run) for kind in variants}
+        self._model_kinds = [kind for kind in variants if kind != METHOD.name]
         self.runs = _Runs(variants, chosen, self.times)
         self._refuse_non_finite_numbers()
 
@@ -99,7 +100,7 @@ class Grid:
         """The id of every run, found without building them."""
         columns = [
             map(self.runs.variants[kind].digests.__getitem__, self.runs.chosen[kind].tolist())
-            for kind in KINDS
+            for kind in self.runs.variants
         ]
         times = times_digest(self.times)
         return [Identity(trajectory_of(row), times).run_id for row in zip(*columns, strict=True)]
@@ -148,9 +149,16 @@ class Grid:
 
     def supports(self, runs: Sequence[int]) -> list[tuple[float, float]]:
         """The distinct supports of the initial densities of `runs`."""
-        variants = np.unique(self.runs.chosen["initial"][np.array(runs, dtype=np.int64)]).tolist()
+        return [each.support for each in self._built("initial", np.array(runs, dtype=np.int64))]
+
+    def domains(self) -> list[Domain]:
+        """The distinct domains of all the runs."""
+        return self._built("domain", slice(None)) if "domain" in self._model_kinds else [Line()]
+
+    def _built(self, kind: str, runs: NDArray[np.int64] | slice) -> list[Any]:
+        variants = np.unique(self.runs.chosen[kind][runs]).tolist()
         with at(self._file):
-            return [built("initial", self.runs.variants["initial"][v]).support for v in variants]
+            return [built(kind, self.runs.variants[kind][variant]) for variant in variants]
 
     def parameters(self, point: int) -> dict[str, Value]:
         """The parameters of a flat point: the swept ones, then the fixed."""
@@ -162,7 +170,7 @@ class Grid:
         """One run for each distinct pair of model and method among `runs` (by default all)."""
         among = np.arange(len(self.runs)) if runs is None else np.fromiter(runs, dtype=np.int64)
         method = _codes(self._standard("scheme"))
-        columns = [self.runs.chosen[kind][among] for kind in _MODEL]
+        columns = [self.runs.chosen[kind][among] for kind in self._model_kinds]
         first, _ = _distinct_rows([*columns, self._at(method, self.point_of_run[among])])
         return among[first]
 
@@ -178,7 +186,8 @@ class Grid:
 
     def _place(self, run: int) -> str:
         parameters = self.parameters(self.point_of_run[run])
-        named = {*self.coords, *(kind.name for kind in KINDS_WITH_TABLES)}
+        models = (kind.name for kind in KINDS_WITH_TABLES if kind.name in self._model_kinds)
+        named = {*self.coords, *models}
         return "with " + ", ".join(f"{k} = {v!r}" for k, v in parameters.items() if k in named)
 
     def _standard(self, name: str) -> NDArray[Any]:
@@ -206,7 +215,7 @@ class Grid:
         return run_of_point, points[first]
 
     def _refuse_non_finite_numbers(self) -> None:
-        for kind in _MODEL:
+        for kind in self._model_kinds:
             finite = self.runs.variants[kind].finite[self.runs.chosen[kind]]
             if not finite.all():
                 run = int(np.argmin(finite))

@@ -1,7 +1,9 @@
 """The old names of parameters, and how a sweep's use of a new name is told from its own.
 
 Before `scheme` and `rtol` had a meaning, a sweep could use them for anything. Such a sweep keeps
-its meaning, and calls the standard parameters by their old names.
+its meaning, and calls the standard parameters by their old names. The names of an optional kind,
+such as `diffusion` and `diffusivity`, are standard only in a sweep that chooses that kind in a way
+that no older sweep could.
 """
 
 import re
@@ -10,19 +12,32 @@ from typing import Any, NamedTuple
 
 from aggsweep.definition.reading.schema import is_list, number, spelled
 from aggsweep.errors import InputError
-from aggsweep.runs.kinds import KINDS_WITH_TABLES, METHOD, NUMBERS
+from aggsweep.runs.kinds import KINDS_WITH_TABLES, METHOD, NUMBERS, OPTIONAL_KINDS, Kind
 
 OLD_NAMES = {"scheme": "method", "rtol": "tolerance"}
+_LATER_BUILT_INS = {("mobility", "constant")}  # a sweep's own table may have such a name
+
+
+def built_in_labels(kind: Kind, own: Collection[str]) -> list[str]:
+    """The labels that choose a built-in model, in a sweep that has these tables of its `own`."""
+    return [
+        name
+        for name in kind.built_in
+        if (kind.name, name) not in _LATER_BUILT_INS
+        or all(spelled(label, [name]) != name for label in own)
+    ]
 
 
 def fixed_coordinates(fixed: Mapping[str, Any], swept: Collection[str]) -> dict[str, Any]:
     """Fixed parameters under their new names, unless the sweep uses those for its own.
 
-    Datasets must agree on the names, or joining two would give each the other's parameter.
+    Datasets must agree on the names, or joining two would give each the other's parameter. So
+    one with no diffusion, say, is marked as such.
     """
     taken = {name.lower() for name in (*fixed, *swept)}
     new_names = {old: new for new, old in OLD_NAMES.items() if new not in taken}
-    return {new_names.get(name, name): value for name, value in fixed.items()}
+    absent = {kind.name: kind.default for kind in OPTIONAL_KINDS if kind.name not in taken}
+    return {new_names.get(name, name): value for name, value in fixed.items()} | absent
 
 
 class _Entry(NamedTuple):
@@ -57,6 +72,43 @@ class Spellings:
         self._in_exclusions = set(_words(tables.get("exclude")))
         self._choose("scheme", [self._is_own_scheme(each) for each in self._written("scheme")])
         self._choose("rtol", [self._is_own_rtol(each) for each in self._written("rtol")])
+        unquoted = re.sub(r""""[^"]*"|'[^']*'""", "", " ".join(_texts(tables.get("exclude"))))
+        self._tested = set(_words(unquoted))
+        self.left_out: list[str] = []  # the optional kinds that the sweep does not choose
+        for kind in OPTIONAL_KINDS:
+            self._consider(kind, list(tables.get(kind.name, ())))
+
+    def _consider(self, kind: Kind, own_tables: list[str]) -> None:
+        name, written = kind.name, self._written(kind.name)
+        if own_tables and not written:
+            self.notices.append(
+                f"[{name}.{own_tables[0]}] has no effect until [parameters] chooses it, with "
+                f'{name} = "{own_tables[0]}".'
+            )
+        is_tested = name in self._tested and not (written or self._names_dimension(name))
+        if own_tables or is_tested or any(self._chooses(kind, entry) for entry in written):
+            return
+        self.left_out.append(name)
+        if written:
+            self.notices.append(
+                f"In this sweep {written[0].key} is a name of your own, and does not set the "
+                f'{name}, which is "{kind.default}". To set that, give '
+                f"{'the linked table' if written[0].is_index else 'yours'} another name."
+            )
+        elif numbers := [entry for number in kind.numbers for entry in self._written(number)]:
+            self.notices.append(
+                f"In this sweep {numbers[0].key} is a name of your own, and adds no {name}, "
+                f"since [parameters] chooses no {name}."
+            )
+
+    def _chooses(self, kind: Kind, entry: _Entry) -> bool:
+        """Whether an entry of the kind's name could not be the sweep's own."""
+        if not any(isinstance(item, str) and _number(item) is None for item in entry.items):
+            return False
+        # An index may hold any labels. But a number that nothing else uses must be the kind's.
+        unused = set(kind.numbers) - self._in_models - self._in_exclusions
+        uses_numbers = any(not each.is_index for name in unused for each in self._written(name))
+        return not entry.is_index or uses_numbers
 
     def _choose(self, new: str, are_own: list[bool]) -> None:
         old = OLD_NAMES[new]
@@ -127,16 +179,21 @@ def _entries(tables: Mapping[str, Any]) -> Iterator[_Entry]:
 
 def _words(value: Any) -> Iterator[str]:
     """The names in all the formulas that a value holds, in lower case."""
+    for text in _texts(value):
+        yield from re.findall(r"[^\W\d]\w*", text.lower())
+
+
+def _texts(value: Any) -> Iterator[str]:
     if isinstance(value, str):
-        yield from re.findall(r"[^\W\d]\w*", value.lower())
+        yield value
     elif isinstance(value, Mapping):
         for key, item in value.items():
             if isinstance(item, Mapping) or spelled(str(key), ["path"]) != "path":
-                yield from _words(item)
+                yield from _texts(item)
     elif is_list(value):
         for item in value:
             if not isinstance(item, float):  # a profile may hold a million of these
-                yield from _words(item)
+                yield from _texts(item)
 
 
 def _ends(item: Any) -> list[Any]:

@@ -31,9 +31,9 @@ from aggsweep.definition.recipes import (
     spelled_table,
     table_recipe,
 )
-from aggsweep.definition.spellings import OLD_NAMES
+from aggsweep.definition.spellings import OLD_NAMES, built_in_labels
 from aggsweep.definition.vocabulary import Vocabulary
-from aggsweep.errors import InputError, suggestion
+from aggsweep.errors import InputError
 from aggsweep.runs.kinds import KINDS, KINDS_WITH_TABLES, METHOD, NUMBERS, Kind
 
 _TABLES = (
@@ -60,7 +60,8 @@ class Sweep:
         linked: Dimensions along which several parameters change together.
         sampled: Dimensions of quasi-random points.
         exclude: `where` to leave points out.
-        models: `kernel`, `mobility` and `initial`, each with models of your own by their names.
+        models: `kernel`, `mobility`, `initial`, `diffusion` and `domain`, each with models of your
+            own by their names.
 
     Raises:
         InputError: For whatever is wrong.
@@ -173,16 +174,17 @@ class Sweep:
         self, kind: Kind, numeric: list[str], path: Path | None
     ) -> dict[str, Recipe]:
         recipes = {}
-        tables, chosen = self._tables[kind.name], self._dimensions.values(kind.name)
+        tables = self._tables[kind.name]
+        built_in = built_in_labels(kind, tables)
         for label in tables:
             with at(f"[{kind.name}.{label}]"):
                 if not label.strip() or not label.isprintable():
                     raise InputError("a table's name must be visible text on one line.")
-                if spelled(label, kind.built_in) in kind.built_in:
+                if spelled(label, built_in) in built_in:
                     raise InputError(f"a built-in {kind.name} has this name. Choose another.")
                 tables[label] = spelled_table(kind, tables[label])
                 if tables[label]["type"] == "file":
-                    if label not in chosen:
+                    if label not in self._dimensions.values(kind.name):
                         continue
                     profile = _profile(tables[label]["path"], path.parent if path else Path())
                     tables[label] = {"type": "samples", "x": profile.x, "density": profile.density}
@@ -209,7 +211,9 @@ class Sweep:
             if name in standard:
                 cause = "none of the chosen models and schemes uses it."
             else:
-                cause = f"no formula of the chosen models uses it.{suggestion(name, standard)}"
+                cause = (
+                    f"no formula of the chosen models uses it.{self._vocabulary.suggestion(name)}"
+                )
             raise InputError(f"{place}: {cause} Use it in a formula, or remove it.")
 
 

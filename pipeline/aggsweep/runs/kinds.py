@@ -9,12 +9,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from aggsolver import initial, kernels, mobilities
+from aggsolver import diffusions, domains, initial, kernels, mobilities
 from aggsolver.formulas import Expression
 from aggsolver.limits import MAX_N, MAX_TOLERANCE, MIN_TOLERANCE
 from aggsolver.methods import METHODS
 from aggsweep.runs.keys import FormulaKey, Key, ListKey, NumberKey, PathKey, RowKey, RowsKey
 from aggsweep.runs.parts import Part
+from aggsweep.runs.vanishing import is_constant
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,31 @@ def _field(part: Part) -> Expression | None:
     return Expression("speed", ("t", "x"), part.numbers) if part.numbers["speed"] else None
 
 
+_DIFFUSIONS: dict[str, Any] = {"none": None, "linear": diffusions.Linear, "power": diffusions.Power}
+
+
+def _diffusion(part: Part) -> diffusions.Diffusion:
+    if part.form.type == "formula":
+        return diffusions.Formula(part.form.formula, part.numbers)
+    built: diffusions.Diffusion = _DIFFUSIONS[part.form.type](**part.numbers)
+    return built
+
+
+def _is_no_diffusion(part: Part) -> bool:
+    if part.form.type == "formula":
+        return is_constant(part.form.formula, part.numbers)
+    return not part.numbers.get("diffusivity")
+
+
+_INTERVALS = {"walls": domains.Walls, "ring": domains.Ring}
+
+
+def _domain(part: Part) -> domains.Domain:
+    if part.form.type == "line":
+        return domains.Line()
+    return _INTERVALS[part.form.type](part.numbers["ends left"], part.numbers["ends right"])
+
+
 # Run ids hash the parts in this order, so add new rows at the end.
 MODEL_KINDS = [
     Kind(
@@ -138,6 +164,28 @@ MODEL_KINDS = [
         variables=("t", "x"),
         build=_field,
     ),
+    Kind(
+        name="diffusion",
+        long_name="diffusion",
+        default="none",
+        numbers={
+            "diffusivity": StandardNumber("diffusivity", 1.0),
+            "diffusion_exponent": StandardNumber("exponent of the diffusion", 2.0),
+        },
+        built_in=_DIFFUSIONS,
+        table_types={"formula": {"A": FormulaKey(("rho",))}},
+        build=_diffusion,
+        is_absent=_is_no_diffusion,
+    ),
+    Kind(
+        name="domain",
+        long_name="domain",
+        default="line",
+        built_in={"line": None},
+        table_types={name: {"ends": RowKey(("left", "right"))} for name in _INTERVALS},
+        build=_domain,
+        is_absent=lambda part: part.form.type == "line",
+    ),
 ]
 
 METHOD = Kind(
@@ -154,4 +202,5 @@ METHOD = Kind(
 
 KINDS = {kind.name: kind for kind in (*MODEL_KINDS, METHOD)}
 KINDS_WITH_TABLES = [kind for kind in MODEL_KINDS if not kind.variables]
+OPTIONAL_KINDS = [kind for kind in MODEL_KINDS if kind.is_absent is not None]
 NUMBERS = {name: number for kind in KINDS.values() for name, number in kind.numbers.items()}

@@ -27,8 +27,9 @@ class RunSpec:
 
     @classmethod
     def from_parts(cls, parts: Mapping[str, Part], times: Floats) -> Self:
-        """`parts` has one part of every kind, the method among them."""
-        model = {k.name: parts[k.name] for k in MODEL_KINDS if not k.is_left_out(parts[k.name])}
+        """`parts` has the method, and one part of every kind of model but the optional ones."""
+        given = (kind for kind in MODEL_KINDS if kind.name in parts)
+        model = {k.name: parts[k.name] for k in given if not k.is_left_out(parts[k.name])}
         method, numbers = parts[METHOD.name].form.type, parts[METHOD.name].numbers
         return cls(model, method, int(numbers["N"]), numbers["tolerance"], times)
 

@@ -150,9 +150,10 @@ class Store:
         record, place = copies[0]
         result = record.result(place)
         cells, current = result.cells, Quantities.current()
+        edges, densities = result.laid_out()
         variables: dict[str, Any] = {
-            "edges": (("time", "edge"), cells.edges, {"long_name": "cell edges"}),
-            "density": (("time", "cell"), cells.densities, {"long_name": "density"}),
+            "edges": (("time", "edge"), edges, {"long_name": "cell edges"}),
+            "density": (("time", "cell"), densities, {"long_name": "density"}),
         }
         if cells.positions is not None:
             position = ("time", "particle"), cells.positions, {"long_name": "particle position"}

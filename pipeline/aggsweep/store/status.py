@@ -18,6 +18,7 @@ class Status:
     pending: int
     excluded: int
     unreliable: int  # done, but stopped where rounding would have decided the result
+    collapsed: int  # done, but stopped where the mass had concentrated
     outdated: int  # done, by an older revision of the solver
     clipped: int  # done, with mass beyond the sweep's own `x`
     solved: int  # by the latest invocation
@@ -44,6 +45,7 @@ class Status:
             pending=points.total() - count(done) - count(failed),
             excluded=excluded,
             unreliable=count([run_id for run_id in done if not index.is_reliable(run_id)]),
+            collapsed=count([run_id for run_id in done if index.has_collapsed(run_id)]),
             outdated=count([run_id for run_id in done if index.is_outdated(run_id)]),
             clipped=view.seal.clipped,
             solved=len({run_id for record in solved for run_id in record.ids}),
@@ -63,6 +65,12 @@ class Status:
                 f"Unreliable: {self.unreliable:,} stopped early, where rounding would have decided "
                 'the result. Their `outcome` is "unreliable", and they read NaN after '
                 "`reliable_until`."
+            )
+        if self.collapsed:
+            cautions.append(
+                f"Collapsed: {self.collapsed:,} stopped where the mass had concentrated beyond "
+                'what cells resolve. Their `outcome` is "collapsed", and they read NaN after '
+                "that time, which is `reliable_until`."
             )
         if self.outdated:
             cautions.append(

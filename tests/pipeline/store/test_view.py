@@ -44,7 +44,7 @@ def test_zarr_reads_what_was_patched(shape, data, tmp_path_factory):
 
 @given(st.floats(-1e6, 1e6), st.floats(1e-3, 1e9))
 def test_x_covers_the_mass_without_much_to_spare(left, length):
-    edges = x_edges_covering(left, left + length)
+    edges = x_edges_covering((left, left + length), (-np.inf, np.inf))
     assert edges[0] < left < left + length < edges[-1]
     assert edges[-1] - edges[0] <= 1.26 * length
 

@@ -35,6 +35,8 @@ class Derivation:
     ) -> None:
         self._folder, self._grid, self._attrs, self._index = folder, grid, attrs, index
         self._run_of_point = grid.run_of_point.reshape(-1)
+        domains = grid.domains()
+        self._bounds = min(each.ends[0] for each in domains), max(each.ends[1] for each in domains)
         self._start(reuse=True)
 
     def _start(self, reuse: bool) -> None:
@@ -95,7 +97,7 @@ class Derivation:
 
     def _wanted_x_edges(self) -> Floats:
         chosen = self._grid.x_edges
-        return x_edges_covering(*self._extent) if chosen is None else chosen
+        return x_edges_covering(self._extent, self._bounds) if chosen is None else chosen
 
     @property
     def behind(self) -> int:

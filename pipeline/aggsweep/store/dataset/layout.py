@@ -20,6 +20,7 @@ from aggsweep.store.records.result import REVISION_ATTRS, Quantities
 from aggsweep.store.zarr_format import Array, group_metadata
 
 _X_CELLS = 400
+_LEAST_SHARE = 0.1  # mass that keeps to less of its domain would be lost among the cells
 
 # A chunk is rewritten whenever some of its points are done, which favours small ones. Those of
 # `density` are larger, or they would be too many files.
@@ -41,14 +42,18 @@ def x_cells(grid: Grid) -> int:
     return _X_CELLS if grid.x_edges is None else len(grid.x_edges) - 1
 
 
-def x_edges_covering(left: float, right: float) -> Floats:
-    """Even cells that reach a little beyond both ends.
+def x_edges_covering(extent: tuple[float, float], bounds: tuple[float, float]) -> Floats:
+    """Even cells for mass of this `extent`, in domains that lie within the `bounds`.
 
-    Their own ends are multiples of a power of two, so most new runs leave them as they are.
+    They span finite bounds. Otherwise they reach a little beyond the mass, to multiples of a power
+    of two, so that most new runs leave them as they are.
     """
+    left, right = extent
+    if right - left >= _LEAST_SHARE * (bounds[1] - bounds[0]):
+        return np.linspace(*bounds, _X_CELLS + 1)
     step = 2.0 ** math.floor(math.log2((right - left) / 8))
     ends = (math.ceil(left / step) - 1) * step, (math.floor(right / step) + 1) * step
-    return np.linspace(*ends, _X_CELLS + 1)
+    return np.linspace(*np.clip(ends, *bounds), _X_CELLS + 1)
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,7 @@ def dataset_of(snapshot: Snapshot) -> xr.Dataset:
         ds.variables[name].data = _lazy(snapshot, name)
     if "solver_revision" not in view.results:
         ds = _completed(ds)
+    ds = _with_fixed_coordinates(ds)
     for dim in ds.dims:
         if ROUNDED.items() <= ds[dim].attrs.items():
             ds = forgiving(ds, str(dim))
@@ -74,10 +75,17 @@ def _completed(ds: xr.Dataset) -> xr.Dataset:
         labels = rounded(coordinate.values)
         if name != "x" and not np.array_equal(labels, coordinate.values):
             ds = ds.assign_coords({name: (coordinate.dims, labels, coordinate.attrs | ROUNDED)})
-    fixed = fixed_coordinates(json.loads(ds.attrs["fixed"]), list(map(str, ds.coords)))
-    for name, value in fixed.items():
-        ds = ds.assign_coords({name: ((), rounded(np.array(value)), {"long_name": name, **FIXED})})
     revisions = np.where(ds["status"].data == "done", FIRST_REVISION, np.nan)
-    name = free_name("solver_revision", list(map(str, ds.coords)))
+    name = free_name("solver_revision", [*map(str, ds.coords), *json.loads(ds.attrs["fixed"])])
     ds[name] = ds["status"].dims, revisions, REVISION_ATTRS
+    return ds
+
+
+def _with_fixed_coordinates(ds: xr.Dataset) -> xr.Dataset:
+    """An older dataset lacks them all, or those that say that it has no diffusion, for example."""
+    swept = [str(name) for name, coordinate in ds.coords.items() if coordinate.dims]
+    for name, value in fixed_coordinates(json.loads(ds.attrs["fixed"]), swept).items():
+        if name not in ds.coords:
+            attrs = {"long_name": name, **FIXED}
+            ds = ds.assign_coords({name: ((), rounded(np.array(value)), attrs)})
     return ds

@@ -11,7 +11,7 @@ from aggsweep.store.records.result import Result
 
 
 def density_of(result: Result, x_edges: Floats) -> Floats:
-    return cell_averages(result.cells.edges, result.cells.densities, x_edges)
+    return cell_averages(*result.laid_out(), x_edges)
 
 
 def diagnostics_of(result: Result, index: RecordIndex, x_edges: Floats) -> dict[str, Any]:
@@ -28,5 +28,5 @@ def _mass_outside(result: Result, x_edges: Floats) -> Floats:
         return np.asarray(np.diff(np.minimum(x, low)) + np.diff(np.maximum(x, high)))
 
     # A row at a time, this makes no further copy of a large run.
-    rows = zip(result.cells.edges, result.cells.densities, strict=True)
+    rows = zip(*result.laid_out(), strict=True)
     return np.array([(rho * lengths_outside(x)).sum() for x, rho in rows])

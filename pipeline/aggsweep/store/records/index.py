@@ -95,6 +95,10 @@ class RecordIndex:
         record, position = self.places[run_id]
         return record.reliable[position]
 
+    def has_collapsed(self, run_id: str) -> bool:
+        record, position = self.places[run_id]
+        return record.collapsed[position]
+
     def set_aside(self, name: str) -> None:
         """Move a damaged record out of the way, so that its runs count as unsolved."""
         self._folder.damaged.mkdir(exist_ok=True)

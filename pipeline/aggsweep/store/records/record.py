@@ -48,6 +48,9 @@ class Record:
         self.ids: list[str] = self._runs["id"]
         self.extents: list[list[float]] = self._runs["extent"]
         self.reliable: list[bool] = self._runs["reliable"]
+        none = [False] * len(self.ids)  # for the keys that older records lack
+        self.collapsed: list[bool] = self._runs.get("collapsed", none)
+        self._on_ring: list[bool] = self._runs.get("on_ring", none)
         self.times = self._read("time", 0, self._shapes["time"][0])
         cells = list(zip(self._runs["N"], self._runs["cell_mass"], strict=True))
         self._first_edge = [0, *accumulate(N + 1 for N, _ in cells)]
@@ -78,6 +81,7 @@ class Record:
             times=self.times,
             cells=cells,
             extent=(left, right),
+            on_ring=self._on_ring[run],
             final_speed=math.nan if final_speed is None else final_speed,
             quantities=self.quantities,
             series=blocks["series"][0],

@@ -10,6 +10,7 @@ from aggsolver.arrays import Floats
 from aggsolver.cells import Cells
 from aggsolver.diagnostics import measure
 from aggsolver.diagnostics.quantities import QUANTITIES
+from aggsolver.domains import Ring
 from aggsolver.revision import REVISION
 from aggsweep.runs.spec import RunSpec
 
@@ -46,7 +47,8 @@ class Result:
     revision: int  # of the solver that found it
     times: Floats
     cells: Cells
-    extent: tuple[float, float]  # of the mass, over all times
+    extent: tuple[float, float]  # of the mass, over all times, or else of the ring
+    on_ring: bool
     final_speed: float
     quantities: Quantities
     series: Floats  # (quantity, time)
@@ -60,21 +62,25 @@ class Result:
             attrs["labels"].index(values[name]) if "labels" in attrs else values[name]
             for name, attrs in quantities.scalars.items()
         ]
-        (a, b), (left, right) = solution.problem.initial.support, solution.cells.occupied_ends()
         return cls(
             id=run_id,
             revision=REVISION,
             times=solution.times,
             cells=solution.cells,
-            extent=(
-                float(np.fmin.reduce(left, initial=a)),
-                float(np.fmax.reduce(right, initial=b)),
-            ),
+            extent=_extent(solution),
+            on_ring=isinstance(solution.problem.domain, Ring),
             final_speed=solution.final_speed,
             quantities=quantities,
             series=np.array([values[name] for name in quantities.series], dtype=float),
             scalars=np.array(scalars, dtype=float),
         )
+
+    def laid_out(self) -> tuple[Floats, Floats]:
+        """The edges and densities of cells between the domain's ends, which particles may pass."""
+        edges, densities = self.cells.edges, self.cells.densities
+        if self.on_ring and self.cells.positions is not None:
+            return Ring(*self.extent).laid_out(edges, densities)
+        return edges, densities
 
     def recorded_values(self) -> dict[str, Any]:
         values: dict[str, Any] = dict(zip(self.quantities.series, self.series, strict=True))
@@ -96,4 +102,15 @@ class Result:
             aggregation_time=values["aggregation_time"],
             reliable_until=values["reliable_until"],
             final_speed=self.final_speed,
+            collapsed=values["outcome"] == "collapsed",
         )
+
+
+def _extent(solution: Solution) -> tuple[float, float]:
+    domain = solution.problem.domain
+    if isinstance(domain, Ring):
+        return domain.ends
+    (a, b), (left, right) = solution.problem.initial.support, solution.cells.occupied_ends()
+    ends = np.fmin.reduce(left, initial=a), np.fmax.reduce(right, initial=b)
+    first, last = np.clip(ends, *domain.ends).tolist()  # rounding may put mass beyond a wall
+    return first, last

@@ -50,13 +50,17 @@ class RecordWriter:
         blocks |= {"series": result.series[None], "scalars": result.scalars[None]}
         for name, block in blocks.items():
             self._append(name, block)
+        values = result.recorded_values()
+        collapsed = values["outcome"] == "collapsed"
         entry = {
             "id": result.id,
             "N": cells.edges.shape[1] - 1,
             "cell_mass": cell_mass,
             "extent": result.extent,
+            "on_ring": result.on_ring,
             "final_speed": result.final_speed if math.isfinite(result.final_speed) else None,
-            "reliable": not math.isfinite(result.recorded_values()["reliable_until"]),
+            "reliable": collapsed or not math.isfinite(values["reliable_until"]),
+            "collapsed": collapsed,
             "checksum": checksum(*blocks.values()),
         }
         for key, value in entry.items():
