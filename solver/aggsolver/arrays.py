@@ -13,6 +13,7 @@ from aggsolver.errors import ModelError
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 Curve = Callable[[Floats], Floats]
 
 ROUNDING = 2e-16  # the relative error of one operation on doubles

@@ -16,7 +16,8 @@ from aggsolver.errors import ModelError
 from aggsolver.jit import compiled
 
 _FAINT = 1e-3  # a grid's support leaves out the cells below this share of the peak
-_TRACE = 1e-16  # a grid smears densities below this share of the peak over all of its cells
+TRACE = 1e-16  # a grid smears densities below this share of the peak over all of its cells
+_STEEP = 2  # a cell that is so many times thinner than its neighbours is taken to be partly empty
 _PIECE = 1 << 16  # work over all times is done on about so many edges at once, to bound its memory
 
 
@@ -48,8 +49,12 @@ class Cells(ABC):
         """The first `reached` of the `times`, fit for compiled code whatever a user did to them."""
 
     @abstractmethod
-    def support_length(self) -> Floats:
-        """The length of the support at each time."""
+    def support_length(self, domain: Domain) -> Floats:
+        """The length from the first mass to the last, at each time."""
+
+    @abstractmethod
+    def longest_vacuum(self) -> Floats:
+        """The length of the longest empty arc at each time, if the cells go once round a ring."""
 
     @abstractmethod
     def support_error(self, tolerance: float) -> float:
@@ -88,8 +93,15 @@ class ParticleCells(Cells):
         require_number("The mass of a cell", self.cell_mass, positive=True)
         return type(self)(_checked_edges(self.edges, times, reached), float(self.cell_mass))
 
-    def support_length(self) -> Floats:
+    def support_length(self, domain: Domain) -> Floats:
         return np.asarray(self.edges[:, -1] - self.edges[:, 0])
+
+    def longest_vacuum(self) -> Floats:
+        """A cell that spans a vacuum is empty, but for what it fills at its neighbours' density."""
+        widths = np.diff(self.edges)
+        before, after = np.roll(widths, 1, axis=1), np.roll(widths, -1, axis=1)
+        spans_vacuum = widths > _STEEP * np.maximum(before, after)
+        return np.asarray((spans_vacuum * (widths - (before + after) / 2)).max(axis=1))
 
     def support_error(self, tolerance: float) -> float:
         return tolerance
@@ -136,15 +148,28 @@ class GridCells(Cells):
                 raise ModelError("The cells of the grid differ in width. Space its edges evenly.")
         return cells
 
-    def support_length(self) -> Floats:
-        filled = np.array([support_in_cells(rho) for rho in self.averages])
-        return np.asarray((self.edges[:, -1] - self.edges[:, 0]) * filled / self.averages.shape[1])
+    def support_length(self, domain: Domain) -> Floats:
+        rho = self.averages
+        filled = np.array([support_in_cells(row) for row in rho])
+        # A density that falls gently towards a wall does not end before it.
+        for touches, inwards in zip(domain.touches(self.edges), (rho, rho[:, ::-1]), strict=True):
+            if touches.any():
+                end, inner = inwards[:, 0], inwards[:, :2].max(axis=1)
+                is_full = touches & (end > _FAINT * rho.max(axis=1)) & (_STEEP * end > inner)
+                filled[is_full] += 1 - end[is_full] / inner[is_full]
+        return self._length_of(filled)
+
+    def longest_vacuum(self) -> Floats:
+        return self._length_of(np.array([_vacuum_in_cells(rho) for rho in self.averages]))
+
+    def _length_of(self, cells: Floats) -> Floats:
+        return np.asarray((self.edges[:, -1] - self.edges[:, 0]) * cells / self.averages.shape[1])
 
     def support_error(self, tolerance: float) -> float:
         return math.inf  # a grid cannot follow an edge that moves by a fraction of a cell
 
     def occupied_ends(self) -> tuple[Floats, Floats]:
-        trace = _TRACE * np.fmax.reduce(self.averages, axis=None, initial=0)
+        trace = TRACE * np.fmax.reduce(self.averages, axis=None, initial=0)
         ends = np.empty((0, 2))
         for piece in self.pieces():
             if (occupied := piece.averages > trace).any():
@@ -299,3 +324,14 @@ def support_in_cells(rho: Floats) -> float:
     left = rho[first] / max(rho[first], rho[first + 1])
     right = rho[last] / max(rho[last], rho[last - 1])
     return float(last - first - 1 + left + right)
+
+
+def _vacuum_in_cells(rho: Floats) -> float:
+    """The longest arc of faint cells round a ring, with the empty shares of the two beside it."""
+    holds_mass = np.flatnonzero(rho > _FAINT * rho.max())
+    gaps = np.diff(holds_mass, append=holds_mass[0] + rho.size) - 1
+    last, gaps = holds_mass[gaps > 0], gaps[gaps > 0]
+    first = (last + gaps + 1) % rho.size
+    left = rho[last] / np.maximum(rho[last], rho[last - 1])
+    right = rho[first] / np.maximum(rho[first], rho[(first + 1) % rho.size])
+    return float((gaps + 2 - left - right).max(initial=0))

@@ -15,6 +15,9 @@ from aggsolver.domains import Domain
 from aggsolver.initial import Density
 from aggsolver.mobilities import Mobility
 from aggsolver.terms import Interaction, Term
+from aggsolver.terms.potential import Potential
+
+_PLACES = np.linspace(0, 1, 41)[1:] - 0.0137  # these shares of a row of edges avoid round numbers
 
 
 class Species:
@@ -41,12 +44,12 @@ class Species:
         self.block_length = initial.mass / self.typical_density
         # The fastest that anything could move at t = 0. A term raises here if it is not finite.
         self.top_speed = sum(term.top_speed(initial) for term in self.terms) * mobility.in_vacuum
-        if (
-            diffusion is not None
-        ):  # this is how fast it spreads the bulk, as the tails have no limit
+        if diffusion is not None:  # this is the speed of the bulk, as the tails have no limit
             self.top_speed += diffusion(np.array([initial.peak])).item() / initial.mass
         self.keeps_support = diffusion is None and all(term.keeps_support for term in self.terms)
         self.attracts = self.keeps_support and self.is_congested and not interaction.is_zero
+        self._is_frozen = False
+        self._frozen_potential: Potential | None = None
 
     def demands(self) -> list[Demand]:
         parts = self.domain, *self.terms, self.mobility, self.diffusion
@@ -56,3 +59,37 @@ class Species:
         """The sum of the other terms at the edges of the cells."""
         velocities = [term.velocity(t, cells) for term in self.other_terms]
         return reduce(add, velocities) if velocities else 0.0
+
+    def potential(self, times: Floats, cells: Cells) -> Potential | None:
+        """That of the other terms, wherever those cells go, or None if one of them has none."""
+        if self._is_frozen:
+            return self._frozen_potential
+        places = _sample_places(cells, self.initial.support)
+        velocities = []
+        for term in self.other_terms:
+            if (velocity := term.steady_velocity(times, places)) is None:
+                return None
+            velocities.append(velocity)
+
+        def V(x: Floats) -> Floats:
+            return sum((velocity(x) for velocity in velocities), np.zeros_like(x))
+
+        return Potential(V, self.domain, self.initial.support, cells)
+
+    def freeze(self, times: Floats, cells: Cells) -> None:
+        """Keep what measuring these cells needs of users' functions, which may change later."""
+        if not self.interaction.kernel.is_immutable:
+            spans = cells.edges[:, -1] - cells.edges[:, 0]
+            self.interaction.freeze(float(np.fmax.reduce(spans, initial=0)))
+        if not all(term.is_immutable for term in self.other_terms):
+            self._is_frozen = False
+            self._frozen_potential, self._is_frozen = self.potential(times, cells), True
+
+
+def _sample_places(cells: Cells, support: tuple[float, float]) -> Floats:
+    """Places across the initial support, across all that the mass reaches, and where it ends up."""
+    (a, b), (lefts, rights) = support, cells.occupied_ends()
+    left, right = np.fmin.reduce(lefts, initial=a), np.fmax.reduce(rights, initial=b)
+    last = cells.edges[-1:, (_PLACES * cells.edges.shape[1]).astype(int)].ravel()
+    places = np.concatenate([a + (b - a) * _PLACES, left + (right - left) * _PLACES, last])
+    return np.asarray(places[(places >= left) & (places <= right)])

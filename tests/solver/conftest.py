@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from aggsolver import Problem, initial, kernels, mobilities
+from aggsolver import Problem, Solution, initial, kernels, mobilities
 from aggsolver.cells import ParticleCells
 from aggsolver.methods import METHODS, Run
 
@@ -19,6 +19,26 @@ def example():
         density = initial.BUILT_IN[name] if isinstance(name, str) else name
         return Problem(
             kernel or kernels.Gaussian(), mobility or mobilities.Linear(), density, field
+        )
+
+    return build
+
+
+@pytest.fixture(scope="session")
+def by_hand():
+    """A solution with the given cells, at the times 0, 1, 2 … unless told."""
+
+    def build(problem, cells, times=None, final_speed=np.nan):
+        return Solution(
+            problem=problem,
+            method="by hand",
+            tolerance=1e-6,
+            times=np.array(times or range(len(cells.edges)), dtype=float),
+            cells=cells,
+            steps=0,
+            aggregation_time=np.nan,
+            reliable_until=np.inf,
+            final_speed=final_speed,
         )
 
     return build

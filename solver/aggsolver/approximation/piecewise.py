@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from aggsolver.arrays import Floats
 
+_BLOCK = 1 << 13
+
 
 @dataclass(frozen=True, eq=False)
 class Piecewise:
@@ -21,6 +23,11 @@ class Piecewise:
     def __call__(self, x: ArrayLike) -> Floats:
         piece = self.breaks[1:-1].searchsorted(x, side="right") if len(self.powers) > 1 else 0
         return horner(self.powers.T[:, piece], np.asarray(x) - self.breaks[piece])
+
+    def in_blocks(self, x: Floats) -> Floats:
+        """The values at many places, for which a call would gather all coefficients at once."""
+        blocks = np.array_split(x.ravel(), x.size // _BLOCK + 1)
+        return np.concatenate([self(block) for block in blocks]).reshape(x.shape)
 
     def derivative(self) -> "Piecewise":
         scaled = self.powers * np.arange(self.powers.shape[1])

@@ -1,19 +1,20 @@
 """A solution as a whole, checked for measuring."""
 
+import math
 from functools import cached_property
 from numbers import Real
 
 import numpy as np
 
-from aggsolver.approximation.fitting import approximate
 from aggsolver.arguments import checked_times, require_kind
 from aggsolver.arrays import Curve, Floats
 from aggsolver.cells import Cells
+from aggsolver.diagnostics.interaction_energy import InteractionEnergy
+from aggsolver.diagnostics.internal_energy import internal_energy
 from aggsolver.errors import ModelError
-from aggsolver.kernels import Kernel
 from aggsolver.problem import Problem
 from aggsolver.solution import Solution
-from aggsolver.sums import LOOSEST, Summand, Sums
+from aggsolver.terms.potential import Potential
 
 _NUMBERS = ("tolerance", "steps", "aggregation_time", "reliable_until", "final_speed")
 
@@ -30,15 +31,27 @@ class History:
         (self.species,) = solution.problem.species
         if not self.species.interaction.kernel.is_immutable:  # `solve` did not make this solution
             (self.species,) = solution.problem.afresh().species
+        self.species.domain.require_fit(self.cells.edges)
         self.series: dict[str, Floats] = {}
 
+    # All pieces of the solution share the three below, so no value depends on the pieces.
+
     @cached_property
-    def energy_sums(self) -> Sums:
-        """The sums of G, where G″ = K. All pieces share them, so no value depends on the pieces."""
-        edges = self.cells.edges
-        reach = np.max(edges[:, -1] - edges[:, 0], initial=self.species.initial.length)
-        G = Summand(self.species.interaction.kernel, _second_integral, float(reach))
-        return G.plan(edges.shape[1], LOOSEST).sums()
+    def interaction_energy(self) -> InteractionEnergy:
+        edges, species = self.cells.edges, self.species
+        reach = species.domain.period
+        if math.isinf(reach):
+            reach = float(np.max(edges[:, -1] - edges[:, 0], initial=species.initial.length))
+        return InteractionEnergy(species.interaction, reach, edges.shape[1] - 1)
+
+    @cached_property
+    def internal_energy(self) -> Curve | None:
+        law = self.species.diffusion
+        return None if law is None else internal_energy(law, self.species.mobility)
+
+    @cached_property
+    def potential(self) -> Potential | None:
+        return self.species.potential(self.times, self.cells)
 
 
 def _require_sound_fields(solution: Solution) -> None:
@@ -51,10 +64,3 @@ def _require_sound_fields(solution: Solution) -> None:
         raise ModelError(
             f"solution.reliable_until is {solution.reliable_until}. Give a time, or infinity."
         )
-
-
-def _second_integral(kernel: Kernel, reach: float) -> Curve:
-    """The function G with G″ = K and G(0) = G′(0) = 0."""
-    level, rest = kernel.split_within(reach)
-    K = approximate(lambda x: level + rest(x), 0, reach, kernel.probes(reach), "The kernel")
-    return K.antiderivative().antiderivative()

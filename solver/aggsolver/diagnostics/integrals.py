@@ -10,7 +10,7 @@ from aggsolver.sums import Sums, Weights, one_sided_sums
 
 @compiled
 def cell_masses(edges: Floats, densities: Floats) -> Floats:
-    """This and `jump_sizes` take one pass in place of NumPy's two, which spares a tenth."""
+    """This and `jumps` take one pass in place of NumPy's two, which spares a tenth."""
     masses = np.empty_like(densities)
     for row in range(densities.shape[0]):
         x, rho, out = edges[row], densities[row], masses[row]
@@ -20,29 +20,28 @@ def cell_masses(edges: Floats, densities: Floats) -> Floats:
 
 
 @compiled
-def jump_sizes(densities: Floats) -> Floats:
-    sizes = np.empty((densities.shape[0], densities.shape[1] - 1))
+def jumps(densities: Floats) -> Floats:
+    """The jump of the density at each edge, with vacuum beyond the first and the last."""
+    n = densities.shape[1]
+    rises = np.empty((densities.shape[0], n + 1))
     for row in range(densities.shape[0]):
-        rho, out = densities[row], sizes[row]
-        for i in range(out.size):
-            out[i] = abs(rho[i + 1] - rho[i])
-    return sizes
+        rho, q = densities[row], rises[row]
+        q[0], q[n] = rho[0], -rho[n - 1]
+        for i in range(n - 1):
+            q[i + 1] = rho[i + 1] - rho[i]
+    return rises
 
 
 @compiled
-def pair_sums(sums: Sums, edges: Floats, densities: Floats) -> Floats:
-    """Σ_{i<j} qᵢ qⱼ f(xⱼ − xᵢ) at each time, where qᵢ is the jump of the density at xᵢ."""
-    n = densities.shape[1]
+def pair_sums(sums: Sums, edges: Floats, weights: Floats) -> Floats:
+    """Σ_{i<j} qᵢ qⱼ f(xⱼ − xᵢ) at each time, where qᵢ is the weight at xᵢ."""
+    n = edges.shape[1] - 1
     totals = np.zeros(edges.shape[0])
     scratch = np.zeros((4, n + 1 + WIDTH))
     x, q, ahead, behind = scratch[0], scratch[1], scratch[2], scratch[3]
     for row in range(edges.shape[0]):
-        rho = densities[row]
         for i in range(n + 1):
-            x[i] = edges[row, i]
-        q[0], q[n] = rho[0], -rho[n - 1]
-        for i in range(n - 1):
-            q[i + 1] = rho[i + 1] - rho[i]
+            x[i], q[i] = edges[row, i], weights[row, i]
         one_sided_sums(sums, n + 1, x, Weights(q, 1), ahead, behind)
         total = 0.0
         for i in range(n + 1):

@@ -21,6 +21,9 @@ _RATE_SPREAD = 0.1  # the share by which the rates of the two halves of the fit 
 _AT_REST = 1e-3  # a run at rest is slower than this share of the top speed
 # Spreading is slow too, so in as long again the mass must also move under this share of its length.
 _STAYS_WITHIN = 0.02
+# Diffusion is in balance if the mass has under this share of the speed that it alone would give.
+_BALANCED = 0.01
+_UNSEEN = 1e-4  # otherwise it must move the mass under this share of a cluster's width
 
 
 def predicted_decay_rate(history: History) -> float:
@@ -65,7 +68,23 @@ def outcome(history: History) -> str:
     speed = history.solution.final_speed
     slow = speed <= _AT_REST * history.species.top_speed
     at_rest = slow and speed * history.times[-1] <= _STAYS_WITHIN * length
-    return "clustered" if history.series["clusters"][-1] > 1 and at_rest else "evolving"
+    is_clustered = history.series["clusters"][-1] > 1 and at_rest and not _is_diffusing(history)
+    return "clustered" if is_clustered else "evolving"
+
+
+def _is_diffusing(history: History) -> bool:
+    """Whether diffusion would change the clusters in as long again, however far apart they lie."""
+    if (A := history.species.diffusion) is None:
+        return False
+    cells = history.cells.at(slice(-1, None))
+    rho, mass = np.maximum(cells.densities[0], 0), history.series["mass"][-1]
+    width = mass / rho.max() / history.series["clusters"][-1]
+    (on_left,), (on_right,) = history.species.domain.touches(cells.edges)
+    # The flux of diffusion is −∂x A(ρ), so this is the mean speed that it alone would give.
+    alone = np.abs(np.diff(A(np.pad(rho, (int(not on_left), int(not on_right)))))).sum() / mass
+    speed = history.solution.final_speed
+    allowed = _STAYS_WITHIN if speed <= _BALANCED * alone else _UNSEEN
+    return bool(min(speed, alone) * history.times[-1] > allowed * width)
 
 
 def _block_length(history: History) -> Floats:

@@ -11,26 +11,37 @@ from aggsolver.diagnostics.history import History
 
 _VALLEY = 0.5  # a valley parts two humps if it falls below this share of both
 _LOWEST_CLUSTER = 0.1  # a hump is a cluster if it rises above this share of the peak density
+_CONCENTRATED = (
+    2e-3  # mass is so if at its peak density it would fill under this share of the reach
+)
 
 
 class Profiles:
     """The `cells` of a solution at some of its times. No quantity may depend on the other times."""
 
     def __init__(self, history: History, cells: Cells) -> None:
-        self._history, self.species, self.cells = history, history.species, cells
+        self.history, self.species, self.cells = history, history.species, cells
         self.edges, self.densities = self.cells.edges, self.cells.densities
 
     @cached_property
-    def _cell_masses(self) -> Floats:
+    def cell_masses(self) -> Floats:
         return integrals.cell_masses(self.edges, self.densities)
 
     @cached_property
+    def jumps(self) -> Floats:
+        return integrals.jumps(self.densities)
+
+    @cached_property
+    def inner_variation(self) -> Floats:
+        return np.asarray(np.abs(self.jumps[:, 1:-1]).sum(axis=1))
+
+    @cached_property
     def mass(self) -> Floats:
-        return np.asarray(self._cell_masses.sum(axis=1))
+        return np.asarray(self.cell_masses.sum(axis=1))
 
     @cached_property
     def center(self) -> Floats:
-        masses, left, right = self._cell_masses, self.edges[:, :-1], self.edges[:, 1:]
+        masses, left, right = self.cell_masses, self.edges[:, :-1], self.edges[:, 1:]
         twice: Floats = np.vecdot(masses, left) + np.vecdot(masses, right)
         return twice / (2 * self.mass)
 
@@ -40,13 +51,27 @@ class Profiles:
 
     @cached_property
     def energy(self) -> Floats:
-        """½∬K ρρ = −Σ_{i<j} qᵢ qⱼ G(xⱼ − xᵢ), where qᵢ is the jump of ρ at xᵢ and G″ = K."""
-        return -integrals.pair_sums(self._history.energy_sums, self.edges, self.densities)
+        """½∬K ρρ."""
+        interaction = self.history.interaction_energy
+        energy = interaction.by_jumps(self.edges, self.jumps)
+        # Otherwise the block of length m/M bounds how far the mass concentrates.
+        if not self.species.is_congested or self.species.diffusion is not None:
+            bulk = self.mass / self.peak_density
+            for row in np.flatnonzero(bulk < _CONCENTRATED * interaction.reach):
+                energy[row] = interaction.by_points(self.edges[row], self.densities[row])
+        return energy
 
     @cached_property
     def free_energy(self) -> Floats:
-        is_plain = self.species.diffusion is None and not self.species.other_terms
-        return self.energy if is_plain else np.full(len(self.edges), np.nan)
+        """∫H(ρ) + ½∬K ρρ − ∫ρΦ."""
+        total = self.energy
+        if self.species.other_terms:
+            if (potential := self.history.potential) is None:
+                return np.full(len(self.edges), np.nan)
+            total = total - potential.integral(self.edges, self.densities)
+        if (H := self.history.internal_energy) is not None:
+            total = total + np.vecdot(H(self.densities), np.diff(self.edges))
+        return total
 
     @cached_property
     def peak_density(self) -> Floats:
@@ -54,19 +79,21 @@ class Profiles:
 
     @cached_property
     def total_variation(self) -> Floats:
-        rho = self.densities
-        variation: Floats = integrals.jump_sizes(rho).sum(axis=1) + rho[:, 0] + rho[:, -1]
+        """There is no vacuum beyond a wall, so the density does not jump there."""
+        rho, (on_left, on_right) = self.densities, self.species.domain.touches(self.edges)
+        variation: Floats = self.inner_variation + ~on_left * rho[:, 0] + ~on_right * rho[:, -1]
         return variation
 
     @cached_property
     def support_length(self) -> Floats:
-        return self.cells.support_length()
+        return self.cells.support_length(self.species.domain)
 
     @cached_property
     def clusters(self) -> Floats:
-        return integrals.count_clusters(
-            self.densities, _VALLEY, _LOWEST_CLUSTER * self.peak_density
-        )
+        return self.humps(self.densities)
+
+    def humps(self, densities: Floats) -> Floats:
+        return integrals.count_clusters(densities, _VALLEY, _LOWEST_CLUSTER * self.peak_density)
 
     @cached_property
     def steady_distance(self) -> Floats:

@@ -1,5 +1,6 @@
 """The table of diagnostics. Each entry becomes a variable of a sweep's dataset."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,7 @@ from aggsolver.arrays import Floats
 from aggsolver.diagnostics import large_time
 from aggsolver.diagnostics.history import History
 from aggsolver.diagnostics.profiles import Profiles
+from aggsolver.diagnostics.ring import RingProfiles
 from aggsolver.solution import Solution
 
 
@@ -74,9 +76,10 @@ def measure_named(solution: Solution, names: Iterable[str]) -> dict[str, Any]:
 def _series(history: History, names: Iterable[str]) -> dict[str, Floats]:
     """They are measured piece by piece, so that little memory is needed beside the solution."""
     values = {name: np.full(np.size(history.solution.times), np.nan) for name in names}
+    kind = RingProfiles if math.isfinite(history.species.domain.period) else Profiles
     first = 0
     for cells in history.cells.pieces():
-        profiles, end = Profiles(history, cells), first + len(cells.edges)
+        profiles, end = kind(history, cells), first + len(cells.edges)
         for name, value in values.items():
             value[first:end] = QUANTITIES[name].compute(profiles)
         first = end

@@ -4,9 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from aggsolver.arrays import Floats, require_number
+import numpy as np
+
+from aggsolver.arrays import Flags, Floats, require_number
 from aggsolver.demands import Demand
 from aggsolver.errors import ModelError
+
+_TOUCHING = 1e-6  # a cell touches a wall if the gap is below this share of its width
 
 
 class Domain(ABC):
@@ -27,6 +31,15 @@ class Domain(ABC):
     def wrapped(self, x: Floats) -> Floats:
         """The places between the ends that x stand for."""
         return x
+
+    def touches(self, edges: Floats) -> tuple[Flags, Flags]:
+        """At each time, whether the first cell lies against a wall, and whether the last does."""
+        (left, right), first, last = self.ends, edges[:, 0], edges[:, -1]
+        rounding = 8 * np.spacing(np.abs(first) + np.abs(last))
+        return (
+            first - left <= _TOUCHING * (edges[:, 1] - first) + rounding,
+            right - last <= _TOUCHING * (last - edges[:, -2]) + rounding,
+        )
 
     def require_fit(self, edges: Floats) -> None:  # noqa: B027
         """Refuse cells, given as (time, edge), that can describe no density on this domain."""

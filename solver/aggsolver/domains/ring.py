@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aggsolver.arrays import Floats
+from aggsolver.arrays import Flags, Floats
 from aggsolver.demands import Demand
 from aggsolver.domains.base import Interval
 from aggsolver.errors import ModelError
@@ -30,6 +30,9 @@ class Ring(Interval):
     def wrapped(self, x: Floats) -> Floats:
         turns = np.floor((x - self.left) / self.period)
         return np.asarray((x - turns * self.period).clip(self.left, self.right))
+
+    def touches(self, edges: Floats) -> tuple[Flags, Flags]:
+        return np.zeros(len(edges), dtype=bool), np.zeros(len(edges), dtype=bool)
 
     def require_fit(self, edges: Floats) -> None:
         first, last = edges[:, 0], edges[:, -1]

@@ -120,9 +120,8 @@ class Method(ABC, Generic[S]):
         return packed(run=run | {"checksum": self._checksum()}, state=state, outputs=outputs)
 
     def solution(self, cells: Cells, reliable_until: float, collapsed: bool = False) -> Solution:
-        if not self.species.interaction.kernel.is_immutable:
-            spans = cells.edges[:, -1] - cells.edges[:, 0]
-            self.species.interaction.freeze(float(np.fmax.reduce(spans, initial=0)))
+        reached = int(self.run.times.searchsorted(reliable_until, side="right"))
+        self.species.freeze(self.run.times[:reached], cells.at(slice(reached)))
         return Solution(
             problem=self.run.problem,
             method=self.name,

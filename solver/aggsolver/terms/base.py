@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from aggsolver.arrays import Floats, require_finite
+from aggsolver.arrays import Curve, Floats, require_finite
 from aggsolver.cells import Cells, GridCells
 from aggsolver.demands import Demand
 from aggsolver.errors import ModelError
@@ -28,6 +28,19 @@ class Term(ABC):
         if np.shape(velocity) not in ((), edges.shape):
             raise ModelError(f"{what} has shape {np.shape(velocity)}. Give a number for each edge.")
         return float(np.abs(require_finite(np.asarray(velocity), edges, what)).max())
+
+    def steady_velocity(self, times: Floats, places: Floats) -> Curve | None:
+        """This share as a function of x alone, or None if it depends on t or on the density.
+
+        Only then does the term have a potential, and the run a free energy. `times` and `places`
+        are where the run has been.
+        """
+        return None
+
+    @property
+    def is_immutable(self) -> bool:
+        """Whether the term will be the same after the run. A user's code may read variables."""
+        return False
 
     @property
     def keeps_support(self) -> bool:

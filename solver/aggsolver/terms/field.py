@@ -1,6 +1,7 @@
 """The external field V(t, x)."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -10,8 +11,13 @@ import numpy as np
 from aggsolver.arguments import require_function
 from aggsolver.arrays import Curve, Floats, require_finite
 from aggsolver.cells import Cells
+from aggsolver.formulas import Expression
 from aggsolver.functions import evaluate
 from aggsolver.terms.base import Term
+
+_OUTPUTS = 128  # a function is probed at no more than so many output times, and between those
+_BETWEEN = (5**0.5 - 1) / 2  # no period of a field divides both this share of a gap and the gap
+_SHARES = np.append(np.arange(1, 25) * _BETWEEN % 1, 0.3 ** np.arange(1, 9))  # of the whole run
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,36 @@ class Field(Term):
 
     def velocity(self, t: float, cells: Cells) -> Floats:
         x = self.wrapped(cells.edges)
-        V = evaluate(partial(self.V, t), x, "The field")
+        V = self._at(t, x)
         if np.isfinite(V).all():
             return V
         return require_finite(V, x, f"At t = {t:.6g}, the field")
+
+    @property
+    def is_immutable(self) -> bool:
+        return type(self.V) is Expression
+
+    def steady_velocity(self, times: Floats, places: Floats) -> Curve | None:
+        V = self.V
+        if type(V) is Expression:
+            is_steady = V.variables[0] not in V.names(V.text)
+        else:
+            is_steady = self._seems_steady(times, self.wrapped(places))
+        return partial(self._at, 0.0) if is_steady else None
+
+    def _at(self, t: float, x: Floats) -> Floats:
+        return evaluate(partial(self.V, t), x, "The field")
+
+    def _seems_steady(self, times: Floats, x: Floats) -> bool:
+        ends = np.append(0, times[:: -1 - times.size // _OUTPUTS][::-1])
+        probes = np.concatenate([ends, ends[:-1] + _BETWEEN * np.diff(ends), _SHARES * ends[-1]])
+        with suppress(Exception):  # the run may never have called it at such a time and place
+            first = self._at(0.0, x)
+            allowed = 1e-14 * np.abs(first).max(where=np.isfinite(first), initial=0)
+            return all(_agree(self._at(t, x), first, allowed) for t in probes[::-1].tolist())
+        return False
+
+
+def _agree(one: Floats, other: Floats, allowed: float) -> bool:
+    is_same = one.tobytes() == other.tobytes()
+    return is_same or np.allclose(one, other, rtol=0, atol=allowed, equal_nan=True)
