@@ -129,7 +129,9 @@ def _table(diffusion: Diffusion, typical: float, max_density: float) -> Tabulate
         unreachable = _UNREACHABLE * max(size, 1)
         top = doubled_until(checked, typical, _DENSEST * typical, lambda A: abs(A) > unreachable)
     rho = probes(_THINNEST * typical, typical, top)
-    A, rounding = checked(rho) - in_vacuum, noise(checked, 0, typical, NOISIEST * size)
+    A = checked(rho) - in_vacuum
+    # Where A is steep its slope can hide its rounding, so that is measured nearer to 0 as well.
+    rounding = max(noise(checked, 0, typical * share, NOISIEST * size) for share in (1, 1e-3))
     _require_rising(np.append(0, rho), np.append(0, A), rounding, max_density)
     if not A[-1] > rounding:
         return None

@@ -124,11 +124,11 @@ def test_a_subclass_of_a_mobility_is_what_calling_it_gives(example, scheme, memb
 
 
 def test_a_subclass_of_a_mobility_is_checked(example):
-    class Leaky(mobilities.Linear):
-        powers = (0.5, 1)
+    class Backward(mobilities.Linear):
+        powers = (-0.5, 1)
 
     with pytest.raises(ModelError, match="does not vanish"):
-        example("step", mobility=Leaky())
+        example("step", mobility=Backward())
 
 
 def test_a_subclass_of_a_method_shares_no_plan(example, monkeypatch):

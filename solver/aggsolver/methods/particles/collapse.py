@@ -14,7 +14,7 @@ _MOST_SHRINKING = 0.5  # no step takes more than this share off a gap
 _FINEST_SHARE = 3e-9
 # Sums that weigh jumps are rounded in proportion to the peak density, and their noise swamps gaps
 # below about this share of the support, divided by √N.
-_NOISY_SHARE = 5e-6
+_NOISY_SHARE = 1e-6
 _LEAST_COMPRESSION = 100  # gaps that are unresolved sooner than this have not collapsed
 
 

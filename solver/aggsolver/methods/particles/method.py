@@ -1,6 +1,7 @@
 """Set the compiled integrator up for a run, and decide when that run must stop."""
 
 import math
+import sys
 from abc import abstractmethod
 from typing import ClassVar
 
@@ -28,6 +29,7 @@ _MAX_UNCERTAINTY = 1e-3  # as a share of the kernel's width
 # A run that has not aggregated stops after this many times its first step. Near 1e27 times, the
 # rounding of the slacks would outweigh the slowest drift.
 _LONGEST = 1e22
+_SHARE_OF_RIPPLE = 100  # as a multiple of rtol
 
 
 class ParticleMethod(Method[ParticleState]):
@@ -49,8 +51,7 @@ class ParticleMethod(Method[ParticleState]):
     @classmethod
     def plain_velocity(cls, species: Species, t: float, cells: ParticleCells) -> Floats:
         """ẋ in plain NumPy, at a cost of O(N²). This is what the compiled velocity must equal."""
-        velocity = cls.plain_transport(species, t, cells) + plain.diffusion(species, cells)
-        return plain.within_walls(species, cells, velocity)
+        return cls.plain_transport(species, t, cells) + plain.diffusion(species, cells)
 
     def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
         super().__init__(run, resume)
@@ -91,9 +92,8 @@ class ParticleMethod(Method[ParticleState]):
         control = self._control
         equations = self.system, self.sums, self._error_sums
         outputs = self.run.times, self.outputs["positions"], self.rows_reached()
-        *numbers, collapsed = stepping.advance(
-            *equations, self._step, self.state, control, *outputs, steps
-        )
+        arguments = *equations, self._step, self.state, control, *outputs, steps
+        numbers, collapsed = stepping.advance(*arguments)
         self.state = state = ParticleState(self.state.x, self.state.s, *numbers)
         if self._other_terms is not None:
             self._other_terms.raise_any_failure()
@@ -173,6 +173,8 @@ class ParticleMethod(Method[ParticleState]):
         lowest, highest = (end - species.initial.support[0] for end in run.problem.bounds)
         self._control = stepping.Control(
             tolerance=max(tolerance, 1e-15 * reach),
+            share_of_ripple=_SHARE_OF_RIPPLE * run.tolerance,
+            faintest_speed=max(LOOSEST * species.top_speed, sys.float_info.min),
             max_share=FIELD_STEP if species.other_terms else math.inf,
             early_time=run.early_time,
             bounds=(lowest, highest),

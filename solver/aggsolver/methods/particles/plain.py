@@ -29,13 +29,6 @@ def diffusion(species: Species, cells: ParticleCells) -> Floats | float:
     return -np.diff(species.diffusion(_padded(species, R))) * 2 / (masses[:-1] + masses[1:])
 
 
-def within_walls(species: Species, cells: ParticleCells, velocity: Floats) -> Floats:
-    if math.isfinite(species.domain.period):
-        return velocity
-    x, (left, right) = cells.edges, species.domain.ends
-    return np.where(((x <= left) & (velocity < 0)) | ((x >= right) & (velocity > 0)), 0, velocity)
-
-
 def _padded(species: Species, values: Floats) -> Floats:
     """With the cells beyond the ends, which are empty except on a ring."""
     return np.pad(values, 1, "wrap") if math.isfinite(species.domain.period) else np.pad(values, 1)

@@ -12,6 +12,7 @@ from aggsolver.arrays import Floats
 from aggsolver.jit import inlined, inner, reordered
 from aggsolver.jit.lanes import padded_rows
 from aggsolver.methods.particles.cyclic import Seam, factor_cyclic, new_seam, substitute_cyclic
+from aggsolver.methods.particles.ends import held_by_walls
 from aggsolver.methods.particles.tridiagonal import factor, substitute
 from aggsolver.methods.particles.velocity import System, linearise, update_velocity
 from aggsolver.sums import Sums
@@ -90,14 +91,23 @@ def attempt(
     Both are infinite if a stage spreads the particles beyond the `reach` of the sums.
     """
     N, at, scratch = system.N, system.at, system.scratch[0]
+    holds_first = holds_last = False
     for stage in range(STAGES):
         _move(N, step, _blend(_TO_STAGE[stage], 1.0, stage), at.x, at.s)
         if not at.x[system.distinct - 1] - at.x[0] <= reach:
             return np.inf, np.inf
         update_velocity(system, sums, t + _TIMES[stage] * h)
         if stage == 0:
+            holds_first, holds_last = held_by_walls(system.ends, N, at.x, at.velocity)
             linearise(system, step.left, step.right)
+            step.right[0] *= not holds_first
+            step.left[N] *= not holds_last
             _factor(N, 1 / (_G * h), step, scratch)
+        # A wall may let go within a step, but takes hold only between steps, for that is a jump.
+        if holds_first:
+            at.velocity[0] = max(at.velocity[0], 0.0)
+        if holds_last:
+            at.velocity[N] = min(at.velocity[N], 0.0)
         carry = _blend(_CARRY[stage], 1 / h, stage)
         for i in range(N + 1):
             scratch[i] = (at.velocity[i] + _blended(step, carry, i)) * step.inverse[i]

@@ -7,7 +7,7 @@ import numpy as np
 from aggsolver.arrays import Floats
 from aggsolver.jit import compiled, inlined, inner
 from aggsolver.methods.particles.collapse import Collapse, has_collapsed, narrow_gap_error
-from aggsolver.methods.particles.ends import beyond_walls, restore
+from aggsolver.methods.particles.ends import restore, ripple, share_before_walls
 from aggsolver.methods.particles.projection import project
 from aggsolver.methods.particles.rosenbrock import (
     ORDER,
@@ -36,6 +36,8 @@ class Control(NamedTuple):
     """What limits the steps, and when to hand back to Python."""
 
     tolerance: float  # as a length
+    share_of_ripple: float  # the error must also be below this share of `ends.ripple`,
+    faintest_speed: float  # plus what this speed, which is all rounding, moves in the step
     max_share: float  # a step is at most this share of t, or of `early_time` if that is more
     early_time: float
     bounds: tuple[float, float]  # those that the exact positions obey, off a ring
@@ -61,11 +63,11 @@ def advance(
     positions: Floats,
     row: int,
     attempts: int,
-) -> tuple[float, float, float, float, int, float, float, float, bool]:
+) -> tuple[tuple[float, float, float, float, int, float, float, float], bool]:
     """Try up to `attempts` steps, and fill `positions` from `row` on.
 
-    The state's x and s change in place, and the rest of it is returned, followed by whether the
-    mass has collapsed. That is a plain tuple: to return a named one Numba would call Python, and
+    The state's x and s change in place, and the rest of it is returned, with whether the mass
+    has collapsed. These are plain tuples: to return a named one Numba would call Python, and
     crash if a Ctrl-C were waiting there.
     """
     x, s, reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty = state
@@ -79,10 +81,16 @@ def advance(
             break  # at this very step, so that failing does not depend on where a run pauses
         end = final_time if h == final_time - t else t + h
         in_positions, in_gaps = attempt(system, sums, step, t, h, reach)
-        error = np.maximum(in_positions / control.tolerance, in_gaps / _GAP_TOLERANCE)  # keeps NaN
-        error = np.maximum(error, _wall_error(system, step, control.tolerance))
+        # A ripple that is smaller than the tolerance must still grow at its true rate.
+        in_ripple = control.share_of_ripple * ripple(system.ends, N, x) + h * control.faintest_speed
+        allowed = min(control.tolerance, in_ripple)
+        error = np.maximum(in_positions / allowed, in_gaps / _GAP_TOLERANCE)  # keeps NaN
         if control.collapse.is_possible:
             error = np.maximum(error, narrow_gap_error(control.collapse, N, step))
+        share = _share_before_walls(system, step, allowed)
+        if error <= 1 and share < 1:
+            step_size = h * share
+            continue
         new_uncertainty = uncertainty
         if undecided and error <= 1 and end > control.uncertain_from:
             errors = system.scratch[2]
@@ -115,30 +123,15 @@ def advance(
         collapsed = has_collapsed(control.collapse, N, x, s)
         if collapsed:
             break
-    return (
-        reach,
-        step_size,
-        aggregation_time,
-        t,
-        steps,
-        final_speed,
-        caution,
-        uncertainty,
-        collapsed,
-    )
+    numbers = reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty
+    return numbers, collapsed
 
 
 @inlined
-def _wall_error(system: System, step: Step, tolerance: float) -> float:
-    """How far the step carries an end past its wall, over what is allowed."""
+def _share_before_walls(system: System, step: Step, margin: float) -> float:
     N, blend = system.N, blend_at(1.0)
-    ends = position(step, blend, 0), position(step, blend, N)
-    first, last = beyond_walls(system.ends, *ends)
-    if not (first or last):
-        return 0.0
-    gaps = position(step, blend, 1) - ends[0], ends[1] - position(step, blend, N - 1)
-    in_gaps = max(first / abs(gaps[0]), last / abs(gaps[1]))
-    return max(max(first, last) / tolerance, in_gaps / _GAP_TOLERANCE)
+    first, last = position(step, blend, 0), position(step, blend, N)
+    return share_before_walls(system.ends, N, step.x, first, last, margin)
 
 
 @inner

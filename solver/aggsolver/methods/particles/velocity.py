@@ -18,7 +18,7 @@ from aggsolver.methods.particles.diffusion import (
     add_stiffness,
     build_diffusion,
 )
-from aggsolver.methods.particles.ends import Ends, ends_of, held_by_walls
+from aggsolver.methods.particles.ends import Ends, ends_of
 from aggsolver.methods.particles.mobility import (
     MobilityTable,
     fill_mobilities,
@@ -88,8 +88,8 @@ def build_system(species: Species, scheme: Scheme, N: int) -> System:
 
 @compiled
 def update_velocity(system: System, sums: Sums, t: float) -> None:
-    """Fill `system.at` from its x and s."""
-    N, (x, s, _, _, F, B, v, velocity) = system.N, system.at
+    """Fill `system.at` from its x and s. Walls are left to the integrator."""
+    N, (_, s, _, _, F, B, v, velocity) = system.N, system.at
     _update_speeds(system, sums, t)
     fill_mobilities(system.mobility, N, s, v)
     if system.ends.is_ring:
@@ -98,11 +98,6 @@ def update_velocity(system: System, sums: Sums, t: float) -> None:
         velocity[i] = F[i] * v[i + 1] - B[i] * v[i]
     if system.diffusion.acts:
         add_diffusion(system.diffusion, N, s, velocity)
-    first, last = held_by_walls(system.ends, N, x, velocity)
-    if first:
-        velocity[0] = 0.0
-    if last:
-        velocity[N] = 0.0
 
 
 @inlined
@@ -116,11 +111,6 @@ def linearise(system: System, left: Floats, right: Floats) -> None:
         right[i] = abs(at.F[i]) * slopes[i + 1]
     if system.diffusion.acts:
         add_stiffness(system.diffusion, N, left, right)
-    first, last = held_by_walls(system.ends, N, at.x, at.velocity)
-    if first:
-        right[0] = 0.0
-    if last:
-        left[N] = 0.0
 
 
 @inner
@@ -140,11 +130,6 @@ def velocity_errors(system: System, error_sums: Sums, errors: Floats) -> None:
             both = right + left
             right, left = both * (at.B[i] <= both), both * (at.F[i] <= both)
         errors[i] = right * abs(at.v[i + 1]) + left * abs(at.v[i])
-    first, last = held_by_walls(system.ends, system.N, at.x, at.velocity)
-    if first:
-        errors[0] = 0.0
-    if last:
-        errors[system.N] = 0.0
 
 
 @inlined
