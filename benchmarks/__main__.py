@@ -9,7 +9,7 @@ import platform
 import sys
 from importlib.metadata import version
 
-PARTS = ["races", "scaling", "startup", "sweeps", "precision"]
+PARTS = ["races", "scaling", "diffusion", "released", "startup", "sweeps", "precision"]
 
 
 def main() -> None:

@@ -188,7 +188,7 @@ class Function(Mobility):
 
     def _require_falling(self, rho: Floats, where: str) -> None:
         v = self._at(rho)
-        rises = np.diff(v) > _ROUNDING * np.abs(v).max() + self._noise
+        rises = np.diff(v) > _ROUNDING * abs(self.in_vacuum) + self._noise
         if rises.any():
             raise ModelError(
                 f"The mobility increases at rho = {rho[rises.argmax()]:.6g}. "

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from aggsolver import ModelError, Problem, initial, kernels, mobilities, solve
+from aggsolver import ModelError, Problem, diffusions, domains, initial, kernels, mobilities, solve
 from aggsolver.cells import GridCells, ParticleCells
 from aggsolver.diagnostics import cell_averages, measure
 
@@ -18,7 +18,10 @@ PROBLEM = Problem(**PARTS)
 
 # Each public callable, with sound arguments.
 CALLS = [
-    (Problem, PARTS | {"field": lambda t, x: x, "terms": (), "domain": PROBLEM.domain}),
+    (
+        Problem,
+        PARTS | {"field": lambda t, x: x, "terms": (), "domain": PROBLEM.domain, "diffusion": None},
+    ),
     (
         solve,
         {"problem": PROBLEM, "N": 4, "times": [1], "scheme": "sampled", "rtol": 1e-3}
@@ -32,6 +35,13 @@ CALLS = [
     (mobilities.Linear, {"v_max": 1, "max_density": 1}),
     (mobilities.Function, {"v": lambda rho: 1 - rho, "max_density": 1}),
     (mobilities.Formula, {"v": "a - rho", "parameters": {"a": 1}, "max_density": 1}),
+    (mobilities.Constant, {"v_max": 1}),
+    (diffusions.Linear, {"diffusivity": 1}),
+    (diffusions.Power, {"diffusivity": 1, "diffusion_exponent": 2}),
+    (diffusions.Function, {"A": np.square}),
+    (diffusions.Formula, {"A": "a*rho", "parameters": {"a": 1}}),
+    (domains.Walls, {"left": 0, "right": 1}),
+    (domains.Ring, {"left": 0, "right": 1}),
     (initial.Steps, {"steps": [(0, 1, 1)]}),
     (initial.Samples, {"x": [0, 1], "density": [1, 1]}),
     (initial.Function, {"density": np.cos, "support": (0, 1)}),

@@ -9,18 +9,22 @@ import numpy as np
 RUNS = """
 import pickle, sys
 import numpy as np
-from aggsolver import Problem, initial, kernels, mobilities, solve
+from aggsolver import Problem, diffusions, domains, initial, kernels, mobilities, solve
 from aggsolver.diagnostics import cell_averages, measure
 
 linear, steep = mobilities.Linear(), mobilities.Formula("(1 - rho)^1.5")
 pair = initial.Steps([(0, 0.1, 1), (2, 2.1, 1)])
 step = initial.BUILT_IN["step"]
+free, walls, ring = mobilities.Constant(), domains.Walls(-1.01, 1), domains.Ring(-1, 1.5)
+root, table = diffusions.Power(0.1, 1.5), diffusions.Formula("rho/9")
 results = []
 for method, N, end, problem in [
     ("particles", 11, 40, Problem(kernels.Gaussian(), linear, step)),
     ("particles", 2, 1e9, Problem(kernels.Gaussian(0.2), linear, pair)),
     ("integrated", 20, 0.2, Problem(kernels.Formula("min(abs(x), 0.7)"), steep, step)),
     ("sampled", 30, 0.02, Problem(kernels.Gaussian(0.05), linear, step, lambda t, x: -x)),
+    ("particles", 5, 0.2, Problem(kernels.Zero(), free, step, diffusion=root, domain=walls)),
+    ("integrated", 5, 0.2, Problem(kernels.Zero(), linear, step, diffusion=table, domain=ring)),
     ("finite_volume", 20, 1, Problem(kernels.Gaussian(), linear, step)),
 ]:
     solution = solve(problem, N, [0, end / 3, end], method, 1e-4)

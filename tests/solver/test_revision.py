@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from aggsolver import Problem, initial, kernels, mobilities, solve
+from aggsolver import Problem, diffusions, domains, initial, kernels, mobilities, solve
 from aggsolver.cells import GridCells
 from aggsolver.diagnostics import cell_averages, measure
 from aggsolver.methods import METHODS, Run
@@ -39,6 +39,15 @@ MODELS = {
     "repelling": (kernels.Quadratic(-0.7), LINEAR, RAMP, None, FEW),
     "field": (kernels.Gaussian(), LINEAR, STEPS, lambda t, x: np.cos(3 * t) - x, [0, 0.4, 1]),
     "front": (kernels.Zero(), mobilities.Formula("1 - rho^0.1"), STEPS, lambda t, x: 1, [0, 1]),
+}
+FREE, FADING = mobilities.Constant(), mobilities.Formula("exp(-rho)")
+WALLS, RING = domains.Walls(-1, 1.1), domains.Ring(-1, 1.3)
+# These have a diffusion and a domain in place of the field.
+WIDER_MODELS = {
+    "collapsing": (kernels.Gaussian(0.4), FREE, RAMP, None, domains.Line(), [0, 0.2, 50]),
+    "spreading": (kernels.Newtonian(0.1), FREE, RAMP, diffusions.Power(0.2), domains.Line(), FEW),
+    "walled": (kernels.Gaussian(0.3), LINEAR, STEPS, diffusions.Linear(0.1), WALLS, FEW),
+    "ring": (kernels.Exponential(), FADING, STEPS, diffusions.Formula("rho^1.5/9"), RING, FEW),
 }
 
 
@@ -83,8 +92,10 @@ def ladders():
 
 def fingerprint():
     cases = {"ladders": ladders()}
-    for model, (*parts, times) in MODELS.items():
-        problem = Problem(*parts)
+    problems = {model: (Problem(*parts), times) for model, (*parts, times) in MODELS.items()}
+    for model, (*parts, diffusion, domain, times) in WIDER_MODELS.items():
+        problems[model] = Problem(*parts, diffusion=diffusion, domain=domain), times
+    for model, (problem, times) in problems.items():
         for name, method in METHODS.items():
             if method.can_solve(problem):
                 cases[f"{name} {model}"] = results(solve(problem, 37, times, name, 1e-4))

@@ -1,0 +1,74 @@
+"""The solver against the released one, on models that both can solve.
+
+Each runs in a process of its own, and the two take turns, so that both see the same machine.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import geometric_mean, median
+
+from figure import Figure
+
+RELEASE = "35bdec8"
+ROOT = Path(__file__).parents[1]
+ROUNDS = 31
+# method, N, initial density, kernel width, field
+WORK = [
+    ("particles", 300, "step", 1, None),
+    ("particles", 300, "two_steps", 1, None),
+    ("particles", 10_000, "parabola", 1, None),
+    ("particles", 1000, "step", 0.05, None),
+    ("sampled", 300, "parabola", 1, None),
+    ("integrated", 3000, "two_steps", 1, None),
+    ("sampled", 300, "step", 1, lambda t, x: -x / 10),
+    ("finite_volume", 100, "step", 1, None),
+    ("godunov", 100, "step", 1, None),
+]
+
+
+def serve() -> None:
+    """For each index into WORK that is read, print the seconds of a solve with a new width."""
+    from aggsolver import Problem, initial, kernels, mobilities, solve
+
+    for count, line in enumerate(sys.stdin):
+        method, N, density, width, field = WORK[int(line)]
+        began = time.perf_counter()
+        kernel = kernels.Gaussian(width * (1 + 1e-9 * count))
+        problem = Problem(kernel, mobilities.Linear(), initial.BUILT_IN[density], field)
+        solve(problem, N, range(101), method)
+        print(time.perf_counter() - began, flush=True)
+
+
+def server(source: Path) -> subprocess.Popen[str]:
+    environment = os.environ | {"PYTHONPATH": str(source / "solver")}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, __file__], env=environment, text=True, **pipes)
+
+
+def seconds(process: subprocess.Popen[str], work: int) -> float:
+    print(work, file=process.stdin, flush=True)
+    return float(process.stdout.readline())
+
+
+def figures() -> Iterator[Figure]:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "solver"], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        with server(ROOT) as now, server(Path(folder)) as then:
+            ratios = [
+                median(seconds(now, work) / seconds(then, work) for _ in range(ROUNDS))
+                for work in range(len(WORK))
+            ]
+    yield Figure(
+        f"time of {len(WORK)} runs without diffusion or a domain, over that of release {RELEASE}",
+        f"{geometric_mean(ratios):.2f}× ({', '.join(f'{ratio:.2f}' for ratio in ratios)})",
+    )
+
+
+if __name__ == "__main__":
+    serve()
