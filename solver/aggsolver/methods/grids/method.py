@@ -11,13 +11,17 @@ from aggsolver.arrays import Floats, require_finite
 from aggsolver.cells import GridCells, support_in_cells
 from aggsolver.limits import MAX_STEPS
 from aggsolver.methods.base import FIELD_STEP, Method, Run
-from aggsolver.methods.grids import moving
+from aggsolver.methods.grids import moving, spikes
+from aggsolver.methods.grids.diffusion import DiffusiveFlux
 from aggsolver.methods.grids.flux import Flux
 from aggsolver.methods.state import Checkpoint
 from aggsolver.solution import AGGREGATED, Solution
 from aggsolver.terms.interaction import check_kernel
 
 _COURANT = 0.9
+# Mass may gather at first, and yet spread in the end. So a run with diffusion may do this much
+# work, in cells times steps, before it is judged by how it spreads. A step costs 200 cells more.
+_PATIENCE = 2_000_000
 
 
 class GridState(NamedTuple):
@@ -28,6 +32,14 @@ class GridState(NamedTuple):
     steps: int = 0
     final_speed: float = math.nan
     step_size: float = math.inf
+    squeezed: float = 0.0  # by e to this power the flow has narrowed a spike that is unresolved
+
+
+class Change(NamedTuple):
+    rate: Floats  # dρ/dt
+    pace: float  # the reciprocal of the longest step that keeps ρ within [0, M]
+    seam: float = 0.0  # the flow through the ends of the grid, which only a ring has
+    squeezing: float = 0.0  # as `spikes.squeezing` gives it
 
 
 class GridMethod(Method[GridState]):
@@ -39,7 +51,12 @@ class GridMethod(Method[GridState]):
     def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
         self._moves = not run.problem.is_bounded
         super().__init__(run, resume)
-        self.flux = Flux(self.species.mobility)
+        species = self.species
+        self.is_ring = math.isfinite(species.domain.period)
+        self.flux = Flux(species.mobility)
+        self.diffusion = None
+        if (A := species.diffusion) is not None:
+            self.diffusion = DiffusiveFlux(A, species.initial.peak, species.mobility.max_density)
         # This is the shortest transform that does not wrap around and has only small prime factors.
         self._size = min(odd << (2 * run.N // odd).bit_length() for odd in (1, 3, 5, 9, 15))
         self._checked_length = self.species.initial.length
@@ -53,8 +70,13 @@ class GridMethod(Method[GridState]):
         """
 
     @abstractmethod
-    def rate(self, rho: Floats, convolutions: Floats) -> tuple[Floats, float]:
-        """dρ/dt, and the pace: the reciprocal of the longest step that keeps ρ within [0, M]."""
+    def rate(self, rho: Floats, convolutions: Floats) -> Change:
+        """How ρ changes now, given its convolutions with the `weights` at each edge."""
+
+    def extended(self, rho: Floats) -> Floats:
+        """ρ with one more cell beyond each end: the next round a ring, or else a mirror image."""
+        before, after = (rho[-1:], rho[:1]) if self.is_ring else (rho[:1], rho[-1:])
+        return np.concatenate([before, rho, after])
 
     @classmethod
     def stepping_seconds(cls, N: int, final_time: float, tolerance: float) -> float:
@@ -76,10 +98,25 @@ class GridMethod(Method[GridState]):
             if self.state.time >= self.run.final_time:
                 cells = GridCells(self.outputs["edges"], self.outputs["densities"])
                 return self.solution(cells, reliable_until=math.inf)
+            if self.state.squeezed >= spikes.COLLAPSED:
+                return self._collapse()
             if self._moves and moving.is_near_an_end(self.state.rho):
                 self._move()
             self._step()
         return None
+
+    def _collapse(self) -> Solution:
+        if self.diffusion:
+            edges, top = self.state.edges, self.state.rho.argmax()
+            raise self.failure(
+                f"the mass near x = {(edges[top] + edges[top + 1]) / 2:.3g} has gathered into a "
+                f"spike, whose diffusion cells of width {self.dx:.3g} cannot resolve",
+                "Use a larger N, or particles, which crowd where the mass does",
+            )
+        for rows in self.outputs.values():
+            rows[self.rows_reached() :] = math.nan
+        cells = GridCells(self.outputs["edges"], self.outputs["densities"])
+        return self.solution(cells, reliable_until=self.state.time, collapsed=True)
 
     def _transform_kernel(self) -> None:
         N, kernel, edges = self.run.N, self.species.interaction.kernel, self.state.edges
@@ -88,17 +125,22 @@ class GridMethod(Method[GridState]):
             self._checked_length = length
             check_kernel(kernel, length)
         self.dx = length / N
-        # No pair of cells is further apart than the grid is long.
+        # No pair of cells is further apart than the grid is long. On a ring the kernel repeats
+        # itself, so the same sum over all cells is the periodic convolution.
         x = np.arange(-2 * N - 1, 2 * N + 2).clip(-2 * N, 2 * N) * (self.dx / 2)
         _, rest = kernel.split_within(length)
         K, slope = (require_finite(y, x, "The kernel") for y in (rest(np.abs(x)), kernel.slope(x)))
         self._spectra = fft.rfft(self.weights(K, slope), self._size)
 
     def _step(self) -> None:
-        run, (edges, rho, aggregation_time, t, steps, final_speed, _) = self.run, self.state
+        run, (edges, rho, aggregation_time, t, steps, final_speed, _, squeezed) = (
+            self.run,
+            self.state,
+        )
         convolutions = fft.irfft(self._spectra * fft.rfft(rho, self._size), self._size)
-        rate, pace = self.rate(rho, convolutions[:, run.N : 2 * run.N + 1])
-        step_size = self._step_size(float(pace))
+        rate, pace, seam, squeezing = self.rate(rho, convolutions[:, run.N : 2 * run.N + 1])
+        self._require_few_steps(rate, float(pace))
+        step_size = self._step_size(float(max(pace, squeezing)))
         end = min(t + step_size, run.final_time)
         new_rho = rho + (end - t) * rate
         # Outputs lie on the line of an Euler step, so they do not change the steps.
@@ -111,21 +153,48 @@ class GridMethod(Method[GridState]):
             before = self._excess(rho)
             aggregation_time = t + (end - t) * before / (before - after)
         if end == run.final_time:
-            final_speed = np.abs(np.cumsum(rate)).sum() * self.dx / rho.sum()
+            final_speed = np.abs(np.cumsum(rate) - seam / self.dx).sum() * self.dx / rho.sum()
+        squeezed = max(squeezed + (end - t) * squeezing, 0.0)
         self.state = GridState(
-            edges, new_rho, aggregation_time, end, steps + 1, final_speed, step_size
+            edges, new_rho, aggregation_time, end, steps + 1, final_speed, step_size, squeezed
         )
+
+    def _require_few_steps(self, rate: Floats, pace: float) -> None:
+        state = self.state
+        spare = (MAX_STEPS - state.steps) * _COURANT
+        if math.isfinite(pace) and (
+            (self.run.final_time - state.time) * pace <= spare
+            or self._fewest_steps(rate, pace) <= spare
+        ):
+            return
+        remedy = "End earlier, use fewer cells, or use particles, whose steps grow as motion slows"
+        if self.diffusion:
+            remedy = (
+                "With diffusion the number of steps grows like N², so use fewer cells, end "
+                "earlier, or use particles, whose steps diffusion does not limit"
+            )
+        raise self.failure(f"it would need over {MAX_STEPS:,} steps", remedy)
+
+    def _fewest_steps(self, rate: Floats, pace: float) -> float:
+        """A hopeful count of the steps to come, if each were as long as its pace allows."""
+        N, rho, steps = self.run.N, self.state.rho, self.state.steps
+        remaining = self.run.final_time - self.state.time
+        if not self.diffusion:
+            # A spreading grid lengthens its steps and a collapse ends them, so the early pace
+            # says nothing of the steps to come.
+            may_change = self._moves or not self.species.is_congested
+            return 0.0 if may_change and steps <= 10_000 + 100 * N else remaining * pace
+        # Mass that thins out at the rate r slows the pace of diffusion like 1/(1 + r·t). It takes
+        # about N²/100 steps or more to do so by a factor e.
+        r = min(float(-4 * (rho @ rate) / (rho @ rho)), 100 * pace / N**2)
+        hoped = pace * (math.log1p(r * remaining) / r if r > 0 else remaining)
+        # On a fixed grid the mean density always lies between those of the cells.
+        lasting = 0.0 if self._moves else self.diffusion.pace(rho.mean(), rho.mean(), self.dx)
+        is_early = steps * (N + 200) < _PATIENCE
+        return max(0.0 if is_early else hoped, remaining * lasting)
 
     def _step_size(self, pace: float) -> float:
         run, state = self.run, self.state
-        # A spreading grid lengthens its steps, so its early pace says nothing of the steps to come.
-        is_settled = not self._moves or state.steps > 10_000 + 100 * run.N
-        needed = state.steps + is_settled * (run.final_time - state.time) * pace / _COURANT
-        if not needed <= MAX_STEPS or not math.isfinite(pace):
-            raise self.failure(
-                f"it would need over {MAX_STEPS:,} steps",
-                "End earlier, use fewer cells, or use particles, whose steps grow as motion slows",
-            )
         step_size = _COURANT / pace if pace else math.inf
         if not self.species.other_terms:
             return step_size

@@ -1,5 +1,7 @@
 """Lay a grid anew around its mass, when that mass nears one of its ends."""
 
+import math
+
 import numpy as np
 
 from aggsolver.arrays import Floats
@@ -40,7 +42,7 @@ def density_on(moved: Floats, edges: Floats, rho: Floats, M: float) -> Floats:
     # The traces, and what rounding lost, go to the cells that are neither empty nor full.
     dx = (edges[-1] - edges[0]) / N
     missing = rho.sum() * dx * N / (moved[-1] - moved[0]) - averages.sum()
-    shares = averages * (M - averages)
+    shares = averages * (M - averages) if math.isfinite(M) else averages
     return np.asarray(averages + missing * shares / max(shares.sum(), abs(missing), 1e-300))
 
 
