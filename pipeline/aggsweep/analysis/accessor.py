@@ -5,13 +5,22 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from aggsolver.arrays import Floats
 from aggsweep.analysis import convergence, extrapolation, metastability, table
 from aggsweep.analysis.entropy import entropy_residual
-from aggsweep.analysis.runs import StoredRun, map_runs, run_keys, single_run, store_path
+from aggsweep.analysis.runs import (
+    StoredRun,
+    map_runs,
+    run_keys,
+    single_run,
+    store_path,
+    why_it_stopped,
+)
+from aggsweep.errors import InputError
 from aggsweep.store.dataset.forgiving import forgiving
 from aggsweep.store.dataset.selection import fixed_coords, without_fixed
 
@@ -68,7 +77,8 @@ class SweepAccessor:
     def metastability(self) -> xr.Dataset:
         """The `growth` of the aggregation time with N, and its `exponent` if it has one.
 
-        Growth is "bounded", "exponential", "unmerged" (at the finest N) or "undetermined".
+        Growth is "bounded", "exponential", "unmerged" (at the finest N) or "undetermined". It is
+        "inapplicable" with diffusion, with no maximal density and on a ring.
         """
         return self._with_fixed(metastability.metastability(self._ds))
 
@@ -77,7 +87,10 @@ class SweepAccessor:
 
         `levels`, `centers` and `radius` are those of `aggsweep.analysis.entropy_residual`.
         """
-        return _residual(single_run(self._ds, "The entropy residual"), **test_functions)
+        run = single_run(self._ds, "The entropy residual")
+        if not _has_output(run):
+            raise InputError(f"The entropy residual: {why_it_stopped(run.dataset())}")
+        return _residual(run, **test_functions)
 
     def entropy_violation(self, **test_functions: Any) -> xr.Dataset:
         """Each run's `violation` of the entropy condition so far, and its `quadrature_error`."""
@@ -107,6 +120,12 @@ def _residual(run: StoredRun, **test_functions: Any) -> xr.Dataset:
     )
 
 
+def _has_output(run: StoredRun) -> bool:
+    return bool(run.dataset()["density"][0].notnull().all())
+
+
 def _violation(times: Floats, run: StoredRun, **test_functions: Any) -> Floats:
+    if not _has_output(run):
+        return np.full((times.size, 2), np.nan)
     result = forgiving(_residual(run, **test_functions), "time").sel(time=times)
     return result[["violation", "quadrature_error"]].to_dataarray().values.T

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from aggsolver.arrays import Floats
 from aggsweep.analysis.distances import distances, resolve
 from aggsweep.analysis.matching import matching_keys
+from aggsweep.analysis.models import in_words
 from aggsweep.analysis.runs import StoredRun, map_runs, run_keys, store_path
 from aggsweep.analysis.selection import along_N, map_N
 from aggsweep.errors import InputError
@@ -61,15 +62,25 @@ def _finer_keys(keys: Any, which: int) -> Any:
 
 
 def _against_run(times: Floats, run: StoredRun, reference: StoredRun) -> Floats:
-    return np.array(list(map(distances, run.cells(times), reference.cells(times))))
+    ours, theirs = run.model.domain, reference.model.domain
+    if ours != theirs:
+        raise InputError(
+            f"A run {in_words(ours)} has no distance from a reference {in_words(theirs)}. Select "
+            "runs on the reference's domain, or keep the domain as a dimension of the reference."
+        )
+    measure = partial(distances, is_ring=run.model.is_ring)
+    return np.array(list(map(measure, run.cells(times), reference.cells(times))))
 
 
 def _against_exact(exact: Exact, times: Floats, run: StoredRun) -> Floats:
     start, *profiles = run.cells(np.append(run.dataset()["time"].values[0], times))
     values = np.full((times.size, len(NORMS)), np.nan)
+    left, right = run.model.domain.ends
+    tails = (left, right) if run.model.diffuses else None
     for k, cells in enumerate(profiles):
         if cells.is_finite:
             a, b = min(start.edges[0], cells.edges[0]), max(start.edges[-1], cells.edges[-1])
-            span = a - (b - a), b + (b - a)
-            values[k] = distances(cells, resolve(partial(exact, float(times[k])), cells, span))
+            span = max(a - (b - a), left), min(b + (b - a), right)
+            truth = resolve(partial(exact, float(times[k])), cells, span, tails)
+            values[k] = distances(cells, truth, is_ring=run.model.is_ring)
     return values

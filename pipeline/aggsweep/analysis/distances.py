@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 
 from aggsolver.arrays import Floats
+from aggsolver.domains import Domain
 from aggsweep.errors import InputError
 
 _FIRST_CELLS = 4096
 _MOST_CELLS = 4_000_000
 _CELL_ERROR = 1e-9  # bounds (variation over a cell) × (its length), as a share of the mass
+_MOST_DOUBLINGS = 30
 
 
 class StepDensity(NamedTuple):
@@ -36,11 +39,20 @@ class StepDensity(NamedTuple):
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.edges).all() and np.isfinite(self.heights).all())
 
+    def laid_out(self, domain: Domain) -> "StepDensity":
+        """The same density between the domain's ends. On a ring, the cells must make one turn."""
+        (edges,), (heights,) = domain.laid_out(self.edges[None], self.heights[None])
+        return StepDensity(edges, heights)
 
-def distances(cells: StepDensity, reference: StepDensity) -> tuple[float, float]:
+
+def distances(
+    cells: StepDensity, reference: StepDensity, *, is_ring: bool = False
+) -> tuple[float, float]:
     """The L¹ distance ∫|ρ − σ| and the 1-Wasserstein distance ∫|F − G| of the integrals F, G.
 
     The second exists only between equal masses, so for it `cells` is scaled to the reference's.
+    On a ring, where both must be laid out, any mass α may also cross the seam, so the second is
+    the least ∫|F − G − α|. The median of F − G attains it.
     """
     if not (cells.is_finite and reference.is_finite):
         return np.nan, np.nan
@@ -50,6 +62,8 @@ def distances(cells: StepDensity, reference: StepDensity) -> tuple[float, float]
 
     F, G = cells.cumulative(x), reference.cumulative(x)
     gap = F * (G[-1] / F[-1]) - G
+    if is_ring:
+        gap -= _median(gap, lengths)
     left, right = np.abs(gap[:-1]), np.abs(gap[1:])
     twice_mean = left + right
     crosses = gap[:-1] * gap[1:] < 0  # two triangles in place of a trapezium
@@ -57,12 +71,31 @@ def distances(cells: StepDensity, reference: StepDensity) -> tuple[float, float]
     return float(l1), float(np.sum(twice_mean * lengths) / 2)
 
 
+def _median(values: Floats, lengths: Floats) -> float:
+    """The median of a function that is linear between its `values`, which lie `lengths` apart."""
+    low, high = np.minimum(values[:-1], values[1:]), np.maximum(values[:-1], values[1:])
+    rises = np.where(high > low, high - low, 1)
+
+    def excess(level: float) -> float:
+        below = np.where(level >= high, 1, (level - low).clip(0) / rises)
+        return float(np.sum((below - 0.5) * lengths))
+
+    least, most = values.min(), values.max()
+    if excess(least) >= 0:
+        return float(least)
+    return float(brentq(excess, least, most, xtol=1e-14 * (most - least), maxiter=500))
+
+
 def resolve(
-    density: Callable[[Floats], ArrayLike], near: StepDensity, span: tuple[float, float]
+    density: Callable[[Floats], ArrayLike],
+    near: StepDensity,
+    span: tuple[float, float],
+    limits: tuple[float, float] | None = None,
 ) -> StepDensity:
     """Cell averages of `density` on `span`, on cells that refine those of `near`.
 
     Cells are halved until the function is nearly constant on each, which also locates its jumps.
+    If `limits` are given, its tails are followed beyond the span, up to those.
     """
 
     def sample(x: Floats) -> Floats:
@@ -70,6 +103,12 @@ def resolve(
 
     x = np.union1d(near.edges, np.linspace(*span, _FIRST_CELLS + 1))
     allowed = _CELL_ERROR * near.masses.sum()
+    for end, limit in zip((0, -1), limits or (), strict=False):
+        for _ in range(_MOST_DOUBLINGS):
+            if x[end] == limit or not sample(x[[end]]).item() * np.ptp(x) > allowed:
+                break
+            further = 2 * x[end] - np.mean(span)
+            x = np.union1d(x, min(further, limit) if end else max(further, limit))
     a, b = x[:-1], x[1:]
     lefts, heights = [], []
     while a.size:

@@ -1,13 +1,14 @@
 """Richardson extrapolation to N = ∞."""
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
 from aggsolver.arrays import Floats
+from aggsweep.analysis.models import models_of, run_ids
 from aggsweep.analysis.selection import is_numeric, reduce_N, variable
 from aggsweep.errors import InputError
 
@@ -59,16 +60,32 @@ def _fit(N: Floats, q: Floats, p: float | None) -> tuple[float, float]:
     return q[-1] + (q[-1] - q[-2]) / (h[-2] ** p - 1), p
 
 
+def _of_center(
+    definition: str | None, order: float | None, N: Floats, q: Floats, ids: Any
+) -> Limit:
+    """Round a ring, places on the two sides of the seam are close."""
+    rings = [each.domain for each in models_of(definition, ids) if each.is_ring]
+    if not rings:
+        return richardson(N, q, order)
+    period = rings[0].period
+    limit = richardson(N, q - period * np.rint((q - q[-1]) / period), order)
+    return limit._replace(value=rings[0].wrapped(np.array(limit.value)).item())
+
+
 def extrapolate(ds: xr.Dataset, name: str, order: float | None) -> xr.Dataset:
     quantity = variable(ds, name)
     if not is_numeric(quantity):
         raise InputError(f"{name!r} is text; only numbers can be extrapolated.")
     if order is not None and not order > 0:
         raise InputError(f"The order must be positive, not {order}.")
+    on_line, arrays = partial(richardson, order=order), [quantity]
+    if name == "center":
+        on_line = partial(_of_center, ds.attrs.get("definition"), order)
+        arrays.append(run_ids(ds))
     return reduce_N(
-        partial(richardson, order=order),
+        on_line,
         ds,
-        [quantity],
+        arrays,
         limit=(float, f"{quantity.attrs.get('long_name', name)} as N → ∞"),
         error=(float, "estimated error of the limit"),
         order=(float, "order of convergence"),

@@ -1,9 +1,12 @@
 """How the aggregation time grows with N."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
 from aggsolver.arrays import Floats
+from aggsweep.analysis.models import models_of, run_ids
 from aggsweep.analysis.selection import reduce_N, variable
 
 _FLAT = 0.02  # a power of N this small is noise
@@ -66,10 +69,17 @@ def watched_until(ds: xr.Dataset) -> xr.DataArray:
 
 
 def metastability(ds: xr.Dataset) -> xr.Dataset:
+    definition = ds.attrs.get("definition")
+
+    def on_line(N: Floats, T: Floats, watched: Floats, ids: Any) -> tuple[str | float, float]:
+        if np.isnan(T).all() and any(each.rules_out_block for each in models_of(definition, ids)):
+            return "inapplicable", np.nan
+        return growth(N, T, watched)
+
     return reduce_N(
-        growth,
+        on_line,
         ds,
-        [variable(ds, "aggregation_time"), watched_until(ds)],
+        [variable(ds, "aggregation_time"), watched_until(ds), run_ids(ds)],
         growth=(object, "growth of the aggregation time with N"),
         exponent=(float, "exponent a of an aggregation time that grows like exp(aN)"),
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from dask.array.core import normalize_chunks
 from aggsolver import Problem
 from aggsolver.arrays import Floats
 from aggsweep.analysis.distances import StepDensity
+from aggsweep.analysis.models import Model, run_ids
 from aggsweep.analysis.selection import (
     at_end,
     describe,
@@ -20,6 +22,7 @@ from aggsweep.analysis.selection import (
     is_done,
     only,
     solver_revisions,
+    text,
     variable,
 )
 from aggsweep.errors import InputError
@@ -44,7 +47,12 @@ class StoredRun:
     def problem(self) -> Problem:
         return self.store.spec(self.key.partition("@")[0]).problem()
 
+    @cached_property
+    def model(self) -> Model:
+        return Model.of(self.store.spec(self.key.partition("@")[0]))
+
     def cells(self, times: Floats) -> list[StepDensity]:
+        """The density at each of the times, between the ends of the domain."""
         run = self.dataset()[["edges", "density"]].sel(time=times)
         return list(map(StepDensity, run["edges"].values, run["density"].values))
 
@@ -71,7 +79,8 @@ def run_keys(ds: xr.Dataset) -> xr.DataArray:
     keys = variable(ds, "run_id").astype(object)
     if (revisions := solver_revisions(ds)) is not None:
         options: dict[str, Any] = {"dask": "parallelized", "output_dtypes": [object]}
-        keys = xr.apply_ufunc("{}@{:.0f}".format, keys, revisions, vectorize=True, **options)
+        named = "{}@{:.0f}".format
+        keys = xr.apply_ufunc(named, run_ids(ds), revisions, vectorize=True, **options)
     return keys.where(is_done(ds), "")
 
 
@@ -80,6 +89,13 @@ def single_run(ds: xr.Dataset, purpose: str) -> StoredRun:
     if status.item() != "done":
         raise InputError(f"The run with {describe(status)} is {status.item()}, not done.")
     return StoredRun(Store.open(store_path(ds)), str(run_keys(ds).values.item()))
+
+
+def why_it_stopped(run: xr.Dataset) -> str:
+    """For a run that has no output at the times that were asked for."""
+    end = text(run["reliable_until"].item())
+    fate = "collapsed" if run["outcome"].item() == "collapsed" else "become unreliable"
+    return f"the run had {fate} before the selected times, at t = {end}. Choose earlier ones."
 
 
 def map_runs(

@@ -31,10 +31,20 @@ def numerical_names(ds: xr.Dataset) -> list[str]:
     return [name_in(ds, name) for name in (METHOD.name, *METHOD.numbers)]
 
 
+def newer_result(ds: xr.Dataset, result: str) -> xr.DataArray | None:
+    """A result that old datasets lack. It has a trailing underscore if a parameter has its name."""
+    return next((ds[name] for name in ds.data_vars if result_in(str(name)) == result), None)
+
+
 def solver_revisions(ds: xr.Dataset) -> xr.DataArray | None:
-    """That variable has a trailing underscore if a parameter has its name."""
-    found = (ds[name] for name in ds.data_vars if result_in(str(name)) == "solver_revision")
-    return next(found, None)
+    return newer_result(ds, "solver_revision")
+
+
+def own_free_energy(ds: xr.Dataset) -> xr.DataArray | None:
+    """The free energy, if it is anywhere more than a copy of the interaction energy."""
+    free = newer_result(ds, "free_energy")
+    differs = free is not None and (abs(free - ds["energy"]) > 1e-12 * abs(free)).any()
+    return free if differs else None
 
 
 def is_done(ds: xr.Dataset) -> xr.DataArray:
@@ -66,12 +76,14 @@ def reduce_N(
 ) -> xr.Dataset:
     """Call `function(N, *arrays)` lazily on each line of done runs that differ only in N.
 
-    `results` gives the name, type and long name of each value that it returns.
+    `results` gives the name, type and long name of each value that it returns. Arrays of numbers
+    arrive as floats.
     """
     N = along_N(ds)["N"]
 
     def on_line(done: Any, *lines: Any) -> tuple[Any, ...]:
-        return function(*(line[done].astype(float) for line in (N.values, *lines)))
+        kept = (line[done] for line in (N.values, *lines))
+        return function(*(line if line.dtype.kind in "OU" else line.astype(float) for line in kept))
 
     values = _apply_along_N(
         on_line,

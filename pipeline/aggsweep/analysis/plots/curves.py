@@ -1,5 +1,6 @@
 """Plots of a quantity against time, a parameter or N, with one line for each value of another."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from aggsweep.analysis.convergence import NORMS, Reference, errors
-from aggsweep.analysis.plots import style
+from aggsweep.analysis.models import models_of, run_ids
+from aggsweep.analysis.plots import seam, style
 from aggsweep.analysis.selection import (
     along_N,
     at_end,
@@ -25,13 +27,13 @@ def history(ds: xr.Dataset, name: str, by: str | None, ax: Axes | None) -> Axes:
     values = variable(ds, name)
     if "time" not in values.dims:
         raise InputError(f"{name!r} does not vary over time in this selection.")
-    return _curves(values, "time", by, ax, f"A history of {name}")
+    return _curves(ds, values, "time", by, ax, f"A history of {name}")
 
 
 def dependence(ds: xr.Dataset, name: str, x: str, by: str | None, ax: Axes | None) -> Axes:
     variable(ds, x)
     values = at_end(variable(ds, name))
-    return _curves(values, x, by, ax, f"A plot of {name} against {x}")
+    return _curves(ds, values, x, by, ax, f"A plot of {name} against {x}")
 
 
 def convergence(
@@ -54,27 +56,47 @@ def convergence(
     style.set_axis(ax, "x", error["N"].assign_attrs(spacing="log"))
     ax.set(ylabel=NORMS[norm], yscale="log" if (error > 0).any() else "linear")
     style.title(ax, error)
+    _say_if_empty(ax, error)
     return ax
 
 
-def _curves(values: xr.DataArray, x: str, by: str | None, ax: Axes | None, purpose: str) -> Axes:
+def _curves(
+    ds: xr.Dataset, values: xr.DataArray, x: str, by: str | None, ax: Axes | None, purpose: str
+) -> Axes:
     if not is_numeric(values):
         raise InputError(f"{values.name!r} is text; a phase diagram can show it.")
+    if is_place := values.name == "center":
+        values = values.assign_coords(run_id=run_ids(ds))
     values, by = _narrowed(values, x, by, purpose)
     ax, along = style.axes(ax), values[x]
     changes: dict[str, Any] = {"marker": ""} if x == "time" and along.size > 1 else {}
     if not is_numeric(along) or (x not in values.dims and (np.diff(along) <= 0).any()):
         changes["linestyle"] = "none"  # labels and samples have nothing in between
-    lines, labels = [], []
+    lines, labels, periods = [], [], []
     for name, line, line_style in _lines(values, by):
-        lines += ax.plot(style.positions(along), line.values, **{**line_style, **changes})
+        periods.append(_period(ds, line) if is_place else math.inf)
+        points = seam.parted(periods[-1], style.positions(along), line.values)
+        lines += ax.plot(*points, **{**line_style, **changes})
         labels.append(name)
     if by is not None:
         style.legend(ax, lines, labels, by)
     style.set_axis(ax, "x", along)
-    ax.set(ylabel=style.label(values), yscale="log" if style.spans_decades(values) else "linear")
-    style.title(ax, values)
+    is_log = style.spans_decades(values) and math.isinf(min(periods))
+    ax.set(ylabel=style.label(values), yscale="log" if is_log else "linear")
+    style.title(ax, values.drop_vars("run_id", errors="ignore"))
+    _say_if_empty(ax, values)
     return ax
+
+
+def _period(ds: xr.Dataset, line: xr.DataArray) -> float:
+    """That of the shortest ring among the runs of a line, or infinity."""
+    models = models_of(ds.attrs.get("definition"), line["run_id"].values.flat)
+    return min((model.domain.period for model in models), default=math.inf)
+
+
+def _say_if_empty(ax: Axes, values: xr.DataArray) -> None:
+    if values.isnull().all():
+        ax.text(0.5, 0.5, "None of these runs has a value.", ha="center", transform=ax.transAxes)
 
 
 def _narrowed(

@@ -1,6 +1,7 @@
 """Plots of densities and particles, from the runs' own cells."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,11 @@ from matplotlib.collections import LineCollection
 
 from aggsolver.arrays import Floats
 from aggsolver.diagnostics import cell_averages
-from aggsweep.analysis.plots import style
-from aggsweep.analysis.runs import selected_times, single_run
+from aggsweep.analysis.distances import StepDensity
+from aggsweep.analysis.models import Model
+from aggsweep.analysis.plots import seam, style
+from aggsweep.analysis.plots.spikes import Scale
+from aggsweep.analysis.runs import selected_times, single_run, why_it_stopped
 from aggsweep.analysis.selection import is_done, only, text, variable
 from aggsweep.errors import InputError
 
@@ -20,38 +24,81 @@ _PIXELS = 800
 _MOST_MARKERS = 1000
 
 
-def own_cells(ds: xr.Dataset, purpose: str, times: Any = None) -> xr.Dataset:
+@dataclass(frozen=True)
+class _Run:
+    """One run as it is drawn. Its `cells` lie between the domain's ends; its particles need not."""
+
+    model: Model
+    time: xr.DataArray
+    cells: list[StepDensity]
+    positions: Floats | None
+    collapse: float | None  # the time of it
+
+    @property
+    def span(self) -> tuple[float, float]:
+        a, b = min(c.edges[0] for c in self.cells), max(c.edges[-1] for c in self.cells)
+        margin = 0 if self.model.is_ring else 0.03 * (b - a)
+        return float(a - margin), float(b + margin)
+
+    def pixels(self) -> tuple[Floats, Floats]:
+        """Equal cells over the span, and the density on them at each time."""
+        x = np.linspace(*self.span, _PIXELS + 1)
+        return x, np.vstack([cell_averages([c.edges], [c.heights], x) for c in self.cells])
+
+    def outline(self, k: int) -> tuple[Floats, Floats]:
+        """It falls to 0 at its ends, but for a ring's, where the density goes on."""
+        x, y = np.repeat(self.cells[k].edges, 2), np.repeat(self.cells[k].heights, 2)
+        return (x[1:-1], y) if self.model.is_ring else (x, np.pad(y, 1))
+
+    def particles(self, k: int) -> Floats:
+        if self.positions is None:
+            return np.empty(0)
+        x = self.positions[k]
+        return self.model.domain.wrapped(x[style.spread(x.size, _MOST_MARKERS)])
+
+    def scale(self, top: float) -> Scale:
+        return Scale.of(top, [] if self.model.is_congested else self.cells[:1])
+
+    def peak(self, rows: Sequence[int]) -> float:
+        return float(max(self.cells[k].heights.max() for k in rows))
+
+
+def _own_cells(ds: xr.Dataset, purpose: str, times: Any = None, *, ascending: bool = False) -> _Run:
     """The one selected run, at those of the selected times that it reached."""
-    run = single_run(ds, purpose).dataset()
-    names = [name for name in ("edges", "density", "position") if name in run]
-    run = run[names].sel(time=selected_times(ds))
+    stored = single_run(ds, purpose)
+    whole = stored.dataset()
+    names = [name for name in ("edges", "density", "position") if name in whole]
+    run = whole[names].sel(time=selected_times(ds))
     if times is not None:
         run = run.sortby("time").sel(time=np.atleast_1d(times), method="nearest")
-    run = run.compute().dropna("time")
+    run = (run.sortby("time") if ascending else run).compute().dropna("time")
     if not run.sizes["time"]:
-        raise InputError(f"{purpose}: the run had become unreliable before the selected times.")
-    return run.assign_coords(time=run["time"].assign_attrs(ds["time"].attrs))
+        raise InputError(f"{purpose}: {why_it_stopped(whole)}")
+    return _Run(
+        stored.model,
+        run.assign_coords(time=run["time"].assign_attrs(ds["time"].attrs))["time"],
+        list(map(StepDensity, run["edges"].values, run["density"].values)),
+        run["position"].values if "position" in run else None,
+        whole["reliable_until"].item() if whole["outcome"].item() == "collapsed" else None,
+    )
 
 
 def profiles(ds: xr.Dataset, times: Sequence[float] | float | None, ax: Axes | None) -> Axes:
-    run = own_cells(ds, "A plot of profiles", times)
-    if times is None:
-        run = run.isel(time=_telling_times(run))
-    ax, count = style.axes(ax), run.sizes["time"]
+    run = _own_cells(ds, "A plot of profiles", times)
+    rows = _telling_times(run) if times is None else list(range(run.time.size))
+    ax, count, scale = style.axes(ax), len(rows), run.scale(run.peak(rows))
     colors = style.shades(count) if count > 1 else [style.VERMILION]
-    row = 0.035 * float(run["density"].max())
     lines = []
-    for k, color in enumerate(colors):
-        now = run.isel(time=k)
-        lines += ax.plot(*_outline(now), color=color)
-        if "position" in run:
-            x = _particles(now)
-            beneath = np.full(x.size, -(k + 1) * row)
+    for depth, (k, color) in enumerate(zip(rows, colors, strict=True), 1):
+        lines += ax.plot(*run.outline(k), color=color)
+        if (x := run.particles(k)).size:
+            beneath = np.full(x.size, -depth * 0.035 * scale.knee)
             ax.plot(
                 x, beneath, "o", ms=2.5, mew=0.4, mfc="none", c=color if count > 1 else style.BLUE
             )
-    style.legend(ax, lines, list(run["time"].values), "time")
-    return _finish(ax, ds, "density")
+    style.legend(ax, lines, list(run.time.values[rows]), "time")
+    _frame(ax, [run], scale)
+    return _finish(ax, ds, run)
 
 
 def comparison(ds: xr.Dataset, by: str, ax: Axes | None) -> Axes:
@@ -59,30 +106,33 @@ def comparison(ds: xr.Dataset, by: str, ax: Axes | None) -> Axes:
     if done.ndim != 1:
         raise InputError(f"A comparison needs {by!r} to vary; it is fixed in this selection.")
     ax, dim, end = style.axes(ax), done.dims[0], selected_times(ds)[-1]
-    lines, labels = [], []
+    runs, lines, labels = [], [], []
     for k, line_style in enumerate(style.line_styles(ds[by])):
         one = ds.isel({dim: k})
         if done[k] and not (one.get("reliable_until", np.inf) < end):
-            lines += ax.plot(
-                *_outline(own_cells(one, "A comparison", end).isel(time=0)), **line_style
-            )
+            runs.append(_own_cells(one, "A comparison", end))
+            lines += ax.plot(*runs[-1].outline(0), **line_style)
             labels.append(one[by].item())
+        elif done[k] and one.get("outcome") == "collapsed":
+            lines += ax.plot([], [], **line_style)
+            labels.append(f"{text(one[by].item())}: collapsed")
     style.legend(ax, lines, labels, by)
-    ax.set(xlabel="x", ylabel="density")
+    is_bounded = all(run.model.is_congested for run in runs)
+    top = max((run.peak([0]) for run in runs), default=1.0)
+    _frame(ax, runs, Scale.of(top, [] if is_bounded else [run.cells[0] for run in runs]))
     style.title(ax, done.assign_coords(time=end))
     return ax
 
 
 def spacetime(ds: xr.Dataset, ax: Axes | None) -> Axes:
     run, ax = _over_time(ds, "A space–time map"), style.axes(ax)
-    x = np.linspace(*_span(run), _PIXELS + 1)
-    density = cell_averages(run["edges"].values, run["density"].values, x)
-    t = run["time"].values
-    rows = np.concatenate([t[:1], midpoints(t, style.is_log_spaced(run["time"])), t[-1:]])
-    mesh = ax.pcolormesh(x, rows, density, cmap="cividis", vmin=0, rasterized=True)
-    ax.figure.colorbar(mesh, ax=ax, label="density")
-    style.set_axis(ax, "y", run["time"])
-    return _finish(ax, ds, "time")
+    x, density = run.pixels()
+    t, scale = run.time.values, run.scale(density.max())
+    rows = np.concatenate([t[:1], midpoints(t, style.is_log_spaced(run.time)), t[-1:]])
+    mesh = ax.pcolormesh(x, rows, density, cmap="cividis", norm=scale.norm(), rasterized=True)
+    scale.set_ticks(ax.figure.colorbar(mesh, ax=ax, label=scale.label).ax.yaxis)
+    style.set_axis(ax, "y", run.time)
+    return _finish(ax, ds, run)
 
 
 def midpoints(values: Floats, geometric: bool) -> Floats:
@@ -91,79 +141,98 @@ def midpoints(values: Floats, geometric: bool) -> Floats:
 
 
 def trajectories(ds: xr.Dataset, count: int, ax: Axes | None) -> Axes:
-    run, ax = _over_time(ds, "A plot of trajectories"), style.axes(ax)
-    if "position" in run:
-        x = run["position"].values[:, style.spread(run.sizes["particle"], count)]
+    run = _over_time(ds, "A plot of trajectories")
+    if run.positions is not None:
+        x = run.positions[:, style.spread(run.positions.shape[1], count)]
+    elif run.model.is_ring:
+        raise InputError(
+            "A grid on a ring has no trajectories, since its output does not tell how much mass "
+            "has crossed the seam. Use spacetime(), or select a particle scheme."
+        )
     else:
-        x = np.array([_quantiles(run.isel(time=k), count) for k in range(run.sizes["time"])])
-    paths = [np.column_stack([path, run["time"]]) for path in x.T]
-    style.set_axis(ax, "y", run["time"])
+        x = np.array([_quantiles(cells, count) for cells in run.cells])
+    ax, t = style.axes(ax), run.time.values
+    style.set_axis(ax, "y", run.time)
+    if run.model.is_ring:
+        scale = ax.yaxis.get_transform()
+        paths = [np.column_stack(seam.cut(run.model.domain, path, t, scale)) for path in x.T]
+        dots = np.vstack([path[seam.alone(path[:, 0])] for path in paths])
+        ax.plot(*dots.T, ".", ms=2, color=style.BLUE)
+    else:
+        paths = [np.column_stack([path, t]) for path in x.T]
     ax.add_collection(LineCollection(paths, colors=style.BLUE, linewidths=0.7))
-    ax.set(xlim=_span(run), ylim=run["time"].values[[0, -1]])
-    return _finish(ax, ds, "time")
+    ax.set(xlim=run.span, ylim=t[[0, -1]])
+    _draw_walls(ax, run.model)
+    return _finish(ax, ds, run)
 
 
 def animation(ds: xr.Dataset, ax: Axes | None) -> FuncAnimation:
     run, ax = _over_time(ds, "An animation"), style.axes(ax)
-    top = float(run["density"].max())
+    scale = run.scale(run.peak(range(run.time.size)))
     (line,) = ax.plot([], [], color=style.VERMILION)
     (dots,) = ax.plot([], [], "o", ms=2.5, mew=0.4, mfc="none", color=style.BLUE)
     clock = ax.text(0.02, 0.97, "", transform=ax.transAxes, va="top")
-    _finish(ax, ds, "density").set(xlim=_span(run), ylim=(-0.08 * top, 1.1 * top))
+    scale.set_y(ax)
+    _finish(ax, ds, run).set(xlim=run.span, ylim=(-0.08 * scale.knee, 1.1 * scale.top))
+    _draw_walls(ax, run.model)
 
     def draw(k: int) -> list[Any]:
-        now = run.isel(time=k)
-        line.set_data(*_outline(now))
-        if "position" in run:
-            x = _particles(now)
-            dots.set_data(x, np.full(x.size, -0.035 * top))
-        clock.set_text(f"t = {text(now['time'].item())}")
+        line.set_data(*run.outline(k))
+        x = run.particles(k)
+        dots.set_data(x, np.full(x.size, -0.035 * scale.knee))
+        clock.set_text(f"t = {text(run.time[k].item())}")
         return [line, dots, clock]
 
     figure: Any = ax.figure.figure  # the whole figure, also from inside a subfigure
-    return FuncAnimation(figure, draw, frames=run.sizes["time"], interval=80)
+    return FuncAnimation(figure, draw, frames=run.time.size, interval=80)
 
 
-def _over_time(ds: xr.Dataset, purpose: str) -> xr.Dataset:
-    run = own_cells(ds, purpose).sortby("time")
-    if run.sizes["time"] < 2:
-        raise InputError(f"{purpose} needs two or more output times.")
+def _over_time(ds: xr.Dataset, purpose: str) -> _Run:
+    run = _own_cells(ds, purpose, ascending=True)
+    if run.time.size < 2:
+        before = "" if run.collapse is None else f" before the collapse at t = {text(run.collapse)}"
+        raise InputError(f"{purpose} needs two or more output times{before}.")
     return run
 
 
-def _telling_times(run: xr.Dataset, most: int = 5) -> list[int]:
+def _telling_times(run: _Run, most: int = 5) -> list[int]:
     """Times evenly spread over the change of the profile, which often ends long before the run."""
-    if run.sizes["time"] <= most:
-        return list(range(run.sizes["time"]))
-    x = np.linspace(*_span(run), _PIXELS + 1)
-    density = cell_averages(run["edges"].values, run["density"].values, x)
+    if run.time.size <= most:
+        return list(range(run.time.size))
+    _, density = run.pixels()
     change = np.cumsum(np.abs(np.diff(density, axis=0, prepend=density[:1])).sum(axis=1))
     reached = np.searchsorted(change, np.linspace(0, change[-1], most)[:-1])
-    return sorted({*reached.tolist(), run.sizes["time"] - 1})
+    return sorted({*reached.tolist(), run.time.size - 1})
 
 
-def _outline(now: xr.Dataset) -> tuple[Floats, Floats]:
-    return np.repeat(now["edges"].values, 2), np.pad(np.repeat(now["density"].values, 2), 1)
-
-
-def _particles(now: xr.Dataset) -> Floats:
-    x: Floats = now["position"].values
-    return x[style.spread(x.size, _MOST_MARKERS)]
-
-
-def _quantiles(now: xr.Dataset, count: int) -> Floats:
+def _quantiles(cells: StepDensity, count: int) -> Floats:
     """A grid has no particles, but the mass moves along the curves of equal cumulative mass."""
-    edges = now["edges"].values
-    mass = np.cumsum(np.pad(now["density"].values * np.diff(edges), (1, 0)))
-    return np.asarray(np.interp((np.arange(count) + 0.5) / count * mass[-1], mass, edges))
+    mass = np.cumsum(np.pad(cells.masses, (1, 0)))
+    return np.asarray(np.interp((np.arange(count) + 0.5) / count * mass[-1], mass, cells.edges))
 
 
-def _span(run: xr.Dataset) -> tuple[float, float]:
-    a, b = float(run["edges"].min()), float(run["edges"].max())
-    return a - 0.03 * (b - a), b + 0.03 * (b - a)
+def _frame(ax: Axes, runs: Sequence[_Run], scale: Scale) -> None:
+    """Set the axes for the profiles that have been drawn."""
+    ax.set_xlabel("x")
+    ax.update_datalim([(0, 0)], updatex=False)  # on a ring, no outline falls to 0
+    scale.set_y(ax)
+    ax.autoscale_view()
+    if runs and all(run.model.is_ring for run in runs):
+        ax.set_xlim(min(run.span[0] for run in runs), max(run.span[1] for run in runs))
+    for model in {run.model for run in runs}:
+        _draw_walls(ax, model)
 
 
-def _finish(ax: Axes, ds: xr.Dataset, ylabel: str) -> Axes:
-    ax.set(xlabel="x", ylabel=ylabel)
-    style.title(ax, ds["status"].squeeze().drop_vars("time", errors="ignore"))
+def _draw_walls(ax: Axes, model: Model) -> None:
+    """Only those in view, as a distant wall would squeeze the profile."""
+    low, high = ax.get_xlim()
+    for wall in () if model.is_ring else model.domain.ends:
+        if low < wall < high:
+            ax.axvline(wall, color=style.MISSING, linewidth=4, zorder=0)
+
+
+def _finish(ax: Axes, ds: xr.Dataset, run: _Run) -> Axes:
+    ax.set_xlabel("x")
+    fate = "" if run.collapse is None else f"collapsed at t = {text(run.collapse)}"
+    style.title(ax, ds["status"].squeeze().drop_vars("time", errors="ignore"), fate)
     return ax

@@ -20,6 +20,7 @@ _COLORS = {
     "clustered": style.ORANGE,
     "evolving": style.SKY,
     "unreliable": style.PURPLE,
+    "collapsed": style.GREEN,
     "done": style.BLUE,
     "failed": style.BLACK,
     "pending": style.MISSING,

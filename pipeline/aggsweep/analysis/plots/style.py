@@ -55,8 +55,10 @@ def label(array: xr.DataArray) -> str:
     return literal(name)
 
 
-def title(ax: Axes, data: xr.Dataset | xr.DataArray) -> None:
-    ax.set_title(literal(describe(data)), fontsize="medium", wrap=True)
+def title(ax: Axes, data: xr.Dataset | xr.DataArray, remark: str = "") -> None:
+    ax.set_title(
+        literal("\n".join(filter(None, [describe(data), remark]))), fontsize="medium", wrap=True
+    )
 
 
 def shades(count: int) -> list[Any]:

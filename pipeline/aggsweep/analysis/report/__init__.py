@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from aggsweep.analysis.models import models_in
+from aggsweep.analysis.report.equation import equations
 from aggsweep.analysis.report.findings import findings
 from aggsweep.analysis.report.pictures import pictures
-from aggsweep.analysis.selection import sweep_dims, text
+from aggsweep.analysis.selection import newer_result, own_free_energy, sweep_dims, text
 from aggsweep.analysis.table import table
 from aggsweep.store.dataset.selection import fixed_coords, without_fixed
 from aggsweep.store.reading import Store
@@ -24,6 +26,8 @@ def render(store: Store, title: str) -> str:
     whole = store.dataset()
     ds = without_fixed(whole)
     runs = table(ds)
+    if (free := newer_result(ds, "free_energy")) is not None and own_free_energy(ds) is None:
+        runs = runs.drop(columns=f"final_{free.name}")
     parameters = [str(name) for name in ds["status"].coords]
     failures = store.failures()
     environment = jinja2.Environment(
@@ -39,6 +43,7 @@ def render(store: Store, title: str) -> str:
         counts=runs["status"].value_counts().to_dict(),
         total=len(runs),
         shape={dim: ds.sizes[dim] for dim in sweep_dims(ds)},
+        equations=equations(models_in(ds)),
         findings=findings(ds, runs),
         sections=pictures(ds),
         table=_columns(runs.head(_MOST_ROWS)),

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from aggsweep.analysis.metastability import metastability
+from aggsweep.analysis.models import models_of
 from aggsweep.analysis.selection import at_end, describe, is_done, solver_revisions, text
 from aggsweep.messages import plural
 from aggsweep.store.dataset.derivation import NOTABLE_SHARE
@@ -19,6 +21,7 @@ _GROWTH = {
     "exponential": "grows exponentially",
     "unmerged": "is beyond the end of the run at the finest N",
     "undetermined": "cannot be classified from these N",
+    "inapplicable": "does not apply",
 }
 
 
@@ -34,7 +37,8 @@ def findings(ds: xr.Dataset, runs: pd.DataFrame) -> list[Finding]:
         return []
     parameters = [str(name) for name in ds["status"].coords]
     answers = {
-        "Does the mass aggregate?": _outcomes(done, float(ds["time"][-1])),
+        "Does the mass aggregate?": _outcomes(ds, done),
+        "Does it collapse?": _collapse(done, parameters),
         "Into how many clusters?": _clusters(done),
         "How fast?": _speed(done, parameters),
         "Does it survive N → ∞?": _refinement(ds),
@@ -44,9 +48,45 @@ def findings(ds: xr.Dataset, runs: pd.DataFrame) -> list[Finding]:
     return [finding for finding in found if finding.sentences]
 
 
-def _outcomes(done: pd.DataFrame, end: float) -> Iterator[str]:
+def _outcomes(ds: xr.Dataset, done: pd.DataFrame) -> Iterator[str]:
+    end = float(ds["time"][-1])
     counts = ", ".join(f"{n:,} {name}" for name, n in done["outcome"].value_counts().items())
     yield f"At t = {text(end)}, of {plural(len(done), 'finished run')}: {counts}."
+    models = models_of(ds.attrs.get("definition"), done["run_id"])
+    causes = {
+        "with diffusion": any(model.diffuses for model in models),
+        "with no maximal density": not all(model.is_congested for model in models),
+        "on a ring": any(model.is_ring for model in models),
+    }
+    if cases := " or ".join(cause for cause, occurs in causes.items() if occurs):
+        yield (
+            "“Aggregated” and the aggregation time refer to one block at the maximal density, so "
+            f"they do not apply to runs {cases}. There, “evolving” includes a single hump or a "
+            "flat density at rest."
+        )
+
+
+def _collapse(done: pd.DataFrame, parameters: list[str]) -> Iterator[str]:
+    times = done["reliable_until"][done["outcome"] == "collapsed"]
+    if times.empty:
+        return
+    first, last = (
+        f"t = {text(times[row])}{_where(done, parameters, row)}"
+        for row in (times.idxmin(), times.idxmax())
+    )
+    when = f"at {first}" if first == last else f"from {first} to {last}"
+    yield f"{plural(len(times), 'run')} collapsed, {when}."
+    yield (
+        "With no maximal density, the mass concentrated until the cells could no longer resolve "
+        "it. Such a run stops at reliable_until and has no later values; its last ones are its "
+        "least accurate. That time is the equation's own only if it settles as N grows. "
+        "Under a smooth kernel the equation takes for ever to reach a point."
+    )
+
+
+def _where(done: pd.DataFrame, parameters: list[str], row: Any) -> str:
+    where = ", ".join(f"{name} = {text(done.at[row, name])}" for name in parameters)
+    return f" ({where})" if where else ""
 
 
 def _clusters(done: pd.DataFrame) -> Iterator[str]:
@@ -60,10 +100,7 @@ def _clusters(done: pd.DataFrame) -> Iterator[str]:
 
 
 def _speed(done: pd.DataFrame, parameters: list[str]) -> Iterator[str]:
-    def at(row: Any) -> str:
-        where = ", ".join(f"{name} = {text(done.at[row, name])}" for name in parameters)
-        return f" ({where})" if where else ""
-
+    at = partial(_where, done, parameters)
     times = done["aggregation_time"].dropna()
     if len(times) == 1:
         yield f"The aggregation time is {text(times.iloc[0])}{at(times.index[0])}."
@@ -87,9 +124,10 @@ def _refinement(ds: xr.Dataset) -> Iterator[str]:
         yield "This sweep cannot tell: make N a dimension, with three or more values."
         return
     known = is_done(ds) & (ds["outcome"] != "unreliable")
+    final_clusters = at_end(ds["clusters"]).where(ds["outcome"] != "collapsed", 0)
     done, outcomes, clusters = (
         array.transpose(..., "N").values.reshape(-1, ds.sizes["N"])
-        for array in (known, ds["outcome"], at_end(ds["clusters"]))
+        for array in (known, ds["outcome"], final_clusters)
     )
     finest = [(k, np.flatnonzero(line)[-2:]) for k, line in enumerate(done) if line.sum() > 1]
     if finest:

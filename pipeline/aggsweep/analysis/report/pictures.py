@@ -12,8 +12,16 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from aggsweep.analysis.metastability import metastability
+from aggsweep.analysis.models import models_in
 from aggsweep.analysis.plots import Plots, style
-from aggsweep.analysis.selection import at_end, is_done, is_numeric, numerical_names, sweep_dims
+from aggsweep.analysis.selection import (
+    at_end,
+    is_done,
+    is_numeric,
+    numerical_names,
+    own_free_energy,
+    sweep_dims,
+)
 from aggsweep.errors import InputError
 from aggsweep.store.dataset.selection import name_in
 
@@ -50,15 +58,17 @@ class _Views:
     """Slices of a sweep through one typical finished run."""
 
     def __init__(self, ds: xr.Dataset) -> None:
-        names = ["status", "outcome", "reliable_until", "aggregation_time"]
+        names = ["status", "outcome", "reliable_until", "aggregation_time", "run_id"]
         self.ds = ds.assign(ds[names].compute().data_vars)
         self.dims = [dim for dim in sweep_dims(ds) if ds.sizes[dim] > 1]
         self.scheme, self.numerical = name_in(ds, "scheme"), numerical_names(ds)
+        self.lacks_block = _lacks_block(self.ds)
         self.typical = self._typical_point()
 
     def _typical_point(self) -> dict[str, int]:
         """A reliable run near the finest N, the middle of each range and the first labels."""
         distance = 100.0 * (self.ds["outcome"] == "unreliable")
+        distance = distance + 100.0 * (self.ds["reliable_until"] < self.ds["time"].values[0])
         for dim in self.dims:
             place = xr.DataArray(np.linspace(0, 1, self.ds.sizes[dim]), dims=dim)
             best = 1 if dim == "N" else 0.5 if is_numeric(self.ds[dim]) else 0
@@ -103,10 +113,14 @@ def _across(views: _Views) -> Iterator[Drawing]:
     shown = {"outcome": "Outcome", "aggregation_time": "Aggregation time", "clusters": "Clusters"}
     if not ds["aggregation_time"].notnull().any():
         shown["support_length"] = "Length of the support"
+    noise = 0.0
+    if views.lacks_block:
+        shown |= {"peak_density": "Peak density", "reliable_until": "Time of collapse"}
+        noise = _NOISE  # a support that fills the domain still varies by rounding, as may a peak
     for name, caption in shown.items():
         for point in points:
-            view = views.along(*dims, **point)
-            if not (is_done(view).any() if name == "outcome" else _varies(at_end(view[name]))):
+            view = _with_collapse_time(views.along(*dims, **point))
+            if not (is_done(view).any() if name == "outcome" else _varies(view[name], noise)):
                 continue
             if len(names) == 2:
                 yield caption, partial(Plots(view).phase_diagram, name, *names)
@@ -114,9 +128,21 @@ def _across(views: _Views) -> Iterator[Drawing]:
                 yield caption, partial(Plots(view).dependence, name, names[0])
 
 
-def _varies(values: xr.DataArray) -> bool:
-    known = values.values.ravel()
-    return bool(np.unique(known[np.isfinite(known)]).size > 1)
+def _lacks_block(ds: xr.Dataset) -> bool:
+    """Then the support may be the whole domain, and the peak density says more."""
+    return any(model.rules_out_block for model in models_in(ds))
+
+
+def _with_collapse_time(ds: xr.Dataset) -> xr.Dataset:
+    time = ds["reliable_until"].where(ds["outcome"] == "collapsed")
+    return ds.assign(reliable_until=time.assign_attrs(long_name="time of collapse"))
+
+
+def _varies(values: xr.DataArray, noise: float) -> bool:
+    """Whether the final values differ by more than that share of their size."""
+    known = at_end(values).values.ravel()
+    known = known[np.isfinite(known)]
+    return bool(known.size and np.ptp(known) > noise * np.abs(known).max())
 
 
 def _over_time(views: _Views) -> Iterator[Drawing]:
@@ -125,13 +151,20 @@ def _over_time(views: _Views) -> Iterator[Drawing]:
     for dim in views.dims[:_EXAMPLES] or [""]:
         view = views.along(**{dim: views.few(dim, _LINES)} if dim else {})
         by = views.parameters(dim)[0] if dim else None
-        distance = view["steady_distance"].compute()
-        name = "steady_distance" if (distance > _NOISE).any() else "support_length"
-        view = view.assign(steady_distance=distance.clip(min=_NOISE))
         caption = f"By {by}" if by else "The one run"
-        if (distance < _NOISE).any():
-            caption += f"; distances below {_NOISE:g} are drawn at that level"
-        yield caption, partial(Plots(view).history, name, by)
+        if _lacks_block(view):
+            yield caption, partial(Plots(view).history, "peak_density", by)
+        else:
+            distance = view["steady_distance"].compute()
+            name = "steady_distance" if (distance > _NOISE).any() else "support_length"
+            clipped = Plots(view.assign(steady_distance=distance.clip(min=_NOISE)))
+            note = f"; distances below {_NOISE:g} are drawn at that level"
+            yield (
+                caption + note * bool((distance < _NOISE).any()),
+                partial(clipped.history, name, by),
+            )
+        if (free := own_free_energy(view)) is not None:
+            yield f"{caption}: the free energy", partial(Plots(view).history, str(free.name), by)
 
 
 def _numerics(views: _Views) -> Iterator[Drawing]:
@@ -145,15 +178,26 @@ def _numerics(views: _Views) -> Iterator[Drawing]:
         if view["aggregation_time"].notnull().any():
             times = partial(Plots(view).dependence, "aggregation_time", "N", by)
             yield "Aggregation time against N", times
+        view, by = views.lines_over_N(views.scheme, _LINES, **_first_collapse(views.ds))
+        if (view["outcome"] == "collapsed").any():
+            times = partial(Plots(_with_collapse_time(view)).dependence, "reliable_until", "N", by)
+            yield "Time of collapse against N", times
     if views.scheme in others:
-        for k in dict.fromkeys([_halfway(views.along()), views.ds.sizes["time"] - 1]):
-            view = views.along(views.scheme).isel(time=k)
-            yield "The schemes side by side", Plots(view).comparison
+        schemes = views.along(views.scheme)
+        collapse = _with_collapse_time(schemes)["reliable_until"].fillna(np.inf).min()
+        last = max(int((schemes["time"] <= collapse).sum()) - 1, 0)
+        for k in dict.fromkeys([min(_halfway(views.along()), last), last]):
+            yield "The schemes side by side", Plots(schemes.isel(time=k)).comparison
 
 
 def _most_metastable(ds: xr.Dataset) -> dict[str, int]:
     _, exponent = metastability(ds).compute().data_vars.values()
     return _place_of_least(-exponent.fillna(0)) if exponent.notnull().any() else {}
+
+
+def _first_collapse(ds: xr.Dataset) -> dict[str, int]:
+    time = _with_collapse_time(ds)["reliable_until"]
+    return _place_of_least(time.fillna(np.inf)) if time.notnull().any() else {}
 
 
 def _place_of_least(values: xr.DataArray) -> dict[str, int]:
@@ -162,15 +206,32 @@ def _place_of_least(values: xr.DataArray) -> dict[str, int]:
 
 
 def _halfway(run: xr.Dataset) -> int:
-    """The output by which the support has made half of all its changes of length."""
-    changes = np.nancumsum(np.abs(np.diff(run["support_length"].values)))
+    """The output by which the support, or else the peak, has made half of all its changes."""
+    if _lacks_block(run):
+        # By its inverse, a spike counts for little. A run that collapses has no later output.
+        measure = 1 / run["peak_density"].dropna("time").values
+    else:
+        measure = run["support_length"].values
+    changes = np.nancumsum(np.abs(np.diff(measure)))
     return int(np.searchsorted(changes, changes[-1] / 2)) + 1 if changes.size else 0
 
 
+def _examples(views: _Views) -> list[dict[str, int]]:
+    """A few points along one dimension, and then some that solve another form of the equation."""
+    dims = [dim for dim in views.dims if dim not in views.numerical]
+    first = "initial" if "initial" in dims else next(iter(dims), None)
+    points = [{first: k} for k in views.few(first, _EXAMPLES)] if first else [{}]
+    if views.lacks_block:
+        shown = {model for point in points for model in models_in(views.along(**point))}
+        for point in ({dim: k} for dim in dims for k in views.few(dim, _EXAMPLES)):
+            if new := set(models_in(views.along(**point))) - shown:
+                points.append(point)
+                shown |= new
+    return points[:_PANELS]
+
+
 def _single_runs(views: _Views) -> Iterator[Drawing]:
-    models = [dim for dim in views.dims if dim not in views.numerical]
-    dim = "initial" if "initial" in models else next(iter(models), None)
-    for point in [{dim: k} for k in views.few(dim, _EXAMPLES)] if dim else [{}]:
+    for point in _examples(views):
         view = views.along(**point)
         reached = int(view["mass"].notnull().sum())
         if reached > 0:

@@ -1,0 +1,82 @@
+"""Which equation each run solves, as far as the analysis depends on it."""
+
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any, Self
+
+import xarray as xr
+
+from aggsolver.domains import Domain, Line
+from aggsweep.analysis.selection import variable
+from aggsweep.definition.grid import Grid
+from aggsweep.definition.sweep import Sweep
+from aggsweep.runs.spec import RunSpec, built
+
+
+@dataclass(frozen=True)
+class Model:
+    """The defaults are the paper's case."""
+
+    domain: Domain = field(default_factory=Line)
+    diffuses: bool = False
+    is_congested: bool = True
+    has_field: bool = False
+
+    @classmethod
+    def of(cls, spec: RunSpec) -> Self:
+        """This leaves the kernel alone, which is slow to check."""
+
+        def part(kind: str) -> Any:
+            return built(kind, spec.model[kind]) if kind in spec.model else None
+
+        M, diffusion = part("mobility").max_density, part("diffusion")
+        diffuses = diffusion is not None and diffusion.law(part("initial").peak, M) is not None
+        return cls(part("domain") or Line(), diffuses, math.isfinite(M), part("field") is not None)
+
+    @property
+    def is_ring(self) -> bool:
+        return math.isfinite(self.domain.period)
+
+    @property
+    def rules_out_block(self) -> bool:
+        """Whether the block of length m/M is no measure of aggregation, whatever the kernel."""
+        return self.diffuses or self.is_ring or not self.is_congested
+
+
+def run_ids(ds: xr.Dataset) -> xr.DataArray:
+    """Each point's run, or "" if the selection has dropped that variable."""
+    if "run_id" not in ds:
+        return xr.DataArray("").broadcast_like(variable(ds, "status"))
+    # Beside lazy arrays, Dask must split one that is in memory, and cannot do that to objects.
+    return ds["run_id"].astype(object if ds["run_id"].chunks is not None else "U64")
+
+
+def models_of(definition: str | None, ids: Iterable[Any]) -> list[Model]:
+    """The distinct models of those of the runs that a dataset's `definition` has, in order.
+
+    This needs no store. A dataset that was concatenated has the definition of its first piece.
+    """
+    if definition is None:
+        return []
+    grid = _grid(definition)
+    known = (run_id for run_id in dict.fromkeys(ids) if run_id in grid.run_of_id)
+    return list(dict.fromkeys(Model.of(grid.spec(run_id)) for run_id in known))
+
+
+def models_in(ds: xr.Dataset) -> list[Model]:
+    return models_of(ds.attrs.get("definition"), run_ids(ds).values.flat)
+
+
+@lru_cache(maxsize=2)
+def _grid(definition: str) -> Grid:
+    return Sweep.from_dict(json.loads(definition)).expand(check=False)
+
+
+def in_words(domain: Domain) -> str:
+    left, right = domain.ends
+    if math.isfinite(domain.period):
+        return f"on the ring [{left:g}, {right:g}]"
+    return f"between walls at {left:g} and {right:g}" if math.isfinite(left) else "on the line"
