@@ -30,6 +30,14 @@ Axis = dict[str, Column]
 
 def column(name: str, value: object, vocabulary: Vocabulary) -> Column:
     """Read a parameter's value, list or range."""
+    try:
+        with at(None):
+            return _column(name, value, vocabulary)
+    except InputError as error:
+        raise InputError(vocabulary.hint(name) or f"{error}{vocabulary.suggestion(name)}") from None
+
+
+def _column(name: str, value: object, vocabulary: Vocabulary) -> Column:
     if name in vocabulary.labels:
         return _text([one_of(name, item, vocabulary.labels[name]) for item in items_of(value)])
     if name in vocabulary.kinds and any(isinstance(item, str) for item in items_of(value)):

@@ -41,10 +41,7 @@ class Dimensions:
 
         for name, value in self._register("[parameters]", tables["parameters"]).items():
             with at(self.place[name]):
-                try:
-                    values = column(name, value, vocabulary)
-                except InputError as error:
-                    raise InputError(f"{error}{vocabulary.suggestion(name)}") from None
+                values = column(name, value, vocabulary)
                 if is_list(value) or isinstance(value, Mapping):
                     self._add(name, indexed(name, {name: values}))
                 else:

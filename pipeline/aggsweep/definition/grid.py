@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from aggsolver import ModelError
+from aggsolver import ModelError, Problem
 from aggsolver.domains import Domain, Line
 from aggsolver.methods import METHODS, method_for
 from aggsweep.definition.axes import Axis
@@ -177,12 +177,29 @@ class Grid:
     def check(self, runs: Iterable[int] | None = None) -> None:
         """Raise `InputError` unless the model of each of `runs` is sound and suits its method."""
         for run in self.distinct_models(runs).tolist():
-            spec = self.runs[run]
+            spec, problem = self.runs[run], None
             try:
-                method_for(spec.problem(), spec.method)
+                method_for(problem := spec.problem(), spec.method)
             except ModelError as error:
-                message = f"{self._place(run)}: {error}"
+                remedy = self._other_scheme(run, problem) if problem else ""
+                message = f"{self._place(run)}: {error}{remedy}"
                 raise InputError(f"{self._file}: {message}" if self._file else message) from None
+
+    def _other_scheme(self, run: int, problem: Problem) -> str:
+        """The line that mends a run whose scheme cannot solve its problem."""
+        able = [name for name, method in METHODS.items() if method.can_solve(problem)]
+        if not able:
+            return ""
+        scheme = self.vocabulary.name_of["scheme"]
+        if scheme not in self.coords:
+            best = "integrated" if "integrated" in able else able[0]
+            return f'\nWrite in [parameters]:\n    {scheme} = "{best}"'
+        point = self.parameters(self.point_of_run[run])
+        labels = [name for name in self.vocabulary.labels if name in self.coords]
+        if labels == [scheme]:
+            return ""
+        where = " and ".join(f'{name} == "{point[name]}"' for name in labels)
+        return f"\nOr leave such points out, in [exclude]:\n    where = '{where}'"
 
     def _place(self, run: int) -> str:
         parameters = self.parameters(self.point_of_run[run])

@@ -7,6 +7,7 @@ from typing import Any
 
 from aggsolver.formulas import Expression
 from aggsolver.methods import METHODS
+from aggsweep.definition.hints.domain import type_meant
 from aggsweep.definition.limits import MAX_TABLE_STEPS
 from aggsweep.definition.names import respell
 from aggsweep.definition.ranges import items_of
@@ -17,6 +18,7 @@ from aggsweep.definition.reading.schema import (
     number,
     one_of,
     shown,
+    spelled,
     with_known_keys,
 )
 from aggsweep.errors import InputError
@@ -54,6 +56,8 @@ def spelled_table(kind: Kind, table: object) -> dict[str, Any]:
     given = [value for key, value in table.items() if key.strip().lower() == "type"]
     if not given:
         raise InputError(f"type is missing. Add one of: {', '.join(types)}")
+    if (meant := type_meant(given[0])) in types and spelled(given[0], types) not in types:
+        raise InputError(f'unknown type {given[0]!r}. Write type = "{meant}".')
     type_ = one_of("type", given[0], types)
     keys = _keys(kind, type_)
     table = with_known_keys(table, ["type", *keys]) | {"type": type_}
@@ -78,9 +82,11 @@ def table_recipe(kind: Kind, table: Mapping[str, Any], parameters: Collection[st
     content: dict[str, Any] = {}
     for name, key in _keys(kind, table["type"]).items():
         match key:
-            case FormulaKey(variables):
+            case FormulaKey(variables, if_constant):
                 with at(name):
                     content["formula"] = checked_formula(table[name], variables, parameters)
+                    if if_constant and _is_nonzero_constant(content["formula"], variables):
+                        raise InputError(if_constant.format(content["formula"]))
                 amounts = _parameters_in(content["formula"], variables) | amounts
             case NumberKey(default):
                 with at(name):
@@ -95,6 +101,11 @@ def table_recipe(kind: Kind, table: Mapping[str, Any], parameters: Collection[st
                 with at(name):
                     content[name] = tuple(map(number, items_of(table[name])))
     return _recipe(table["type"], amounts, **content)
+
+
+def _is_nonzero_constant(formula: str, variables: tuple[str, ...]) -> bool:
+    names = Expression.names(formula)
+    return names.isdisjoint(variables) and bool(names or Expression(formula, ())())
 
 
 def _rows(name: str, value: object) -> list[Any]:

@@ -8,9 +8,10 @@ that no older sweep could.
 
 import re
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
-from aggsweep.definition.reading.schema import is_list, number, spelled
+from aggsweep.definition.entries import Entry, as_number, entries_of
+from aggsweep.definition.reading.schema import is_list, spelled
 from aggsweep.errors import InputError
 from aggsweep.runs.kinds import KINDS_WITH_TABLES, METHOD, NUMBERS, OPTIONAL_KINDS, Kind
 
@@ -40,23 +41,6 @@ def fixed_coordinates(fixed: Mapping[str, Any], swept: Collection[str]) -> dict[
     return {new_names.get(name, name): value for name, value in fixed.items()} | absent
 
 
-class _Entry(NamedTuple):
-    """A parameter as the sweep writes it."""
-
-    place: str
-    key: str
-    value: Any
-    is_index: bool = False  # of a linked table, where it may be a mere label
-
-    @property
-    def items(self) -> list[Any]:
-        return list(self.value) if is_list(self.value) else [self.value]
-
-    @property
-    def is_swept(self) -> bool:
-        return is_list(self.value) or isinstance(self.value, Mapping)
-
-
 class Spellings:
     """`names` maps each new name to the one that this sweep uses. `notices` are for its author."""
 
@@ -64,7 +48,7 @@ class Spellings:
         self.names: dict[str, str] = {}
         self.notices: list[str] = []
         self.unwritten: set[str] = set()  # new names that the sweep has under neither spelling
-        self._entries = list(_entries(tables))
+        self._entries = list(entries_of(tables))
         self._dimensions = [*tables.get("linked", ()), *tables.get("sampled", ())]
         fields = [entry.value for entry in self._written("field")]
         models = [tables.get(kind.name) for kind in KINDS_WITH_TABLES]
@@ -91,8 +75,8 @@ class Spellings:
         self.left_out.append(name)
         if written:
             self.notices.append(
-                f"In this sweep {written[0].key} is a name of your own, and does not set the "
-                f'{name}, which is "{kind.default}". To set that, give '
+                f"In this sweep {written[0].key} is a name of your own, and adds no {name}: "
+                f'that is "{kind.default}". To choose another, first give '
                 f"{'the linked table' if written[0].is_index else 'yours'} another name."
             )
         elif numbers := [entry for number in kind.numbers for entry in self._written(number)]:
@@ -101,9 +85,9 @@ class Spellings:
                 f"since [parameters] chooses no {name}."
             )
 
-    def _chooses(self, kind: Kind, entry: _Entry) -> bool:
+    def _chooses(self, kind: Kind, entry: Entry) -> bool:
         """Whether an entry of the kind's name could not be the sweep's own."""
-        if not any(isinstance(item, str) and _number(item) is None for item in entry.items):
+        if not entry.labels:
             return False
         # An index may hold any labels. But a number that nothing else uses must be the kind's.
         unused = set(kind.numbers) - self._in_models - self._in_exclusions
@@ -136,20 +120,20 @@ class Spellings:
                 f'.sel({{"{old}": ...}}).'
             )
 
-    def _is_own_scheme(self, entry: _Entry) -> bool:
-        labels = [item for item in entry.items if isinstance(item, str) and _number(item) is None]
+    def _is_own_scheme(self, entry: Entry) -> bool:
+        labels = entry.labels
         if labels and entry.is_index:
             # Labels that all name schemes would lie about runs that they did not choose.
             are_schemes = all(spelled(each, METHOD.built_in) in METHOD.built_in for each in labels)
             return self._is_used("method") or not are_schemes
         return not labels
 
-    def _is_own_rtol(self, entry: _Entry) -> bool:
+    def _is_own_rtol(self, entry: Entry) -> bool:
         if "rtol" in self._in_models:
             return True
         if entry.is_index:
             low, high = NUMBERS["rtol"].limits
-            numbers = [_number(end) for item in entry.items for end in _ends(item)]
+            numbers = [as_number(end) for item in entry.items for end in _ends(item)]
             are_tolerances = all(each is not None and low <= each <= high for each in numbers)
             return self._is_used("tolerance") or not are_tolerances
         uses_new_names = self.names["scheme"] == "scheme" and self._written("scheme")
@@ -159,22 +143,11 @@ class Spellings:
         in_formulas = name in self._in_models | self._in_exclusions
         return bool(self._written(name)) or in_formulas or self._names_dimension(name)
 
-    def _written(self, name: str) -> list[_Entry]:
-        return [entry for entry in self._entries if spelled(entry.key, [name]) == name]
+    def _written(self, name: str) -> list[Entry]:
+        return [entry for entry in self._entries if entry.is_named(name)]
 
     def _names_dimension(self, name: str) -> bool:
         return any(spelled(dimension, [name]) == name for dimension in self._dimensions)
-
-
-def _entries(tables: Mapping[str, Any]) -> Iterator[_Entry]:
-    for key, value in tables.get("parameters", {}).items():
-        yield _Entry(f"[parameters] {key}", key, value)
-    for section in ("linked", "sampled"):
-        for dimension, table in tables.get(section, {}).items():
-            for key, value in table.items():
-                may_be_label = section == "linked" and len(table) > 1
-                is_index = may_be_label and key == spelled(dimension, table)
-                yield _Entry(f"[{section}.{dimension}] {key}", key, value, is_index)
 
 
 def _words(value: Any) -> Iterator[str]:
@@ -201,10 +174,3 @@ def _ends(item: Any) -> list[Any]:
     if isinstance(item, Mapping):
         return [item[key] for key in item if str(key).lower() in ("from", "to")]
     return [item]
-
-
-def _number(item: Any) -> float | None:
-    try:
-        return number(item)
-    except InputError:
-        return None

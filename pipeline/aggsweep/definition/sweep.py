@@ -11,6 +11,7 @@ import numpy as np
 from aggsweep.definition.dimensions import Dimensions
 from aggsweep.definition.exclusion import Exclusion
 from aggsweep.definition.grid import Grid
+from aggsweep.definition.hints import Draft, hint
 from aggsweep.definition.output import Output
 from aggsweep.definition.ranges import items_of
 from aggsweep.definition.reading.profile import Profile, read_profile
@@ -18,6 +19,7 @@ from aggsweep.definition.reading.schema import (
     as_table,
     at,
     is_list,
+    one_of,
     shown,
     spelled,
     with_known_keys,
@@ -34,7 +36,7 @@ from aggsweep.definition.recipes import (
 from aggsweep.definition.spellings import OLD_NAMES, built_in_labels
 from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError
-from aggsweep.runs.kinds import KINDS, KINDS_WITH_TABLES, METHOD, NUMBERS, Kind
+from aggsweep.runs.kinds import KINDS, KINDS_WITH_TABLES, METHOD, NUMBERS, OPTIONAL_KINDS, Kind
 
 _TABLES = (
     "parameters",
@@ -205,9 +207,13 @@ class Sweep:
         used, standard = self._used_parameters(), self._vocabulary.standard
         # A fixed value may also serve an exclusion, or a table that is not chosen today.
         mentioned = _parameters_of(named).union(*(rule.parameters for rule in self._exclusions))
+        # But a diffusivity is too easily taken to add diffusion.
+        mentioned -= {name for kind in OPTIONAL_KINDS for name in kind.numbers} & set(standard)
         for name, place in self._dimensions.place.items():
             if name in used or (name in self._dimensions.fixed and name in mentioned):
                 continue
+            if lines := self._vocabulary.hint(name):
+                raise InputError(f"{place}: {lines}")
             if name in standard:
                 cause = "none of the chosen models and schemes uses it."
             else:
@@ -222,20 +228,43 @@ def _parameters_of(recipes: Mapping[str, Mapping[str, Recipe]]) -> set[str]:
 
 
 def _top_level(tables: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    standard = [*KINDS, *NUMBERS, *OLD_NAMES.values()]
-    for key, value in as_table(tables).items():
-        if spelled(key, standard) in standard and not isinstance(value, Mapping):
-            raise InputError(f"{key} = {shown(value)} belongs in [parameters].")
-    tables = with_known_keys(tables, _TABLES)
+    strays = {key: value for key, value in as_table(tables).items() if _is_stray(key, value)}
+    sound = with_known_keys({key: tables[key] for key in tables if key not in strays}, _TABLES)
     result = {}
     for name in _TABLES:
         with at(f"[{name}]"):
-            result[name] = as_table(tables.get(name, {}))
+            result[name] = as_table(sound.get(name, {}))
     for section in ("linked", "sampled"):
         for dimension, table in result[section].items():
             with at(f"[{section}.{dimension}]"):
                 as_table(table)
+    _refuse_strays(strays, result)
     return result
+
+
+def _is_stray(key: str, value: object) -> bool:
+    """Whether something at the top level is neither one of the tables nor a group of models."""
+    name = spelled(key, _TABLES)
+    if name not in _TABLES or (name in KINDS and not isinstance(value, Mapping)):
+        return True
+    is_optional = any(name == kind.name for kind in OPTIONAL_KINDS)
+    return is_optional and not all(isinstance(each, Mapping) for each in as_table(value).values())
+
+
+def _refuse_strays(strays: Mapping[str, Any], tables: Mapping[str, Any]) -> None:
+    standard, draft = [*KINDS, *NUMBERS, *OLD_NAMES.values()], Draft(tables, strays)
+    for key, value in strays.items():
+        is_table = isinstance(value, Mapping)
+        if lines := hint(draft, key):
+            raise InputError(f"{f'[{key}]' if is_table else key}: {lines}")
+        if spelled(key, standard) in standard and not is_table:
+            raise InputError(f"{key} = {shown(value)} belongs in [parameters].")
+    for key in strays:
+        name = one_of("key", key, _TABLES)
+        raise InputError(
+            f"[{key}]: give the table a name, as in [{name}.mine], and choose it in [parameters] "
+            f'with {name} = "mine".'
+        )
 
 
 def _profile(path: object, folder: Path) -> Profile:

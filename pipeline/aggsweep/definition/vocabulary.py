@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from aggsweep.definition.hints import Draft, hint
 from aggsweep.definition.reading.schema import spelled
 from aggsweep.definition.spellings import OLD_NAMES, Spellings, built_in_labels
 from aggsweep.errors import suggestion
@@ -16,7 +17,7 @@ class Vocabulary:
     """
 
     def __init__(self, tables: Mapping[str, Any]) -> None:
-        spellings = Spellings(tables)
+        spellings, self._draft = Spellings(tables), Draft(tables)
         self.notices, self._unwritten = spellings.notices, spellings.unwritten
         kinds = {name: kind for name, kind in KINDS.items() if name not in spellings.left_out}
         numbers = {name: each for kind in kinds.values() for name, each in kind.numbers.items()}
@@ -44,6 +45,10 @@ class Vocabulary:
             if spelled(name, self._suggested) in self._suggested
             else suggestion(name, self._suggested)
         )
+
+    def hint(self, name: str) -> str:
+        """The lines to write in place of a parameter that is refused, if its intent is clear."""
+        return hint(self._draft, name)
 
     def long_name(self, name: str) -> str:
         described = (self.kinds | self.numbers).get(name)

@@ -8,6 +8,7 @@ class FormulaKey:
     """The formula that defines the model, in `variables` and the sweep's parameters."""
 
     variables: tuple[str, ...]
+    if_constant: str = ""  # the refusal of a formula {} that has none of them, and is not 0
 
 
 @dataclass(frozen=True)

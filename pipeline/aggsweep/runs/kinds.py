@@ -94,6 +94,10 @@ def _field(part: Part) -> Expression | None:
 
 
 _DIFFUSIONS: dict[str, Any] = {"none": None, "linear": diffusions.Linear, "power": diffusions.Power}
+_CONSTANT_A = (
+    "it does not depend on rho, so nothing would diffuse. A is the integral of the diffusion "
+    'coefficient over rho. For a constant coefficient, write A = "({0})*rho".'
+)
 
 
 def _diffusion(part: Part) -> diffusions.Diffusion:
@@ -173,7 +177,7 @@ MODEL_KINDS = [
             "diffusion_exponent": StandardNumber("exponent of the diffusion", 2.0),
         },
         built_in=_DIFFUSIONS,
-        table_types={"formula": {"A": FormulaKey(("rho",))}},
+        table_types={"formula": {"A": FormulaKey(("rho",), _CONSTANT_A)}},
         build=_diffusion,
         is_absent=_is_no_diffusion,
     ),

@@ -187,6 +187,8 @@ class Store:
         every = selection.parameters_of(dataset)
         values = selection.parameters_at(every, dataset["run_id"].shape, point)
         run = self.run(run_id)
+        model = {kind: part.to_dict() for kind, part in self.spec(run_id).model.items()}
+        run.attrs["model"] = json.dumps(model)
         run = run.rename({name: free_name(str(name), values) for name in run.data_vars})
         # A released program may ask for a fixed parameter by its old name.
         values = json.loads(dataset.attrs["fixed"]) | values
@@ -224,7 +226,8 @@ def open_run(store: str | os.PathLike[str], /, **parameters: Any) -> xr.Dataset:
     """One run of a store on its own cells, chosen by its parameters.
 
     It holds `edges` (time, edge), `density` (time, cell) and the diagnostics, and for a particle
-    scheme `position` (time, particle).
+    scheme `position` (time, particle). On a ring, `edges` go from its left end to its right, while
+    `position` is continuous in time, and so may lie whole turns away.
 
     Args:
         store: The folder of results.

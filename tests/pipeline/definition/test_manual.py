@@ -22,7 +22,9 @@ def examples(language, page=PAGE):
 
 
 @pytest.mark.parametrize(
-    ("text", "runs"), list(zip(examples("toml"), [24, 2, 12, 6, 80], strict=True)), ids=range(5)
+    ("text", "runs"),
+    list(zip(examples("toml"), [24, 2, 12, 6, 5, 3, 80], strict=True)),
+    ids=range(7),
 )
 def test_sweep_files(tmp_path, text, runs):
     (tmp_path / "profile.csv").write_text("x,density\n0,0\n1,1\n")
