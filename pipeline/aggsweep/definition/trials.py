@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,9 +64,11 @@ def timed_seconds(grid: Grid, runs: NDArray[np.int64], rough: NDArray[np.float64
 
 def _ratio(spec: RunSpec) -> float:
     """Real over rough cost, extrapolated from smaller N if the run itself would take long."""
+    if "diffusion" in spec.model and not METHODS[spec.method].uses_tolerance:
+        return _ratio_of_explicit_diffusion(spec)
     ratios: list[float] = []
     for N in _sizes(spec):
-        ratio, seconds = _trial(spec, N)
+        ratio, seconds, _ = _trial(spec, N)
         ratios.append(ratio)
         if seconds * 4 > _TRIAL_SECONDS:
             break
@@ -74,18 +76,40 @@ def _ratio(spec: RunSpec) -> float:
     return float(ratios[-1] * (spec.N / N) ** min(max(trend, 0), 0.5))
 
 
-def _sizes(spec: RunSpec) -> Iterator[int]:
-    rungs = int(math.log(max(spec.N / _SMALLEST_N, 1), 4))
-    return (spec.N // 4**rung for rung in range(rungs, -1, -1))
+def _ratio_of_explicit_diffusion(spec: RunSpec) -> float:
+    """Its steps number a·N + b·N², where the rough figure knows only the first term."""
+    trials: list[tuple[int, _Trial]] = []
+    for N in _sizes(spec, 2):
+        trial = _trial(spec, N)
+        # The first steps say little of the rest, since they lengthen as the mass spreads.
+        if trial.steps or not trials:
+            trials.append((N, trial))
+        if not trial.steps or trial.seconds * 4 > _TRIAL_SECONDS:
+            break
+    (coarse_N, coarse), (N, fine) = trials[-2:][0], trials[-1]
+    share = 1.0  # of the second term, in the steps of the finest trial
+    if coarse_N < N:
+        share = min(max(2 - 4 * coarse.steps / fine.steps, 0), 1)
+    return fine.ratio * (1 - share + share * spec.N / N)
+
+
+def _sizes(spec: RunSpec, factor: int = 4) -> Iterator[int]:
+    rungs = int(math.log(max(spec.N / _SMALLEST_N, 1), factor))
+    return (spec.N // factor**rung for rung in range(rungs, -1, -1))
 
 
 class _CutShort(Exception):
     pass
 
 
-def _trial(spec: RunSpec, N: int) -> tuple[float, float]:
-    """The ratio at this N, and the seconds that it took to find."""
-    began, reached = time.thread_time(), float(spec.times[-1])
+class _Trial(NamedTuple):
+    ratio: float
+    seconds: float  # that it took to find the ratio
+    steps: int  # or 0 if it did not finish
+
+
+def _trial(spec: RunSpec, N: int) -> _Trial:
+    began, reached, steps = time.thread_time(), float(spec.times[-1]), 0
 
     def monitor(progress: Any) -> None:
         nonlocal reached
@@ -94,7 +118,8 @@ def _trial(spec: RunSpec, N: int) -> tuple[float, float]:
             raise _CutShort
 
     with suppress(_CutShort, SolverError, ModelError):  # a failure is for `run` to report
-        measure(solve(spec.problem(), N, spec.times, spec.method, spec.tolerance, monitor=monitor))
+        run = solve(spec.problem(), N, spec.times, spec.method, spec.tolerance, monitor=monitor)
+        steps = int(measure(run)["steps"])
     seconds = time.thread_time() - began
     rough = METHODS[spec.method].estimated_seconds(N, reached, spec.tolerance, len(spec.times))
-    return seconds / rough, seconds
+    return _Trial(seconds / rough, seconds, steps)

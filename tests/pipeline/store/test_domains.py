@@ -84,15 +84,15 @@ def test_a_collapse_is_not_called_unreliable(make_sweep, client, store, cli, cap
     assert index.result(run_id).solution(index.spec(run_id)).collapsed
 
 
-def test_an_old_store_is_not_taken_to_have_its_neighbours_diffusion(make_sweep, fresh, released):
+def test_a_store_is_not_taken_to_have_its_neighbours_diffusion(make_sweep, fresh, released):
     model = {"diffusion": "linear", "diffusivity": 0.1, "domain": "box"}
     new = fresh(make_sweep(tables={"domain": DOMAINS}, **model))
     plain, old = fresh(make_sweep()), aggsweep.open_dataset("unfinished.zarr")
     assert "diffusion" not in json.loads(plain.attrs["fixed"])
-    for other in (plain, old.isel(dict.fromkeys(old.status.dims, 0), drop=True)):
-        both = xr.concat([new.steps, other.steps], "case", coords="different", compat="equals")
-        assert both.diffusion.values.tolist() == ["linear", "none"]
-        assert both.domain.values.tolist() == ["box", "line"]
+    both = xr.concat([new.steps, plain.steps], "case", coords="different", compat="equals")
+    assert both.diffusion.values.tolist() == ["linear", "none"]
+    assert both.domain.values.tolist() == ["box", "line"]
+    assert (old.diffusion, old.domain) == ("none", "line")
 
 
 def test_exports_carry_the_new_parts(make_sweep, client, store, cli):

@@ -12,6 +12,7 @@ from zarr.storage import LocalStore
 
 from aggsweep.definition.names import free_name
 from aggsweep.definition.spellings import fixed_coordinates
+from aggsweep.runs.kinds import OPTIONAL_KINDS
 from aggsweep.store.dataset.forgiving import forgiving
 from aggsweep.store.dataset.layout import FIXED
 from aggsweep.store.dataset.rounding import ROUNDED, rounded
@@ -88,4 +89,7 @@ def _with_fixed_coordinates(ds: xr.Dataset) -> xr.Dataset:
         if name not in ds.coords:
             attrs = {"long_name": name, **FIXED}
             ds = ds.assign_coords({name: ((), rounded(np.array(value)), attrs)})
-    return ds
+    # xarray's `concat` stops comparing coordinates at the first that only one dataset has.
+    optional = (name for kind in OPTIONAL_KINDS for name in kind.numbers)
+    last = {name: ds[name].variable for name in optional if name in ds.coords and name not in swept}
+    return ds.drop_vars(last).assign_coords(last)
