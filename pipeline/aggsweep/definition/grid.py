@@ -194,12 +194,15 @@ class Grid:
         if scheme not in self.coords:
             best = "integrated" if "integrated" in able else able[0]
             return f'\nWrite in [parameters]:\n    {scheme} = "{best}"'
-        point = self.parameters(self.point_of_run[run])
-        labels = [name for name in self.vocabulary.labels if name in self.coords]
-        if labels == [scheme]:
-            return ""
-        where = " and ".join(f'{name} == "{point[name]}"' for name in labels)
-        return f"\nOr leave such points out, in [exclude]:\n    where = '{where}'"
+        spec, point = self.runs[run], self.parameters(self.point_of_run[run])
+        abilities = METHODS[spec.method].abilities
+        for kind in ("domain", "diffusion", "mobility"):
+            part = getattr(problem.species[0], kind)
+            demands = part.demands() if part and kind in self.coords else []
+            if any(demand.ability not in abilities for demand in demands):
+                where = f'{scheme} == "{spec.method}" and {kind} == "{point[kind]}"'
+                return f"\nOr leave such points out, in [exclude]:\n    where = '{where}'"
+        return ""
 
     def _place(self, run: int) -> str:
         parameters = self.parameters(self.point_of_run[run])

@@ -68,9 +68,9 @@ def _ratio(spec: RunSpec) -> float:
         return _ratio_of_explicit_diffusion(spec)
     ratios: list[float] = []
     for N in _sizes(spec):
-        ratio, seconds, _ = _trial(spec, N)
-        ratios.append(ratio)
-        if seconds * 4 > _TRIAL_SECONDS:
+        trial = _trial(spec, N)
+        ratios.append(trial.ratio)
+        if trial.seconds * 4 > _TRIAL_SECONDS:
             break
     trend = math.log(ratios[-1] / ratios[-2], 4) if len(ratios) > 1 else 0.0
     return float(ratios[-1] * (spec.N / N) ** min(max(trend, 0), 0.5))
@@ -90,7 +90,12 @@ def _ratio_of_explicit_diffusion(spec: RunSpec) -> float:
     share = 1.0  # of the second term, in the steps of the finest trial
     if coarse_N < N:
         share = min(max(2 - 4 * coarse.steps / fine.steps, 0), 1)
-    return fine.ratio * (1 - share + share * spec.N / N)
+    method, final_time = METHODS[spec.method], float(spec.times[-1])
+    if not (tried := method.stepping_seconds(N, fine.reached, spec.tolerance)):
+        return fine.ratio
+    growth = method.stepping_seconds(spec.N, final_time, spec.tolerance) / tried
+    rough = method.estimated_seconds(spec.N, final_time, spec.tolerance, len(spec.times))
+    return fine.seconds * growth * (1 - share + share * spec.N / N) / rough
 
 
 def _sizes(spec: RunSpec, factor: int = 4) -> Iterator[int]:
@@ -105,6 +110,7 @@ class _CutShort(Exception):
 class _Trial(NamedTuple):
     ratio: float
     seconds: float  # that it took to find the ratio
+    reached: float  # the time to which it was solved
     steps: int  # or 0 if it did not finish
 
 
@@ -122,4 +128,4 @@ def _trial(spec: RunSpec, N: int) -> _Trial:
         steps = int(measure(run)["steps"])
     seconds = time.thread_time() - began
     rough = METHODS[spec.method].estimated_seconds(N, reached, spec.tolerance, len(spec.times))
-    return _Trial(seconds / rough, seconds, steps)
+    return _Trial(seconds / rough, seconds, reached, steps)

@@ -3,9 +3,11 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import aggsweep
+from aggsweep.definition import trials
 
 ROOT = Path(__file__).parents[3]
 SMALL = '[parameters]\nN = [20, 30]\ninitial = "step"\n[output]\ntimes = [0, 1]\n'
@@ -64,6 +66,18 @@ def test_plan_says_when_it_has_not_checked_every_model(cli, replace):
     widths = "width = { from = 1, to = 2, count = 50 }\n[output]"
     Path("s.toml").write_text(SMALL.replace("[output]", widths))
     assert "of 50 models; `aggsweep run` checks them all" in cli("plan", "s.toml")[1]
+
+
+@pytest.mark.parametrize("diffusive", [0, 0.01, 1])
+def test_the_estimate_follows_the_steps_of_explicit_diffusion(diffusive, make_sweep, replace):
+    def trial(spec, N):
+        steps = 10 * N + diffusive * N**2
+        return trials._Trial(1, steps * (2e-5 + 2e-8 * N), 5, steps)
+
+    replace("_trial", trial)
+    grid = make_sweep(N=8192, scheme="finite_volume", diffusion="linear").expand(check=False)
+    seconds = trials.timed_seconds(grid, np.array([0]), grid.estimated_seconds([0]))
+    assert seconds == pytest.approx(trial(None, 8192).seconds)
 
 
 def test_a_dry_run_prints_the_script_and_writes_nothing(cli):

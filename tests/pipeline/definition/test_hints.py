@@ -10,6 +10,7 @@ from aggsweep import InputError, Sweep
 
 FILE = '{top}\n[output]\ntimes = [1]\n[parameters]\nN = 20\ninitial = "step"\n{lines}\n'
 RANGE = '{ from = 0.01, to = 1, count = 3, spacing = "log" }'
+KERNELS = 'kernel = ["gaussian", "bump"]'
 DRAW = '[sampled.draw]\ntype = "sobol"\ncount = 2\n'
 
 
@@ -138,11 +139,11 @@ def test_a_ring_is_offered_the_support_of_the_initial_formula():
 
 def test_a_swept_scheme_is_shown_how_to_leave_its_points_out():
     lines = ring().replace('"integrated"', '["particles", "sampled"]')
-    tables = tables_of(lines.replace('"d"', '["line", "d"]'))
+    tables = tables_of(lines.replace('"d"', '["line", "d"]') + "\n[linked.case]\n" + KERNELS)
     message = refusal(tables)
     assert "Use one of 'sampled', 'integrated'" in message
     follow(message, tables)
-    assert (Sweep.from_dict(tables).expand().run_of_point < 0).tolist() == [[0, 1], [0, 0]]
+    assert (Sweep.from_dict(tables).expand().run_of_point < 0).sum(-1).tolist() == [[0, 2], [0, 0]]
 
 
 def test_arrays_are_shown_as_lists(make_sweep):

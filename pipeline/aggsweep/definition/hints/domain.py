@@ -44,8 +44,9 @@ def edit_for(entry: Entry, draft: Draft) -> Edit | None:
     ]
     # The first entry that names types decides them, and any other may give the ends.
     chooser = next((each for each in (entry, *involved) if _types(each)), None)
-    edit, labels = Edit(_REASON, involved), []
+    edit = Edit(_REASON, involved)
     given = next(filter(None, map(_ends, involved)), None)
+    labels: list[str] = []
     types = []
     for word in _words(chooser) if chooser else ["walls"]:
         label = spelled(str(word), own)

@@ -53,7 +53,7 @@ def x_edges_covering(extent: tuple[float, float], bounds: tuple[float, float]) -
         return np.linspace(*bounds, _X_CELLS + 1)
     step = 2.0 ** math.floor(math.log2((right - left) / 8))
     ends = (math.ceil(left / step) - 1) * step, (math.floor(right / step) + 1) * step
-    return np.linspace(*np.clip(ends, *bounds), _X_CELLS + 1)
+    return np.linspace(max(ends[0], bounds[0]), min(ends[1], bounds[1]), _X_CELLS + 1)
 
 
 @dataclass(frozen=True)
