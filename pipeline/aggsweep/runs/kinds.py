@@ -45,6 +45,7 @@ class Kind:
     # This gives the argument `name` of `aggsolver.Problem`, or one of its further terms.
     build: Callable[[Part], Any]
     # A new kind must say when its part is absent, so that the runs without it keep their ids.
+    # The answer may depend on the form, and on which of the numbers are 0 or positive.
     is_absent: Callable[[Part], bool] | None = None
 
     @property

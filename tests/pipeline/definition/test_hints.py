@@ -6,6 +6,7 @@ import tomllib
 import numpy as np
 import pytest
 
+from aggsolver import diffusions, domains
 from aggsweep import InputError, Sweep
 
 FILE = '{top}\n[output]\ntimes = [1]\n[parameters]\nN = 20\ninitial = "step"\n{lines}\n'
@@ -149,6 +150,13 @@ def test_a_swept_scheme_is_shown_how_to_leave_its_points_out():
 def test_arrays_are_shown_as_lists(make_sweep):
     with pytest.raises(InputError, match=r"diffusivity = \[0.0, 0.5, 1.0\]"):
         make_sweep(diffusion=np.linspace(0, 1, 3))
+
+
+def test_the_solvers_own_models_are_shown_as_lines(make_sweep):
+    with pytest.raises(InputError, match=r'type = "ring"\s+ends = \[-1.0, 3.0\]'):
+        make_sweep(domain=domains.Ring(-1, 3))
+    with pytest.raises(InputError, match=r'"power"\s+diffusivity = 0.5\s+diffusion_exponent = 3'):
+        make_sweep(tables={"diffusion": diffusions.Power(0.5, 3)})
 
 
 FORMULA = 'diffusion = "f"\n[diffusion.f]\ntype = "formula"\nA = '

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from aggsweep.definition.entries import Entry
-from aggsweep.definition.hints.edits import Draft, Edit, first_of, is_among
-from aggsweep.definition.ranges import numbers_of
+from aggsweep.definition.hints.edits import Draft, Edit, first_of, holds_numbers, is_among
 
 _COEFFICIENTS = ("diffusivity", "D", "diffusion_coefficient", "diffusion_constant", "viscosity")
 _EXPONENTS = ("diffusion_exponent", "exponent", "power", "p", "m")
@@ -22,18 +21,10 @@ def edit_for(entry: Entry, draft: Draft) -> Edit | None:
             return _from_table(entry, draft)
         if isinstance(value, bool):
             return _law(entry, "linear" if value else "none", None, None, draft)
-        return None if entry.labels else _law(entry, None, value, None, draft)
+        return _law(entry, None, value, None, draft) if holds_numbers(entry) else None
     if entry.is_named(*_COEFFICIENTS, "diffusion_exponent") and entry.key != "d":  # a distance
-        return _number(entry, draft) if _holds_numbers(entry) else None
+        return _number(entry, draft) if holds_numbers(entry) else None
     return None
-
-
-def _holds_numbers(entry: Entry) -> bool:
-    try:
-        numbers_of(entry.value)
-    except ValueError:
-        return entry.table.startswith("[sampled.")  # whose ranges have no count
-    return True
 
 
 def _formula(entry: Entry, A: Any, draft: Draft) -> Edit:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from aggsweep.definition.entries import Entry, as_number
-from aggsweep.definition.hints.edits import Draft, Edit, first_of, is_among
+from aggsweep.definition.hints.edits import Draft, Edit, first_of, holds_numbers, is_among
 from aggsweep.definition.reading.schema import is_list, spelled
 
 _WORDS = {
@@ -37,7 +37,7 @@ def edit_for(entry: Entry, draft: Draft) -> Edit | None:
     if any(is_among(word, _LEAKING) for word in _words(entry)):
         return Edit(f"no boundary lets mass in or out: {_REASON}", [])
     own = draft.tables["domain"]
-    if not (_is_telling(entry) or (entry.is_named("domain") and not entry.labels)):
+    if not (_is_telling(entry) or (entry.is_named("domain") and holds_numbers(entry))):
         return None
     involved = [
         each for each in draft.named(*_KEYS) if each.is_named("domain") or _is_telling(each)
@@ -58,6 +58,7 @@ def edit_for(entry: Entry, draft: Draft) -> Edit | None:
             label = next(same, type_ + "2" * (type_ in own))
         if label not in (*own, *labels, "line"):
             edit.add_table(f"domain.{label}", type=type_, ends=given or _likely_ends(draft))
+            edit.reason = _REASON if given else f"{_REASON} The ends below are only a guess."
         labels.append(label)
         types.append(type_)
     if chooser and is_list(chooser.value) and len(labels) > 1:

@@ -7,7 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from aggsolver import diffusions
+from aggsolver.domains import Domain
 from aggsweep.definition.entries import Entry, entries_of
+from aggsweep.definition.ranges import numbers_of
 from aggsweep.definition.reading.schema import is_list, spelled
 
 PARAMETERS = "[parameters]"
@@ -19,11 +22,26 @@ class Draft:
 
     def __init__(self, tables: Mapping[str, Any], strays: Mapping[str, Any] | None = None) -> None:
         self.tables = tables
-        self._entries = [Entry("", key, value) for key, value in (strays or {}).items()]
-        self._entries += entries_of(tables)
+        entries = [Entry("", key, value) for key, value in (strays or {}).items()]
+        self._entries = [_as_table(entry) for entry in (*entries, *entries_of(tables))]
 
     def named(self, *names: str) -> list[Entry]:
         return [entry for entry in self._entries if entry.is_named(*names)]
+
+
+def _as_table(entry: Entry) -> Entry:
+    """In Python, a value may be one of the solver's models, such as `domains.Ring(0, 1)`."""
+    if not isinstance(entry.value, Domain | diffusions.Linear | diffusions.Power):
+        return entry
+    return entry._replace(value={"type": type(entry.value).__name__.lower(), **vars(entry.value)})
+
+
+def holds_numbers(entry: Entry) -> bool:
+    try:
+        numbers_of(entry.value)
+    except ValueError:
+        return entry.table.startswith("[sampled.")  # whose ranges have no count
+    return True
 
 
 @dataclass
