@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field
 
-from aggsweep.definition.ranges import Count, Interval, items_of, numbers_of
+from aggsweep.definition.ranges import Count, Span, items_of, numbers_of
 from aggsweep.definition.reading.schema import Table, WholeNumber, at, one_of, shown, spelled
 from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError
@@ -139,10 +139,10 @@ def sampled_axis(dimension: str, table: Mapping[str, Any], vocabulary: Vocabular
         with at(name):
             if name in vocabulary.labels or not isinstance(table[name], Mapping):
                 raise InputError("only numbers are sampled, as in { from = 0.5, to = 2 }.")
-            interval = Interval.model_validate(table[name])
-            if interval.start == interval.stop:
+            span = Span.model_validate(table[name])
+            if span.start == span.stop:
                 raise InputError("`from` equals `to`. Put a fixed value in [parameters].")
-            values = interval.at_fractions(fractions[name])
+            values = span.at_fractions(fractions[name])
             values = np.round(values).tolist() if name == "N" else values
-            columns[name] = Column(_numeric(name, values, vocabulary), interval.spacing == "log")
+            columns[name] = Column(_numeric(name, values, vocabulary), span.spacing == "log")
     return indexed(dimension, columns)

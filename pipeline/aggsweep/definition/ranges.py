@@ -22,7 +22,7 @@ def _rounded(values: Iterable[float]) -> list[float]:
     return [float(f"{value:.12g}") + 0.0 for value in values]
 
 
-class Interval(Table):
+class Span(Table):
     """`{ from = ..., to = ..., spacing = ... }`"""
 
     start: Number = Field(alias="from")
@@ -48,7 +48,7 @@ class Interval(Table):
         return _rounded(points.tolist())
 
 
-class Range(Interval):
+class Range(Span):
     """`{ from = ..., to = ..., count = ..., spacing = ... }`, both ends included."""
 
     count: Count

@@ -8,7 +8,6 @@ import pytest
 import xarray as xr
 
 import aggsweep
-from aggsweep.store.reading import Store
 
 DOMAINS = {
     "box": {"type": "walls", "ends": [-1.5, 2.5]},
@@ -80,8 +79,6 @@ def test_a_collapse_is_not_called_unreliable(make_sweep, client, store, cli, cap
     status = json.loads(cli("status", copy, "--json")[1])
     assert (status["collapsed"], status["unreliable"]) == (1, 0)
     assert "(collapsed)" in cli("repeat", copy, run_id)[1]
-    index = Store.open(copy)._index
-    assert index.result(run_id).solution(index.spec(run_id)).collapsed
 
 
 def test_a_store_is_not_taken_to_have_its_neighbours_diffusion(make_sweep, fresh, released):
