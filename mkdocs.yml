@@ -21,6 +21,7 @@ nav:
       - studies/metastability.md
       - studies/clustering.md
       - studies/traffic.md
+      - studies/transitions.md
   - reference.md
   - performance.md
   - For maintainers:

@@ -11,13 +11,31 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 from PIL import Image
 
 import aggsweep
 
 ROOT = Path(__file__).resolve().parents[2]
-STUDIES = ("paper", "godunov", "entropy", "metastability", "clustering", "traffic")
+# The sweep files of each study, in the order in which its `draw` takes their datasets.
+STUDIES = {
+    "paper": ["paper"],
+    "godunov": ["godunov"],
+    "entropy": ["entropy"],
+    "metastability": ["metastability"],
+    "clustering": ["clustering"],
+    "traffic": ["traffic"],
+    "transitions": ["spreading", "kuramoto", "transitions_check"],
+}
+
+
+def solved(name: str) -> xr.Dataset:
+    sweep = aggsweep.Sweep.from_toml(ROOT / "sweeps" / f"{name}.toml")
+    ds = aggsweep.run(sweep, ROOT / "build" / "studies" / f"{name}.zarr")
+    if not ds.status.isin(["done", "excluded"]).all():
+        sys.exit(f"Some runs of {name}.toml did not finish.")
+    return ds
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -39,11 +57,7 @@ def main(studies: list[str]) -> None:
     plt.switch_backend("agg")
     plt.rcParams["figure.constrained_layout.use"] = True
     for study in studies or STUDIES:
-        sweep = aggsweep.Sweep.from_toml(ROOT / "sweeps" / f"{study}.toml")
-        ds = aggsweep.run(sweep, ROOT / "build" / "studies" / f"{study}.zarr")
-        if not (ds.status == "done").all():
-            sys.exit(f"Some runs of {study}.toml did not finish.")
-        for name, figure in import_module(study).draw(ds):
+        for name, figure in import_module(study).draw(*map(solved, STUDIES[study])):
             save(figure, ROOT / "docs" / "images" / f"{name}.png")
 
 

@@ -72,6 +72,33 @@ def test_traffic_queues_once_the_roadworks_cannot_carry_it(solved, study):
     np.testing.assert_allclose(ds.peak_density.max("time"), [[free, queue]] * 2, rtol=0.01)
 
 
+@pytest.fixture(scope="module")
+def theory():
+    return runpy.run_path(ROOT / "scripts/pictures/transitions.py")
+
+
+def test_the_mass_comes_to_rest_below_the_threshold_and_spreads_on_beyond_it(solved, study, theory):
+    ds = solved(study("spreading", scheme="integrated", N=[100, 400], epsilon=[0.5, 0.9, 1, 1.5]))
+    peaks = ds.peak_density.sel(time=1e6).compute()
+    at_rest = [theory["steady_hump"](epsilon) for epsilon in (0.5, 0.9)]
+    spreading = [theory["spreading_peak"](epsilon, 1e4) for epsilon in (1, 1.5)]
+    np.testing.assert_allclose(peaks.sel(N=400)[:2], at_rest, rtol=0.005)
+    np.testing.assert_allclose(ds.peak_density.sel(N=400, time=1e4)[2:], spreading, rtol=0.03)
+    coarse, fine = abs(peaks[:, :2] - at_rest)
+    assert (coarse > 8 * fine).all()
+    # The page warns of this false rest.
+    stalled = ds.peak_density.sel(N=100, epsilon=1, time=[1e5, 1e6]).values
+    assert stalled[1] == pytest.approx(stalled[0], rel=0.02)
+
+
+def test_oscillators_synchronise_below_one_half(solved, study, theory):
+    diffusivities = [0.3, 0.45, 0.49, 0.55]
+    ds = solved(study("kuramoto", N=400, rtol=1e-6, diffusivity=diffusivities))
+    exact = [theory["steady_order"](D) for D in diffusivities]
+    assert exact[0] == pytest.approx(0.77313, abs=1e-5)
+    np.testing.assert_allclose(theory["order"](ds).sel(time=1e4), exact, atol=1e-3)
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("sweeps/*.toml")), ids=lambda path: path.stem)
 def test_every_sweep_file_is_valid(path):
     assert len(aggsweep.Sweep.from_toml(path).expand().runs) > 1
