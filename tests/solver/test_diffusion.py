@@ -180,3 +180,12 @@ def test_a_scheme_that_cannot_solve_a_problem_says_which_can(scheme, parts, othe
     )
     with pytest.raises(ModelError, match=f"'{scheme}'.* Use one of {others}"):
         solve(problem, 20, [1], scheme)
+
+
+@pytest.mark.parametrize("rtol", [1e-2, 1e-3])
+def test_a_loose_tolerance_lets_no_particles_cross_under_faint_diffusion(start, rtol):
+    parts = {"diffusion": diffusions.Power(1e-5), "domain": domains.Ring(-1, 1)}
+    problem = Problem(kernels.Quadratic(0.82), CROWDED, initial.BUILT_IN["parabola"], **parts)
+    solver = start("sampled", problem, 200, [30], rtol)
+    while solver.advance(1) is None:
+        assert np.diff(solver.state.x).min() > 0

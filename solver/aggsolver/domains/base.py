@@ -50,7 +50,7 @@ class Domain(ABC):
 
 
 @dataclass(frozen=True)
-class Interval(Domain):
+class Bounded(Domain):
     """A domain with two finite ends."""
 
     left: float

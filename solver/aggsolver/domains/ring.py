@@ -4,11 +4,11 @@ import numpy as np
 
 from aggsolver.arrays import Flags, Floats
 from aggsolver.demands import Demand
-from aggsolver.domains.base import Interval
+from aggsolver.domains.base import Bounded
 from aggsolver.errors import ModelError
 
 
-class Ring(Interval):
+class Ring(Bounded):
     """The interval from `left` to `right`, joined at a seam. K acts the shorter way round.
 
     Examples:

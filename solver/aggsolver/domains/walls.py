@@ -1,10 +1,10 @@
 """An interval between two walls."""
 
 from aggsolver.demands import Demand
-from aggsolver.domains.base import Interval
+from aggsolver.domains.base import Bounded
 
 
-class Walls(Interval):
+class Walls(Bounded):
     """The interval from `left` to `right`, through whose ends no mass flows.
 
     Examples:

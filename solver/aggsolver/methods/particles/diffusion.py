@@ -14,7 +14,7 @@ from aggsolver.jit import inlined, inner
 from aggsolver.jit.lanes import padded_rows
 
 
-class Diffusion(NamedTuple):
+class DiffusionTable(NamedTuple):
     """A is factor·ρ^exponent, or else a table in log ρ. Its rows start with the cell before 0."""
 
     acts: bool
@@ -29,17 +29,17 @@ class Diffusion(NamedTuple):
     stiffness: Floats  # how fast that falls as the gap widens
 
 
-def build_diffusion(law: Law | None, N: int, w: float, delta: float, is_ring: bool) -> Diffusion:
+def build_diffusion(law: Law | None, N: int, w: float, delta: float, is_ring: bool) -> DiffusionTable:
     power = (law.factor, law.exponent) if isinstance(law, PowerLaw) else (0.0, 0.0)
     table = np.zeros(2), np.zeros((1, 1))
     if isinstance(law, TabulatedLaw):
         table = law.table.breaks, law.table.powers
     rows = padded_rows(2, 0 if law is None else N + 2)
-    return Diffusion(law is not None, w, delta, is_ring, *power, *table, *rows)
+    return DiffusionTable(law is not None, w, delta, is_ring, *power, *table, *rows)
 
 
 @inner
-def add_diffusion(diffusion: Diffusion, N: int, s: Floats, velocity: Floats) -> None:
+def add_diffusion(diffusion: DiffusionTable, N: int, s: Floats, velocity: Floats) -> None:
     _evaluate(diffusion, N, s)
     A = diffusion.A
     for i in range(1, N):
@@ -50,7 +50,7 @@ def add_diffusion(diffusion: Diffusion, N: int, s: Floats, velocity: Floats) -> 
 
 
 @inner
-def add_stiffness(diffusion: Diffusion, N: int, left: Floats, right: Floats) -> None:
+def add_stiffness(diffusion: DiffusionTable, N: int, left: Floats, right: Floats) -> None:
     """Add diffusion's share of ∂ẋᵢ/∂xᵢ₋₁ and ∂ẋᵢ/∂xᵢ₊₁, at the last evaluation."""
     stiffness, at_end = diffusion.stiffness, _weight_at_an_end(diffusion)
     for i in range(N + 1):
@@ -65,7 +65,7 @@ def _weight_at_an_end(diffusion: Diffusion) -> float:
 
 
 @inlined
-def _evaluate(diffusion: Diffusion, N: int, s: Floats) -> None:
+def _evaluate(diffusion: DiffusionTable, N: int, s: Floats) -> None:
     w, factor, p = diffusion.w, diffusion.factor, diffusion.exponent
     A, stiffness = diffusion.A, diffusion.stiffness
     for i in range(N):  # the rows hold 1/gap at first; particles that have crossed fail the step
@@ -89,7 +89,7 @@ def _evaluate(diffusion: Diffusion, N: int, s: Floats) -> None:
 
 
 @inlined
-def _looked_up(diffusion: Diffusion, y: float) -> tuple[float, float]:
+def _looked_up(diffusion: DiffusionTable, y: float) -> tuple[float, float]:
     """A and its derivative by y = log ρ. Above the table it goes on along its tangent."""
     first, last = diffusion.breaks[0], diffusion.breaks[diffusion.breaks.size - 1]
     value, slope = look_up(diffusion.breaks, diffusion.powers, min(max(y, first), last))

@@ -15,7 +15,7 @@ from aggsolver.limits import MAX_STEPS
 from aggsolver.methods.base import FIELD_STEP, Method, Run
 from aggsolver.methods.particles import plain, stepping
 from aggsolver.methods.particles.callback import OtherTerms
-from aggsolver.methods.particles.collapse import collapse_of
+from aggsolver.methods.particles.gaps import gap_limits
 from aggsolver.methods.particles.rosenbrock import ORDER, new_step
 from aggsolver.methods.particles.state import ParticleState
 from aggsolver.methods.particles.velocity import Scheme, build_system, update_velocity
@@ -185,7 +185,7 @@ class ParticleMethod(Method[ParticleState]):
             widest=math.inf if reach == self._longest_reach() else 0.75 * reach,
             transient=(100_000 + 10 * run.N) * max(1e-6 / run.tolerance, 1) ** (1 / ORDER),
             max_steps=float(MAX_STEPS),
-            collapse=collapse_of(species, run.N, run.tolerance, self.scheme.weighs_jumps),
+            gaps=gap_limits(species, run.N, run.tolerance, self.scheme.weighs_jumps),
         )
 
     def _is_hopeless(self) -> bool:

@@ -6,8 +6,8 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.jit import compiled, inlined, inner
-from aggsolver.methods.particles.collapse import Collapse, has_collapsed, narrow_gap_error
 from aggsolver.methods.particles.ends import restore, ripple, share_before_walls
+from aggsolver.methods.particles.gaps import GapLimits, has_collapsed, narrow_gap_error
 from aggsolver.methods.particles.projection import project
 from aggsolver.methods.particles.rosenbrock import (
     ORDER,
@@ -48,7 +48,7 @@ class Control(NamedTuple):
     widest: float  # stop when the support is longer than this, to approximate the kernel further
     transient: float  # after so many steps, stop if the run would need over `max_steps`
     max_steps: float
-    collapse: Collapse
+    gaps: GapLimits
 
 
 @compiled
@@ -85,8 +85,8 @@ def advance(
         in_ripple = control.share_of_ripple * ripple(system.ends, N, x) + h * control.faintest_speed
         allowed = min(control.tolerance, in_ripple)
         error = np.maximum(in_positions / allowed, in_gaps / _GAP_TOLERANCE)  # keeps NaN
-        if control.collapse.is_possible:
-            error = np.maximum(error, narrow_gap_error(control.collapse, N, step))
+        if control.gaps.are_needed:
+            error = np.maximum(error, narrow_gap_error(control.gaps, N, system.delta, step))
         share = _share_before_walls(system, step, allowed)
         if error <= 1 and share < 1:
             step_size = h * share
@@ -120,7 +120,7 @@ def advance(
         t, row, uncertainty, steps = end, new_row, new_uncertainty, steps + 1
         step_size *= 1 - caution
         caution *= _FADING
-        collapsed = has_collapsed(control.collapse, N, x, s)
+        collapsed = has_collapsed(control.gaps, N, x, s)
         if collapsed:
             break
     numbers = reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty

@@ -13,7 +13,7 @@ from aggsolver.arrays import Floats
 from aggsolver.jit import call_back, compiled, inlined, inner
 from aggsolver.jit.lanes import padded_rows
 from aggsolver.methods.particles.diffusion import (
-    Diffusion,
+    DiffusionTable,
     add_diffusion,
     add_stiffness,
     build_diffusion,
@@ -57,7 +57,7 @@ class System(NamedTuple):
     delta: float
     scheme: Scheme
     mobility: MobilityTable
-    diffusion: Diffusion
+    diffusion: DiffusionTable
     ends: Ends
     other_terms: int  # the address of a C function of t that fills V, or 0
     at: Evaluation
