@@ -11,9 +11,8 @@ from aggsolver.diagnostics.history import History
 
 _VALLEY = 0.5  # a valley parts two humps if it falls below this share of both
 _LOWEST_CLUSTER = 0.1  # a hump is a cluster if it rises above this share of the peak density
-_CONCENTRATED = (
-    2e-3  # mass is so if at its peak density it would fill under this share of the reach
-)
+# Mass is concentrated if, at its peak density, it would fill less than this share of the reach.
+_CONCENTRATED = 2e-3
 
 
 class Profiles:

@@ -133,10 +133,8 @@ class GridMethod(Method[GridState]):
         self._spectra = fft.rfft(self.weights(K, slope), self._size)
 
     def _step(self) -> None:
-        run, (edges, rho, aggregation_time, t, steps, final_speed, _, squeezed) = (
-            self.run,
-            self.state,
-        )
+        run = self.run
+        edges, rho, aggregation_time, t, steps, final_speed, _, squeezed = self.state
         convolutions = fft.irfft(self._spectra * fft.rfft(rho, self._size), self._size)
         rate, pace, seam, squeezing = self.rate(rho, convolutions[:, run.N : 2 * run.N + 1])
         self._require_few_steps(rate, float(pace))

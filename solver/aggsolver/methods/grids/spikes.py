@@ -10,9 +10,8 @@ import numpy as np
 from aggsolver.arrays import Floats
 from aggsolver.species import Species
 
-COLLAPSED = (
-    2.0  # an unresolved spike has collapsed once the flow has squeezed it by e to this power
-)
+# An unresolved spike has collapsed once the flow has squeezed it by e to this power.
+COLLAPSED = 2.0
 _FOOT = 0.25  # a spike is the highest cell, and those around it that are above this share of it
 _FEWEST_CELLS = 4  # so many resolve a spike at rest
 # Upwinding smears a travelling spike until its cells, times the fall of the velocity across them,

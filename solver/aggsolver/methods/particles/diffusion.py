@@ -29,7 +29,9 @@ class DiffusionTable(NamedTuple):
     stiffness: Floats  # how fast that falls as the gap widens
 
 
-def build_diffusion(law: Law | None, N: int, w: float, delta: float, is_ring: bool) -> DiffusionTable:
+def build_diffusion(
+    law: Law | None, N: int, w: float, delta: float, is_ring: bool
+) -> DiffusionTable:
     power = (law.factor, law.exponent) if isinstance(law, PowerLaw) else (0.0, 0.0)
     table = np.zeros(2), np.zeros((1, 1))
     if isinstance(law, TabulatedLaw):
@@ -60,7 +62,7 @@ def add_stiffness(diffusion: DiffusionTable, N: int, left: Floats, right: Floats
 
 
 @inlined
-def _weight_at_an_end(diffusion: Diffusion) -> float:
+def _weight_at_an_end(diffusion: DiffusionTable) -> float:
     return 1.0 if diffusion.is_ring else 2.0
 
 
