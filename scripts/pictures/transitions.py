@@ -56,7 +56,7 @@ def order(ds: xr.Dataset) -> xr.DataArray:
 def draw(line: xr.Dataset, ring: xr.Dataset, check: xr.Dataset) -> Iterator[tuple[str, Figure]]:
     peaks, orders = line.peak_density.compute(), order(ring).compute()
     _print_figures(peaks, orders)
-    turns = abs(ring.center.sel(rtol=1e-6, time=1e4, diffusivity=slice(0.49))).max("diffusivity")
+    turns = abs(ring.center.sel(time=1e4, diffusivity=slice(0.49))).max("diffusivity")
     print("The largest turn of a hump", turns.to_pandas(), sep="\n")
     volumes = check.sel(scheme="finite_volume", time=10)
     errors = volumes.agg.errors(check.sel(scheme="integrated")).compute()
@@ -85,9 +85,9 @@ def draw(line: xr.Dataset, ring: xr.Dataset, check: xr.Dataset) -> Iterator[tupl
 
         bottom.suptitle("On a ring, the oscillators synchronise only for D < ½", **heading)
         curve, shapes, history = bottom.subplots(1, 3, width_ratios=[1.3, 1, 1.15])
-        _order_curve(curve, orders.sel(rtol=1e-6, time=1e4))
+        _order_curve(curve, orders.sel(time=1e4))
         _ring_humps(shapes, ring.encoding["source"])
-        _order_history(history, orders.sel(N=100, rtol=1e-8))
+        _order_history(history, orders.sel(N=1600))
         yield "transitions", figure
 
 
@@ -101,7 +101,7 @@ def _print_figures(peaks: xr.DataArray, orders: xr.DataArray) -> None:
     late = peaks.sel(epsilon=[0.95, 0.99, 1, 1.05, 1.5], time=[1e3, 1e4, 1e5, 1e6])
     print(late.to_series().dropna().unstack("time").round(5))
 
-    table = orders.sel(rtol=1e-6, time=1e4).to_pandas().T
+    table = orders.sel(time=1e4).to_pandas().T
     table["theory"] = [steady_order(D) for D in table.index]
     print("r at t = 10⁴", table.round(6), sep="\n")
     print(orders.sel(diffusivity=0.5, time=1e4).to_pandas(), f"√(2/t) = {np.sqrt(2 / 1e4):.6f}")
@@ -162,7 +162,7 @@ def _ring_humps(ax: Axes, store: str) -> None:
         (0.4, BELOW, (1.0, 0.26)),
         (0.49, JUST_BELOW, (1.65, 0.18)),
     ):
-        run = aggsweep.open_run(store, N=400, rtol=1e-6, diffusivity=D).sel(time=1e4)
+        run = aggsweep.open_run(store, N=400, diffusivity=D).sel(time=1e4)
         ax.plot(_centers(run), run.density, color=color, **RUN)
         ax.plot(x, von_mises(D, x - run.center.item()), **EXACT)
         ax.text(*place, f"D = {D}", color=color, **LABEL)
@@ -198,7 +198,7 @@ def _order_history(ax: Axes, orders: xr.DataArray) -> None:
     t = np.geomspace(1e2, 1e4, 2)
     ax.plot(t, np.sqrt(2 / t), label="√(2/t)", **EXACT)
     ax.legend(loc="lower left")
-    ax.set(title="Over time, N = 100, rtol = 10⁻⁸", ylabel="r", yscale="log", ylim=(0.005, 1))
+    ax.set(title="Over time, N = 1,600", ylabel="r", yscale="log", ylim=(0.005, 1))
     ax.set_yticks([0.01, 0.03, 0.1, 0.3, 1], ["0.01", "0.03", "0.1", "0.3", "1"])
     ax.minorticks_off()
 

@@ -1,12 +1,13 @@
 """Diffusions as models, and the particles against the exact results of the wider equation."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from aggsolver import ModelError, Problem, diffusions, domains, initial, kernels, mobilities, solve
-from aggsolver.diagnostics import cell_averages
+from aggsolver.diagnostics import cell_averages, measure
 from aggsolver.methods import METHODS
 
 FREE, CROWDED, STEP = mobilities.Constant(), mobilities.Linear(), initial.BUILT_IN["step"]
@@ -189,3 +190,11 @@ def test_a_loose_tolerance_lets_no_particles_cross_under_faint_diffusion(start, 
     solver = start("sampled", problem, 200, [30], rtol)
     while solver.advance(1) is None:
         assert np.diff(solver.state.x).min() > 0
+
+
+@pytest.mark.parametrize(("rtol", "allowed"), [(1e-6, 0.01), (1e-4, 0.05)])
+def test_long_steps_do_not_freeze_the_slow_decay_at_a_threshold(exact_results, rtol, allowed):
+    """At D = ½ Kuramoto's order parameter r follows r′ = −r³/4, and the energy is −r²/2."""
+    problem = replace(exact_results["kuramoto"]().problem, diffusion=diffusions.Linear(0.5))
+    energy = measure(solve(problem, 60, [1e4], "integrated", rtol))["energy"].item()
+    assert math.sqrt(-2 * energy) == pytest.approx(math.sqrt(2 / 1e4), rel=allowed)

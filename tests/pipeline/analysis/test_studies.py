@@ -93,7 +93,7 @@ def test_the_mass_comes_to_rest_below_the_threshold_and_spreads_on_beyond_it(sol
 
 def test_oscillators_synchronise_below_one_half(solved, study, theory):
     diffusivities = [0.3, 0.45, 0.49, 0.55]
-    ds = solved(study("kuramoto", N=400, rtol=1e-6, diffusivity=diffusivities))
+    ds = solved(study("kuramoto", N=400, diffusivity=diffusivities))
     exact = [theory["steady_order"](D) for D in diffusivities]
     assert exact[0] == pytest.approx(0.77313, abs=1e-5)
     np.testing.assert_allclose(theory["order"](ds).sel(time=1e4), exact, atol=1e-3)

@@ -29,7 +29,9 @@ _MAX_UNCERTAINTY = 1e-3  # as a share of the kernel's width
 # A run that has not aggregated stops after this many times its first step. Near 1e27 times, the
 # rounding of the slacks would outweigh the slowest drift.
 _LONGEST = 1e22
-_SHARE_OF_RIPPLE = 100  # as a multiple of rtol
+# `stepping.Control` has shares of a ripple and of a move. These multiply rtol, and its cube root.
+_SHARE_OF_RIPPLE, _SHARE_OF_MOVE = 100, 2
+_LARGEST_SHARE_OF_MOVE = 0.05  # with more, the steps could outgrow a slow motion and freeze it
 
 
 class ParticleMethod(Method[ParticleState]):
@@ -170,11 +172,14 @@ class ParticleMethod(Method[ParticleState]):
         uncertain_from = 0.01 * max_uncertainty / drift if drift else math.inf
         self.sums = plan.sums()
         self._error_sums = plan.error_sums() if uncertain_from < run.final_time else self.sums
+        share_of_move = min(_SHARE_OF_MOVE * run.tolerance ** (1 / ORDER), _LARGEST_SHARE_OF_MOVE)
         lowest, highest = (end - species.initial.support[0] for end in run.problem.bounds)
         self._control = stepping.Control(
             tolerance=max(tolerance, 1e-15 * reach),
             share_of_ripple=_SHARE_OF_RIPPLE * run.tolerance,
             faintest_speed=max(LOOSEST * species.top_speed, sys.float_info.min),
+            share_of_move=0.0 if species.diffusion is None else share_of_move,
+            idle_speed=tolerance / max(run.final_time, sys.float_info.min),
             max_share=FIELD_STEP if species.other_terms else math.inf,
             early_time=run.early_time,
             bounds=(lowest, highest),

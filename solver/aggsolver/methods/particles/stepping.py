@@ -38,6 +38,8 @@ class Control(NamedTuple):
     tolerance: float  # as a length
     share_of_ripple: float  # the error must also be below this share of `ends.ripple`,
     faintest_speed: float  # plus what this speed, which is all rounding, moves in the step
+    share_of_move: float  # if not 0, it must be below this share of the step's mean move too,
+    idle_speed: float  # plus what this speed, which cannot matter in the whole run, moves in it
     max_share: float  # a step is at most this share of t, or of `early_time` if that is more
     early_time: float
     bounds: tuple[float, float]  # those that the exact positions obey, off a ring
@@ -81,9 +83,7 @@ def advance(
             break  # at this very step, so that failing does not depend on where a run pauses
         end = final_time if h == final_time - t else t + h
         in_positions, in_gaps = attempt(system, sums, step, t, h, reach)
-        # A ripple that is smaller than the tolerance must still grow at its true rate.
-        in_ripple = control.share_of_ripple * ripple(system.ends, N, x) + h * control.faintest_speed
-        allowed = min(control.tolerance, in_ripple)
+        allowed = _allowed_error(system, step, control, h)
         error = np.maximum(in_positions / allowed, in_gaps / _GAP_TOLERANCE)  # keeps NaN
         if control.gaps.are_needed:
             error = np.maximum(error, narrow_gap_error(control.gaps, N, system.delta, step))
@@ -125,6 +125,22 @@ def advance(
             break
     numbers = reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty
     return numbers, collapsed
+
+
+@inlined
+def _allowed_error(system: System, step: Step, control: Control, h: float) -> float:
+    """The tolerance, or less where errors below it would still decide the run.
+
+    A ripple that is smaller than the tolerance must grow at its true rate. And where attraction
+    nearly balances diffusion, a long step damps the slow motion that remains, because its matrix
+    holds only the diffusion. That error shows only beside the step's own move.
+    """
+    in_ripple = control.share_of_ripple * ripple(system.ends, system.N, step.x)
+    allowed = min(control.tolerance, in_ripple + h * control.faintest_speed)
+    if not control.share_of_move:
+        return allowed
+    in_move = control.share_of_move * mean_move(system.N, step)
+    return min(allowed, in_move + h * max(control.idle_speed, control.faintest_speed))
 
 
 @inlined
