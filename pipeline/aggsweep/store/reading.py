@@ -133,8 +133,15 @@ class Store:
         definition = json.loads(self.dataset().attrs["definition"])
         grid = Sweep.from_dict(definition).expand(check=False)
         if run_id not in grid.run_of_id:
-            raise InputError(f"The store {self._folder.shown} has no run {run_id!r}.")
+            raise self._lacks(f"run {run_id!r}")
         return grid.spec(run_id)
+
+    def _lacks(self, run: str) -> InputError:
+        return InputError(
+            f"The store {self._folder.shown} has no {run}. If this dataset was put together from "
+            "several stores, join those with `aggsweep merge` and open the result. If the store "
+            "has changed, open it again."
+        )
 
     def run(self, run_id: str, revision: int | None = None) -> xr.Dataset:
         """A recorded run on its own cells, by default from the latest revision of the solver."""
@@ -142,11 +149,7 @@ class Store:
         copies = [copy for copy in copies if revision in (None, copy[0].revision)]
         if not copies:
             self._folder.require_store()
-            raise InputError(
-                f"The store {self._folder.shown} has no finished run {run_id!r}. If this dataset "
-                "was put together from several stores, join those with `aggsweep merge` and open "
-                "the result. If the store has changed, open it again."
-            )
+            raise self._lacks(f"finished run {run_id!r}")
         record, place = copies[0]
         result = record.result(place)
         cells, current = result.cells, Quantities.current()

@@ -21,7 +21,8 @@ class DiffusiveFlux:
         if isinstance(A, TabulatedLaw):  # its pieces crowd round any narrow peak of A′
             y = A.table.breaks
             rho = np.append(rho, np.exp(y[:-1, None] + np.diff(y)[:, None] * _WITHIN_PIECE))
-        rho = finest * np.union1d(0, np.floor(rho / finest))
+        # No break lies on a round density such as the peak, where rounding would choose the step.
+        rho = finest * np.union1d(0, np.floor(rho / finest) + 0.5)
         self._breaks, self._slopes = rho[1:-1], np.maximum(np.diff(A(rho)) / np.diff(rho), 0)
 
     def __call__(self, rho: Floats, dx: float) -> tuple[Floats, float]:
