@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from aggsolver.approximation.fitting import NOISIEST
 from aggsolver.approximation.logarithmic import by_logarithm, doubled_until, probes
 from aggsolver.approximation.piecewise import Piecewise, horner
-from aggsolver.approximation.rounding import noise, with_sound_ends
+from aggsolver.approximation.rounding import noise_of_density, with_limit_in_vacuum, with_sound_ends
 from aggsolver.arguments import as_floats, require_formula, require_function
 from aggsolver.arrays import Floats, require_finite, require_number
 from aggsolver.demands import Demand
@@ -66,6 +66,11 @@ class Law(ABC):
     def is_fast(self) -> bool:
         """Whether A′ is unbounded in vacuum."""
 
+    @property
+    @abstractmethod
+    def levels_off(self) -> bool:
+        """Whether A all but stops growing, so that it cannot keep the density bounded."""
+
     def demands(self) -> list[Demand]:
         plain = Demand("diffusion", "The scheme {method} takes no diffusion. Use one of {others}.")
         fast = Demand(
@@ -92,6 +97,10 @@ class PowerLaw(Law):
     def is_fast(self) -> bool:
         return self.exponent < 1
 
+    @property
+    def levels_off(self) -> bool:
+        return False
+
 
 @dataclass(frozen=True)
 class TabulatedLaw(Law):
@@ -111,6 +120,11 @@ class TabulatedLaw(Law):
         y, within = self._logarithms(rho)
         return np.maximum(self.table.derivative()(within), 0) * np.exp(-np.maximum(y, within))
 
+    @property
+    def levels_off(self) -> bool:
+        dense, densest = self.table(self.table.breaks[-1] - np.log([1e3, 1]))
+        return bool(densest < 2 * dense)
+
     @np.errstate(divide="ignore")
     def _logarithms(self, rho: Floats) -> tuple[Floats, Floats]:
         y = np.log(rho)
@@ -118,7 +132,9 @@ class TabulatedLaw(Law):
 
 
 def _table(diffusion: Diffusion, typical: float, max_density: float) -> TabulatedLaw | None:
-    given = with_sound_ends(lambda rho: evaluate(diffusion, rho, _WHAT), 0, typical)
+    given = with_limit_in_vacuum(partial(evaluate, diffusion, what=_WHAT))
+    if math.isfinite(max_density):
+        given = with_sound_ends(given, 0, max_density)
 
     def checked(rho: Floats) -> Floats:
         return require_finite(given(rho), rho, _WHAT, "rho")
@@ -130,8 +146,7 @@ def _table(diffusion: Diffusion, typical: float, max_density: float) -> Tabulate
         top = doubled_until(checked, typical, _DENSEST * typical, lambda A: abs(A) > unreachable)
     rho = probes(_THINNEST * typical, typical, top)
     A = checked(rho) - in_vacuum
-    # Where A is steep its slope can hide its rounding, so that is measured nearer to 0 as well.
-    rounding = max(noise(checked, 0, typical * share, NOISIEST * size) for share in (1, 1e-3))
+    rounding = noise_of_density(checked, typical, NOISIEST * size)
     _require_rising(np.append(0, rho), np.append(0, A), rounding, max_density)
     if not A[-1] > rounding:
         return None
@@ -157,7 +172,8 @@ def _require_rising(rho: Floats, A: Floats, rounding: float, max_density: float)
         )
         raise ModelError(
             f"{_WHAT} decreases from rho = {place:.3g} on, and {reach}. Backward diffusion has no "
-            "solution. Correct A, or hold it level from there with min(rho, ...) in place of rho."
+            "solution. Correct A, or hold it level from there with min(rho, ...) in place of rho. "
+            "If A only loses its digits there, rewrite it."
         )
 
 

@@ -103,8 +103,8 @@ class Kernel(ABC):
         """The kernel as it is now, for distances up to `reach`."""
         return self if self.is_immutable else _Frozen(self, reach)
 
-    def blurred(self, blur: float) -> "Kernel":
-        """The kernel with any jump that a domain has put into its slope spread over ±`blur`."""
+    def sampled_by(self, N: int) -> "Kernel":
+        """The kernel whose slope is fit to be summed over N points, in place of a density."""
         return self
 
 

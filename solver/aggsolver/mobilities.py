@@ -17,7 +17,12 @@ from numpy.typing import ArrayLike
 from aggsolver.approximation.fitting import NOISIEST, approximate
 from aggsolver.approximation.logarithmic import by_logarithm, doubled_until, probes
 from aggsolver.approximation.piecewise import Piecewise
-from aggsolver.approximation.rounding import noise, with_sound_ends
+from aggsolver.approximation.rounding import (
+    noise,
+    noise_of_density,
+    with_limit_in_vacuum,
+    with_sound_ends,
+)
 from aggsolver.arguments import as_floats, require_formula, require_function
 from aggsolver.arrays import Curve, Floats, bisect, require_finite, require_number
 from aggsolver.demands import Demand
@@ -57,7 +62,7 @@ class Mobility(ABC):
     @cached_property
     def in_vacuum(self) -> float:
         """v(0)."""
-        return float(self(0.0))
+        return float(self.by_vacancy(1.0))
 
     @property
     def slope_at_saturation(self) -> float:
@@ -197,7 +202,15 @@ class Function(Mobility):
 
     def _tabulate_without_congestion(self, at_M: float) -> None:
         M, v0 = self.max_density, self.in_vacuum
-        self._by_density = partial(evaluate, self.v, what=_WHAT)
+        self._by_density = with_limit_in_vacuum(partial(evaluate, self.v, what=_WHAT))
+        near_vacuum = self._by_density(M * np.geomspace(_THINNEST, 1e-9, 99))
+        if v0 > 0 and not (np.isfinite(near_vacuum).all() and near_vacuum[0] > v0 / 2):
+            raise ModelError(
+                "The mobility has lost its digits near rho = 0. Give its series there, as in "
+                "where(rho < 1e-5, 1 - rho/2, (1 - exp(-rho))/rho)."
+            )
+        self.in_vacuum = v0 = float(self._at(np.zeros(1))[0])
+        self._noise = noise_of_density(self._by_density, M, NOISIEST * abs(v0))
         top = _extent(self._by_density, v0, M)
         if top is None:
             raise ModelError(

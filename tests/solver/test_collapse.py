@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 from scipy.special import expi
 
-from aggsolver import ModelError, Problem, diffusions, domains, initial, kernels, mobilities, solve
+from aggsolver import (
+    ModelError,
+    Problem,
+    SolverError,
+    diffusions,
+    domains,
+    initial,
+    kernels,
+    mobilities,
+    solve,
+)
 from aggsolver.diagnostics import measure
 
 FREE, PARABOLA = mobilities.Constant(), initial.BUILT_IN["parabola"]
@@ -49,6 +59,25 @@ def test_the_least_diffusion_holds_the_mass_at_its_exact_peak():
     assert solution.densities.max() == pytest.approx(1 / 4e-5, rel=1e-3)
 
 
+def test_a_spike_that_diffusion_holds_is_never_called_collapsed():
+    def run(D, middle):
+        start = initial.Steps([(middle - 1, middle + 1, 0.5)])
+        problem = Problem(kernels.Newtonian(), FREE, start, diffusion=diffusions.Linear(D))
+        return solve(problem, 2000, [1.5], "integrated")
+
+    assert run(1e-3, 1000).densities.max() == pytest.approx(250, rel=1e-3)
+    with pytest.raises(SolverError, match="diffusion holds the mass in a spike"):
+        run(1e-15, 0)
+
+
+@pytest.mark.parametrize("scheme", ["integrated", "finite_volume"])
+def test_a_diffusion_that_levels_off_does_not_stop_a_collapse(scheme):
+    weak = diffusions.Formula("0.01*rho/(1 + rho)")
+    assert solve(
+        Problem(kernels.Newtonian(), FREE, PARABOLA, diffusion=weak), 50, [2], scheme
+    ).collapsed
+
+
 def test_where_a_run_collapses_does_not_depend_on_its_pauses(replace):
     arguments, saved = (Problem(kernels.Gaussian(0.3), FREE, PARABOLA), 30, [0, 0.1, 99]), []
     whole = solve(*arguments)
@@ -81,6 +110,7 @@ def test_a_fading_mobility_keeps_its_digits_as_the_density_grows():
         lambda rho: 1 / (1 + rho**0.1),
         lambda rho: np.maximum(1 - rho, 0.01),
         lambda rho: 2,
+        lambda rho: 1 - rho / 2 if rho < 1e-5 else (1 - math.exp(-rho)) / rho,
     ],
 )
 @pytest.mark.parametrize("max_density", [1, 3, math.inf])
@@ -95,9 +125,17 @@ def test_a_mobility_that_never_vanishes_has_no_maximal_density(v, max_density):
     [
         ("1 - rho/2", "does not vanish at max_density"),
         ("max(1 - rho/2, 0)^3", "does not vanish at max_density"),
+        ("(1 - exp(-rho))/rho", "lost its digits near rho = 0"),
+        ("rho/(exp(rho) - 1)", "lost its digits near rho = 0"),
         ("1 + (rho - 2.5)^2", r"increases at rho = 2\.5"),
     ],
 )
 def test_one_that_vanishes_elsewhere_or_rises_later_is_refused(v, message):
     with pytest.raises(ModelError, match=message):
         mobilities.Formula(v)
+
+
+def test_a_mobility_may_have_only_a_limit_in_vacuum():
+    mobility = mobilities.Function(lambda rho: np.tanh(rho) / rho)
+    np.testing.assert_allclose(mobility([0, 1e-20, 50]), [1, 1, 0.02])
+    solve(Problem(kernels.Gaussian(), mobility, PARABOLA), 5, [1])  # a warning would be an error

@@ -198,3 +198,24 @@ def test_long_steps_do_not_freeze_the_slow_decay_at_a_threshold(exact_results, r
     problem = replace(exact_results["kuramoto"]().problem, diffusion=diffusions.Linear(0.5))
     energy = measure(solve(problem, 60, [1e4], "integrated", rtol))["energy"].item()
     assert math.sqrt(-2 * energy) == pytest.approx(math.sqrt(2 / 1e4), rel=allowed)
+
+
+def test_a_diffusion_with_only_a_limit_in_vacuum_is_known_at_all_densities():
+    diffusion, rho = diffusions.Formula("rho*log(1 + 1/rho) + rho"), np.array([1e-20, 0.2, 40])
+    (species,) = Problem(kernels.Zero(), FREE, STEP, diffusion=diffusion).species
+    np.testing.assert_allclose(species.diffusion(rho), rho * np.log1p(1 / rho) + rho, rtol=1e-9)
+
+
+def test_a_field_may_switch_under_diffusion():
+    """With v ≡ 1 and V = −x − 1 from t = 1 on, the centre follows V."""
+    problem = Problem(
+        kernels.Zero(), FREE, STEP, lambda t, x: -x - (t > 1), diffusion=diffusions.Linear(0.1)
+    )
+    center = measure(solve(problem, 50, [2], "integrated"))["center"]
+    assert center == pytest.approx(math.exp(-1) - 1, abs=1e-4)
+
+
+def test_one_sided_particles_refuse_a_repulsion_that_diffusion_brings_within_reach():
+    start, kernel = initial.Steps([(-0.45, 0.45, 0.5)]), kernels.Formula("x^2/2 - x^4/4")
+    with pytest.raises(ModelError, match=r"repels at .* one of 'sampled', 'integrated', 'fin"):
+        solve(Problem(kernel, CROWDED, start, diffusion=diffusions.Linear()), 20, [1])

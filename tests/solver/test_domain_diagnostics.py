@@ -216,8 +216,8 @@ def test_a_periodic_kernel_acts_the_shorter_way_round(kernel):
 
 
 def test_a_blur_spreads_the_jump_half_way_round():
-    slope = Periodic(kernels.Newtonian(), L).blurred(0.2).slope
-    assert slope([1.2, 1.3, 1.4, 1.5, 1.65, 1.8]) == pytest.approx([1, 1, 0.5, 0, -0.75, -1])
+    slope = Periodic(kernels.Newtonian(), L, blur=0.2).slope
+    assert slope([1.2, 1.3, 1.4, 1.5, 1.65, 1.8]) == pytest.approx([1, 1, 0.75, 0, -0.9375, -1])
 
 
 def test_the_interaction_on_a_ring_knows_the_kernel_for_half_a_turn():

@@ -91,3 +91,32 @@ def test_data_may_touch_the_ends_but_not_pass_them(kind):
         Problem(kernels.Gaussian(), CROWDED, STEP, domain=kind(-1, 0.99))
     with pytest.raises(ModelError, match="left end first"):
         kind(1, -1)
+
+
+def test_sampled_converges_on_a_ring_though_the_slope_jumps_opposite():
+    """Under K = |x| the peak a of 1 + ½cos 2πx follows a′ = 2(a² − ¾), as its opposite is ¾/a."""
+    start = initial.Formula("1 + cos(2*pi*x)/2", (0, 1))
+    problem = Problem(kernels.Newtonian(), mobilities.Constant(), start, domain=domains.Ring(0, 1))
+    exact = solve_ivp(lambda t, a: 2 * (a**2 - 0.75), (0, 0.25), [1.5], rtol=1e-9).y[0, -1]
+    coarse, fine = (
+        abs(solve(problem, N, [0.25], "sampled").densities.max() - exact) for N in (100, 800)
+    )
+    assert fine < min(coarse / 4, 0.01 * exact)
+
+
+@pytest.mark.parametrize("diffusion", [None, diffusions.Linear(0.1)])
+@pytest.mark.parametrize(
+    ("V", "shift"),
+    [
+        (lambda t, x: np.cos(t), np.sin(2)),
+        (lambda t, x: np.sin(t), 1 - np.cos(2)),
+        (lambda t, x: t > 1, 1),
+    ],
+)
+def test_a_field_may_turn_the_even_state_and_switch_on_at_any_time(V, shift, diffusion):
+    parts = {"diffusion": diffusion, "domain": domains.Ring(-1, 1)}
+    solution = solve(Problem(kernels.Gaussian(), CROWDED, STEP, V, **parts), 64, [2], "integrated")
+    np.testing.assert_allclose(
+        solution.positions[0], np.linspace(-1, 1, 65) + 0.7 * shift, atol=1e-4
+    )
+    assert solution.steps < 1000

@@ -7,6 +7,7 @@ import numpy as np
 
 from aggsolver.arrays import Curve, Floats
 
+_TINY = 1e-300
 _WINDOWS = 32
 _PARTS = np.linspace(0, 1, 17)
 _ZOOMS = 12  # so many take a window down to the spacing of doubles
@@ -29,6 +30,20 @@ def noise(function: Curve, start: float, end: float, most: float) -> float:
         left, right = places[windows, largest], places[windows, largest + 1]
     jumps = jumps[windows, largest]
     return 2 * float(np.sort(np.where(jumps <= most, jumps, 0))[-_WINDOWS // 8])
+
+
+def noise_of_density(function: Curve, typical: float, most: float) -> float:
+    """The same for a function of the density, whose rounding may be greatest, or show, near 0."""
+    return max(noise(function, 0, typical * share, most) for share in (1, 1e-3))
+
+
+def with_limit_in_vacuum(function: Curve) -> Curve:
+    """A function of the density, with its limit in place of an undefined value at 0."""
+    if np.isfinite(_value(function, 0)):
+        return function
+    near, far = (_value(function, rho) for rho in (_TINY, 1e100 * _TINY))
+    has_limit = abs(near) <= abs(far) * (1 + 1e-9)
+    return partial(_clipped, function, _TINY, np.inf) if has_limit else function
 
 
 def with_sound_ends(function: Curve, start: float, end: float) -> Curve:

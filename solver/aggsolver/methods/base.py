@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.cells import Cells
+from aggsolver.demands import Demand
 from aggsolver.errors import ModelError, SolverError, suggestion
 from aggsolver.extensions import register
 from aggsolver.methods.state import (
@@ -176,8 +178,14 @@ def method_for(problem: Problem, name: str) -> type[Method[Any]]:
     if not isinstance(name, str) or name not in METHODS:
         hint = suggestion(str(name), METHODS)
         raise ModelError(f"The scheme {name!r} is unknown.{hint} Known: {', '.join(METHODS)}.")
-    for ability, refusal in problem.demands():
-        if ability not in METHODS[name].abilities:
-            others = [repr(other) for other, each in METHODS.items() if each.can_solve(problem)]
-            raise ModelError(refusal.format(method=repr(name), others=", ".join(others)))
+    require_abilities(name, problem, problem.demands())
     return METHODS[name]
+
+
+def require_abilities(name: str, problem: Problem, demands: Iterable[Demand]) -> None:
+    """Refuse a demand that the method of that name cannot meet, and list those that can."""
+    for ability, refusal in demands:
+        if ability not in METHODS[name].abilities:
+            able = (each for each in METHODS.values() if ability in each.abilities)
+            others = [repr(each.name) for each in able if each.can_solve(problem)]
+            raise ModelError(refusal.format(method=repr(name), others=", ".join(others)))

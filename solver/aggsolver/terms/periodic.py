@@ -1,5 +1,6 @@
 """A kernel as it acts round a ring."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,7 @@ class Periodic(Kernel):
             # A whole turn is the limit from the left, as 0 is that from the right.
             rest = np.where(x > self.period, x % self.period, x)
             distance = np.minimum(rest, self.period - rest)
-            near = np.maximum(1 - (half - distance) / self.blur, 0) if self.blur else 0.0
+            near = np.maximum(1 - (half - distance) / self.blur, 0) ** 2 if self.blur else 0.0
             return np.asarray(np.sign(half - rest) * (one_way(distance) - opposite * near))
 
         return slope
@@ -63,8 +64,13 @@ class Periodic(Kernel):
     def frozen(self, reach: float) -> Kernel:
         return Periodic(self.kernel.frozen(self.period / 2), self.period, self.blur)
 
-    def blurred(self, blur: float) -> Kernel:
-        return Periodic(self.kernel, self.period, blur)
+    def sampled_by(self, N: int) -> Kernel:
+        """Points on the far side would turn the jump into a staircase in the velocity.
+
+        Its steps bunch the particles up, however many there are. So the blur spans ever more gaps
+        as N grows, while the error that it makes falls like its square, 1/N.
+        """
+        return Periodic(self.kernel, self.period, self.period / 2 / math.sqrt(N))
 
     def _shortest(self, x: Floats) -> Floats:
         half = self.period / 2

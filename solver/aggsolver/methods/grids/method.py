@@ -106,7 +106,7 @@ class GridMethod(Method[GridState]):
         return None
 
     def _collapse(self) -> Solution:
-        if self.diffusion:
+        if not self.species.can_collapse:
             edges, top = self.state.edges, self.state.rho.argmax()
             raise self.failure(
                 f"the mass near x = {(edges[top] + edges[top + 1]) / 2:.3g} has gathered into a "

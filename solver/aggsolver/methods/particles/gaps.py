@@ -1,4 +1,4 @@
-"""Keep narrow gaps open and accurate, and tell when they have collapsed.
+"""Keep narrow gaps open and accurate, and tell when they have closed.
 
 Congestion alone needs none of this: it keeps gaps wide, and parts particles that have crossed.
 """
@@ -15,15 +15,16 @@ _NARROW_GAP_TOLERANCE = 100  # as a multiple of rtol: the relative error of a na
 _MOST_SHRINKING = 0.5  # no step takes more than this share off a gap
 # Positions are rounded, so a gap needs this share of their size for its density to keep six digits.
 _FINEST_SHARE = 3e-9
+_FINEST_HELD_SHARE = 1e-13  # a run that cannot collapse goes on for as long as the sums can
 # Sums that weigh jumps are rounded in proportion to the peak density, and their noise swamps gaps
 # below about this share of the support, divided by √N.
 _NOISY_SHARE = 1e-6
-_LEAST_COMPRESSION = 100  # gaps that are unresolved sooner than this have not collapsed
+_LEAST_COMPRESSION = 100  # gaps that are unresolved sooner than this have not closed
 
 
 class GapLimits(NamedTuple):
     are_needed: bool
-    can_collapse: bool
+    finest_share: float  # of the positions' size, or 0 if congestion keeps gaps open
     typical: float  # the gap at the maximal density, or else at the initial peak
     tolerance: float
     origin: float
@@ -33,9 +34,10 @@ class GapLimits(NamedTuple):
 def gap_limits(species: Species, N: int, rtol: float, weighs_jumps: bool) -> GapLimits:
     diffuses = species.diffusion is not None
     is_noisy = weighs_jumps and not (diffuses or species.interaction.is_zero)  # diffusion damps it
+    finest_share = _FINEST_SHARE if species.can_collapse else _FINEST_HELD_SHARE
     return GapLimits(
         are_needed=diffuses or not species.is_congested,
-        can_collapse=not species.is_congested,
+        finest_share=0.0 if species.is_congested else finest_share,
         typical=species.block_length / N,
         tolerance=_NARROW_GAP_TOLERANCE * rtol,
         origin=species.initial.support[0],
@@ -59,11 +61,11 @@ def narrow_gap_error(limits: GapLimits, N: int, delta: float, step: Step) -> flo
 
 
 @inner
-def has_collapsed(limits: GapLimits, N: int, x: Floats, s: Floats) -> bool:
-    if not limits.can_collapse:
+def have_closed(limits: GapLimits, N: int, x: Floats, s: Floats) -> bool:
+    if not limits.finest_share:
         return False
     size = abs(limits.origin) + max(abs(x[0]), abs(x[N]))
-    finest = min(max(_FINEST_SHARE * size, limits.noisy), limits.typical / _LEAST_COMPRESSION)
+    finest = min(max(limits.finest_share * size, limits.noisy), limits.typical / _LEAST_COMPRESSION)
     narrow = 0
     for i in range(N):
         narrow += s[i] < finest

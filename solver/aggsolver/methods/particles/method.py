@@ -1,7 +1,6 @@
 """Set the compiled integrator up for a run, and decide when that run must stop."""
 
 import math
-import sys
 from abc import abstractmethod
 from typing import ClassVar
 
@@ -12,26 +11,25 @@ from aggsolver.cells import ParticleCells
 from aggsolver.jit.lanes import zeros
 from aggsolver.kernels import Kernel
 from aggsolver.limits import MAX_STEPS
-from aggsolver.methods.base import FIELD_STEP, Method, Run
+from aggsolver.methods.base import FIELD_STEP, Method, Run, require_abilities
 from aggsolver.methods.particles import plain, stepping
 from aggsolver.methods.particles.callback import OtherTerms
 from aggsolver.methods.particles.gaps import gap_limits
 from aggsolver.methods.particles.rosenbrock import ORDER, new_step
+from aggsolver.methods.particles.slow_motion import slow_motion
 from aggsolver.methods.particles.state import ParticleState
 from aggsolver.methods.particles.velocity import Scheme, build_system, update_velocity
 from aggsolver.methods.state import Checkpoint
 from aggsolver.solution import AGGREGATED, Solution
 from aggsolver.species import Species
 from aggsolver.sums import LOOSEST, TIGHTEST, Summand
-from aggsolver.terms.interaction import check_kernel
+from aggsolver.terms.interaction import Interaction, check_kernel
 
 _MAX_UNCERTAINTY = 1e-3  # as a share of the kernel's width
 # A run that has not aggregated stops after this many times its first step. Near 1e27 times, the
 # rounding of the slacks would outweigh the slowest drift.
 _LONGEST = 1e22
-# `stepping.Control` has shares of a ripple and of a move. These multiply rtol, and its cube root.
-_SHARE_OF_RIPPLE, _SHARE_OF_MOVE = 100, 2
-_LARGEST_SHARE_OF_MOVE = 0.05  # with more, the steps could outgrow a slow motion and freeze it
+_SMOOTH_THE_FIELD = ". If the field jumps in x, smooth it, with tanh for instance"
 
 
 class ParticleMethod(Method[ParticleState]):
@@ -95,12 +93,17 @@ class ParticleMethod(Method[ParticleState]):
         equations = self.system, self.sums, self._error_sums
         outputs = self.run.times, self.outputs["positions"], self.rows_reached()
         arguments = *equations, self._step, self.state, control, *outputs, steps
-        numbers, collapsed = stepping.advance(*arguments)
+        numbers, gaps_closed = stepping.advance(*arguments)
         self.state = state = ParticleState(self.state.x, self.state.s, *numbers)
         if self._other_terms is not None:
             self._other_terms.raise_any_failure()
-        if collapsed:
+        if gaps_closed and self.species.can_collapse:
             return self._finish(state.time, collapsed=True)
+        if gaps_closed:
+            raise self.failure(
+                "diffusion holds the mass in a spike that double precision cannot resolve",
+                "Raise the diffusion or remove it, lower N, or end earlier",
+            )
         if state.time > control.latest and math.isnan(state.aggregation_time):
             return self._finish(control.latest)
         if state.time >= self.run.final_time:
@@ -122,7 +125,7 @@ class ParticleMethod(Method[ParticleState]):
         elif self._is_hopeless():
             raise self.failure(
                 f"its steps stay short, and it would need over {MAX_STEPS:,} of them",
-                "End earlier, or raise rtol",
+                "End earlier, or raise rtol" + _SMOOTH_THE_FIELD * bool(self.species.other_terms),
             )
         return None
 
@@ -132,9 +135,8 @@ class ParticleMethod(Method[ParticleState]):
     def _longest_reach(self) -> float:
         """How far apart two particles can ever be, with their errors."""
         left, right = self.run.problem.bounds
-        return min(
-            (right - left) * (1 + 1e-4 + 30 * self.run.tolerance), self.species.domain.period
-        )
+        span = (right - left) * (1 + 1e-4 + 30 * self.run.tolerance)
+        return min(span, self.species.domain.period)
 
     def _first_step(self) -> float:
         """A time in which no particle crosses more than a tenth of the smallest cell."""
@@ -148,8 +150,10 @@ class ParticleMethod(Method[ParticleState]):
         self.plans += 1
         if not species.keeps_support:
             check_kernel(kernel, reach)
+        if species.diffusion is not None:  # the mass may spread to where the kernel repels
+            require_abilities(self.name, run.problem, Interaction(kernel, reach).demands())
         if not self.scheme.weighs_jumps:
-            kernel = kernel.blurred(species.domain.period / run.N / 2)
+            kernel = kernel.sampled_by(run.N)
         summand = Summand(kernel, self.summand, reach)
         # An error of 1 in every term of the sums could change a velocity by this much.
         sensitivity = species.initial.mass * species.mobility.in_vacuum
@@ -172,14 +176,9 @@ class ParticleMethod(Method[ParticleState]):
         uncertain_from = 0.01 * max_uncertainty / drift if drift else math.inf
         self.sums = plan.sums()
         self._error_sums = plan.error_sums() if uncertain_from < run.final_time else self.sums
-        share_of_move = min(_SHARE_OF_MOVE * run.tolerance ** (1 / ORDER), _LARGEST_SHARE_OF_MOVE)
         lowest, highest = (end - species.initial.support[0] for end in run.problem.bounds)
         self._control = stepping.Control(
             tolerance=max(tolerance, 1e-15 * reach),
-            share_of_ripple=_SHARE_OF_RIPPLE * run.tolerance,
-            faintest_speed=max(LOOSEST * species.top_speed, sys.float_info.min),
-            share_of_move=0.0 if species.diffusion is None else share_of_move,
-            idle_speed=tolerance / max(run.final_time, sys.float_info.min),
             max_share=FIELD_STEP if species.other_terms else math.inf,
             early_time=run.early_time,
             bounds=(lowest, highest),
@@ -191,6 +190,7 @@ class ParticleMethod(Method[ParticleState]):
             transient=(100_000 + 10 * run.N) * max(1e-6 / run.tolerance, 1) ** (1 / ORDER),
             max_steps=float(MAX_STEPS),
             gaps=gap_limits(species, run.N, run.tolerance, self.scheme.weighs_jumps),
+            slow=slow_motion(species, run),
         )
 
     def _is_hopeless(self) -> bool:

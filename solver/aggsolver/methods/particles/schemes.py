@@ -46,7 +46,7 @@ class Sampled(ParticleMethod, name="sampled"):
     @staticmethod
     def plain_transport(species: Species, t: float, cells: ParticleCells) -> Floats:
         x, period = cells.edges, species.domain.period
-        kernel = species.interaction.kernel.blurred(period / (x.size - 1) / 2)
+        kernel = species.interaction.kernel.sampled_by(x.size - 1)
         if math.isfinite(period):  # the last particle is the first again
             slopes = kernel.slope(x[:-1, None] - x[:-1]).take(np.arange(x.size), 0, mode="wrap")
         else:

@@ -6,8 +6,8 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.jit import compiled, inlined, inner
-from aggsolver.methods.particles.ends import restore, ripple, share_before_walls
-from aggsolver.methods.particles.gaps import GapLimits, has_collapsed, narrow_gap_error
+from aggsolver.methods.particles.ends import restore, share_before_walls
+from aggsolver.methods.particles.gaps import GapLimits, have_closed, narrow_gap_error
 from aggsolver.methods.particles.projection import project
 from aggsolver.methods.particles.rosenbrock import (
     ORDER,
@@ -20,6 +20,7 @@ from aggsolver.methods.particles.rosenbrock import (
     position,
     response,
 )
+from aggsolver.methods.particles.slow_motion import SlowMotion, slow_error
 from aggsolver.methods.particles.state import ParticleState
 from aggsolver.methods.particles.velocity import System, velocity_errors
 from aggsolver.sums import Sums
@@ -36,10 +37,6 @@ class Control(NamedTuple):
     """What limits the steps, and when to hand back to Python."""
 
     tolerance: float  # as a length
-    share_of_ripple: float  # the error must also be below this share of `ends.ripple`,
-    faintest_speed: float  # plus what this speed, which is all rounding, moves in the step
-    share_of_move: float  # if not 0, it must be below this share of the step's mean move too,
-    idle_speed: float  # plus what this speed, which cannot matter in the whole run, moves in it
     max_share: float  # a step is at most this share of t, or of `early_time` if that is more
     early_time: float
     bounds: tuple[float, float]  # those that the exact positions obey, off a ring
@@ -51,6 +48,7 @@ class Control(NamedTuple):
     transient: float  # after so many steps, stop if the run would need over `max_steps`
     max_steps: float
     gaps: GapLimits
+    slow: SlowMotion
 
 
 @compiled
@@ -68,12 +66,12 @@ def advance(
 ) -> tuple[tuple[float, float, float, float, int, float, float, float], bool]:
     """Try up to `attempts` steps, and fill `positions` from `row` on.
 
-    The state's x and s change in place, and the rest of it is returned, with whether the mass
-    has collapsed. These are plain tuples: to return a named one Numba would call Python, and
+    The state's x and s change in place, and the rest of it is returned, with whether any gaps
+    have closed. These are plain tuples: to return a named one Numba would call Python, and
     crash if a Ctrl-C were waiting there.
     """
     x, s, reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty = state
-    N, final_time, collapsed = system.N, times[-1], False
+    N, final_time, closed = system.N, times[-1], False
     for _ in range(attempts):
         h = min(step_size, control.max_share * max(t, control.early_time), final_time - t)
         undecided = np.isnan(aggregation_time)
@@ -83,11 +81,11 @@ def advance(
             break  # at this very step, so that failing does not depend on where a run pauses
         end = final_time if h == final_time - t else t + h
         in_positions, in_gaps = attempt(system, sums, step, t, h, reach)
-        allowed = _allowed_error(system, step, control, h)
-        error = np.maximum(in_positions / allowed, in_gaps / _GAP_TOLERANCE)  # keeps NaN
+        error = np.maximum(in_positions / control.tolerance, in_gaps / _GAP_TOLERANCE)  # keeps NaN
+        error = np.maximum(error, slow_error(control.slow, system.ends, N, step, h, in_positions))
         if control.gaps.are_needed:
             error = np.maximum(error, narrow_gap_error(control.gaps, N, system.delta, step))
-        share = _share_before_walls(system, step, allowed)
+        share = _share_before_walls(system, step, control.tolerance)
         if error <= 1 and share < 1:
             step_size = h * share
             continue
@@ -120,27 +118,11 @@ def advance(
         t, row, uncertainty, steps = end, new_row, new_uncertainty, steps + 1
         step_size *= 1 - caution
         caution *= _FADING
-        collapsed = has_collapsed(control.gaps, N, x, s)
-        if collapsed:
+        closed = have_closed(control.gaps, N, x, s)
+        if closed:
             break
     numbers = reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty
-    return numbers, collapsed
-
-
-@inlined
-def _allowed_error(system: System, step: Step, control: Control, h: float) -> float:
-    """The tolerance, or less where errors below it would still decide the run.
-
-    A ripple that is smaller than the tolerance must grow at its true rate. And where attraction
-    nearly balances diffusion, a long step damps the slow motion that remains, because its matrix
-    holds only the diffusion. That error shows only beside the step's own move.
-    """
-    in_ripple = control.share_of_ripple * ripple(system.ends, system.N, step.x)
-    allowed = min(control.tolerance, in_ripple + h * control.faintest_speed)
-    if not control.share_of_move:
-        return allowed
-    in_move = control.share_of_move * mean_move(system.N, step)
-    return min(allowed, in_move + h * max(control.idle_speed, control.faintest_speed))
+    return numbers, closed
 
 
 @inlined
