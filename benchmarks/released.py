@@ -16,7 +16,7 @@ from figure import Figure
 
 RELEASE = "35bdec8"
 ROOT = Path(__file__).parents[1]
-ROUNDS = 31
+ROUNDS = 30
 # method, N, initial density, kernel width, field
 WORK = [
     ("particles", 300, "step", 1, None),
@@ -35,6 +35,8 @@ def serve() -> None:
     """For each index into WORK that is read, print the seconds of a solve with a new width."""
     from aggsolver import Problem, initial, kernels, mobilities, solve
 
+    if hasattr(os, "sched_setaffinity"):  # cores may differ in speed
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     for count, line in enumerate(sys.stdin):
         method, N, density, width, field = WORK[int(line)]
         began = time.perf_counter()
@@ -55,18 +57,23 @@ def seconds(process: subprocess.Popen[str], work: int) -> float:
     return float(process.stdout.readline())
 
 
+def ratio(now: subprocess.Popen[str], then: subprocess.Popen[str], work: int) -> float:
+    """Each goes first in one of the two pairs, so that the order favours neither."""
+    a, b, c, d = (seconds(each, work) for each in (now, then, then, now))
+    return (a + d) / (b + c)
+
+
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "solver"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         with server(ROOT) as now, server(Path(folder)) as then:
             ratios = [
-                median(seconds(now, work) / seconds(then, work) for _ in range(ROUNDS))
-                for work in range(len(WORK))
+                median(ratio(now, then, work) for _ in range(ROUNDS)) for work in range(len(WORK))
             ]
     yield Figure(
         f"time of {len(WORK)} runs without diffusion or a domain, over that of release {RELEASE}",
-        f"{geometric_mean(ratios):.2f}× ({', '.join(f'{ratio:.2f}' for ratio in ratios)})",
+        f"{geometric_mean(ratios):.2f}× ({', '.join(f'{each:.2f}' for each in ratios)})",
     )
 
 

@@ -103,8 +103,7 @@ class Density:
         rounding = 4 * np.spacing(np.abs(self.support).max()) * self.peak
         index = np.rint(levels / w).astype(int).clip(0, count - 1)
         hits = np.abs(levels - w * index) <= _ROUNDING * self.mass + rounding
-        index, leftmost = np.unique(index[hits], return_index=True)
-        x[index] = ends[hits][leftmost]
+        x[index[hits][::-1]] = ends[hits][::-1]  # of ends on one level, the leftmost is set last
         return x
 
     def warn_if_changed(self) -> None:

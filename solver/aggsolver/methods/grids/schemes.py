@@ -9,6 +9,11 @@ from aggsolver.methods.grids import spikes
 from aggsolver.methods.grids.method import Change, GridMethod
 
 
+def _rises(values: Floats) -> Floats:
+    """`np.diff`, whose checks would make a step on a small grid a twentieth longer."""
+    return values[1:] - values[:-1]
+
+
 class Godunov(GridMethod, name="godunov"):
     """The paper's split form, with f = ρv(ρ), which does not conserve mass:
 
@@ -27,7 +32,7 @@ class Godunov(GridMethod, name="godunov"):
         to_left, to_right = np.maximum(convolutions[:2, :-1], 0)
         curvature = convolutions[2, :-1]
         f, rightward, leftward = self.flux(np.concatenate([[0], rho, [0]]))
-        transport = to_left * np.diff(leftward) - to_right * np.diff(rightward)
+        transport = to_left * _rises(leftward) - to_right * _rises(rightward)
         pace = self.flux.steepest * ((to_left + to_right) / self.dx + np.abs(curvature)).max()
         return Change(transport / self.dx + f * curvature, pace)
 
@@ -77,4 +82,4 @@ class FiniteVolume(GridMethod, name="finite_volume"):
             spreading, its_pace = self.diffusion(extended, dx)
             flow += spreading
             pace += its_pace
-        return Change(-np.diff(flow) / dx, pace, flow[0], squeezing)
+        return Change(-_rises(flow) / dx, pace, flow[0], squeezing)

@@ -6,9 +6,10 @@ z is how they follow u₀, and row 0 gives u₀.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from aggsolver.arrays import Floats
 from aggsolver.jit import inner
-from aggsolver.jit.lanes import padded_rows, zeros
 from aggsolver.methods.particles.tridiagonal import factor, substitute
 
 
@@ -18,7 +19,7 @@ class Seam(NamedTuple):
 
 
 def new_seam(N: int) -> Seam:
-    return Seam(padded_rows(1, N + 1)[0], zeros(2))
+    return Seam(np.zeros(N + 1), np.zeros(2))
 
 
 @inner

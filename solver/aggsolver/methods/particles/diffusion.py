@@ -11,7 +11,6 @@ from aggsolver.approximation.lookup import look_up
 from aggsolver.arrays import Floats
 from aggsolver.diffusions import Law, PowerLaw, TabulatedLaw
 from aggsolver.jit import inlined, inner
-from aggsolver.jit.lanes import padded_rows
 
 
 class DiffusionTable(NamedTuple):
@@ -33,10 +32,9 @@ def build_diffusion(
     law: Law | None, N: int, w: float, delta: float, is_ring: bool
 ) -> DiffusionTable:
     power = (law.factor, law.exponent) if isinstance(law, PowerLaw) else (0.0, 0.0)
-    table = np.zeros(2), np.zeros((1, 1))
+    table, rows = (np.zeros(2), np.zeros((1, 1))), np.zeros((2, 0 if law is None else N + 2))
     if isinstance(law, TabulatedLaw):
         table = law.table.breaks, law.table.powers
-    rows = padded_rows(2, 0 if law is None else N + 2)
     return DiffusionTable(law is not None, w, delta, is_ring, *power, *table, *rows)
 
 
