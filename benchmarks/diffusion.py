@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 from figure import Figure
-from scipy.integrate import solve_ivp
+from rivals import integrate
 from workload import TIMES, timed
 
 from aggsolver import Problem, diffusions, initial, kernels, mobilities, solve
@@ -40,12 +40,7 @@ def dense(t: float, x: Floats, w: float) -> Floats:
 
 
 def theirs(integrator: str, N: int, rtol: float = 1e-6) -> Floats:
-    start = BALANCE.initial.quantiles(N)
-    options = {"args": (1 / N,), "rtol": rtol, "atol": rtol / 10}
-    result = solve_ivp(dense, (0, TIMES[-1]), start, integrator, TIMES, **options)
-    if not result.success:
-        raise RuntimeError(result.message)
-    return result.y.T
+    return integrate(dense, integrator, BALANCE, N, TIMES, rtol)
 
 
 def ours(N: int, rtol: float) -> Floats:

@@ -82,8 +82,10 @@ def integrated(t: float, x: Floats, w: float) -> Floats:
     return _upwind(x, w, U)
 
 
-def integrate(velocity: Velocity, method: str, problem: Problem, N: int, times: Floats) -> Floats:
-    """The positions at `times`, by one of SciPy's explicit methods at the baseline tolerances."""
+def integrate(
+    velocity: Velocity, method: str, problem: Problem, N: int, times: Floats, rtol: float = 1e-6
+) -> Floats:
+    """The positions at `times`, by one of SciPy's methods."""
     result = solve_ivp(
         velocity,
         (0, times[-1]),
@@ -91,8 +93,8 @@ def integrate(velocity: Velocity, method: str, problem: Problem, N: int, times: 
         method,
         times,
         args=(problem.initial.mass / N,),
-        rtol=1e-6,
-        atol=1e-7,
+        rtol=rtol,
+        atol=rtol / 10,
     )
     if not result.success:
         raise RuntimeError(result.message)

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -109,16 +109,21 @@ class TabulatedLaw(Law):
     table: Piecewise
     is_fast: bool = False
 
+    @cached_property
+    def by_logarithm(self) -> Piecewise:
+        """The derivative of A by log ρ."""
+        return self.table.derivative()
+
     def __call__(self, rho: Floats) -> Floats:
         y, within = self._logarithms(rho)
-        above = self.table.derivative()(within[y > within]) * (y - within)[y > within]
+        above = self.by_logarithm(within[y > within]) * (y - within)[y > within]
         A = np.array(self.table(within) * np.exp(np.minimum(y - within, 0)))
         A[y > within] += above
         return A
 
     def slope(self, rho: Floats) -> Floats:
         y, within = self._logarithms(rho)
-        return np.maximum(self.table.derivative()(within), 0) * np.exp(-np.maximum(y, within))
+        return np.maximum(self.by_logarithm(within), 0) * np.exp(-np.maximum(y, within))
 
     @property
     def levels_off(self) -> bool:

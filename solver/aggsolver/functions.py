@@ -26,7 +26,7 @@ def evaluate(function: Callable[[Any], Any], x: Floats, what: str) -> Floats:
     except (TypeError, ValueError):
         is_done = False
     if is_done and values.shape == (x.size,) and values.dtype == float:
-        return values.reshape(x.shape).copy()  # this spares a run with a field a tenth
+        return values.reshape(x.shape).copy()  # this spares a run with a field a twentieth
     given = values if is_done else [function(place) for place in x.ravel().tolist()]
     try:
         return np.full(x.size, _real(np.asarray(given).squeeze()), dtype=float).reshape(x.shape)

@@ -119,15 +119,14 @@ def _within(domain: Domain, cells: StepDensity) -> StepDensity:
     if not cells.is_finite:
         return cells
     (left, right), (a, b) = domain.ends, cells.edges[[0, -1]]
-    is_ring = math.isfinite(domain.period)
-    excess = b - a - domain.period if is_ring else max(left - a, b - right)
+    excess = b - a - domain.period if domain.is_ring else max(left - a, b - right)
     rounding = _ROUNDING * (b - a) + 8 * math.ulp(max(abs(a), abs(b)))
     if excess > rounding:
         raise InputError(
             f"The edges run from {a:g} to {b:g}, which does not fit {in_words(domain)}. "
             "Give cells within the problem's domain."
         )
-    if is_ring and excess < -rounding:
+    if domain.is_ring and excess < -rounding:
         cells = StepDensity(np.append(cells.edges, a + domain.period), np.append(cells.heights, 0))
     return cells.laid_out(domain)
 
@@ -142,11 +141,10 @@ def _centers(
             f"The radius is {radius:g}, but {in_words(domain)} it can be {(right - left) / 2:g} "
             "at most. Give a smaller one."
         )
-    is_ring = math.isfinite(domain.period)
-    first, last = (-math.inf, math.inf) if is_ring else (left + radius, right - radius)
+    first, last = (-math.inf, math.inf) if domain.is_ring else (left + radius, right - radius)
     if given is None:
         a, b = (min(max(end, first), last) for end in span)
-        return np.linspace(a, b, _CENTERS, endpoint=not is_ring)
+        return np.linspace(a, b, _CENTERS, endpoint=not domain.is_ring)
     centers = np.atleast_1d(given)
     if (beyond := np.maximum(first - centers, centers - last) > _ROUNDING * radius).any():
         raise InputError(
@@ -191,7 +189,7 @@ class _Integrals:
     def phase(self, x: Floats) -> Floats:
         """π(x − center)/radius, held at ±π beyond the radius."""
         offset = x - self.centers[:, None]
-        if math.isfinite(self.period):
+        if self.problem.domain.is_ring:
             offset -= self.period * np.rint(offset / self.period)
         return np.asarray(np.pi * np.clip(offset / self.radius, -1, 1))
 
@@ -224,7 +222,7 @@ class _Integrals:
         at_jumps = np.interp(x, self.x, U) if self.species.is_congested else self.U(t, cells, x)
         total = _sums(carried * (U[:-1] + U[1:]) / 2, self.phi_slopes)
         total += _sums(jumps[:, crossed] * at_jumps, self.phi(x))
-        if math.isfinite(self.period):
+        if self.problem.domain.is_ring:
             # A field may jump at the seam, which allows f(c) |jump| φ. The sums above took the
             # seam for vacuum, and so hold f(c) jump φ.
             jump = U[0] - U[-1]

@@ -38,7 +38,7 @@ class Model:
 
     @property
     def is_ring(self) -> bool:
-        return math.isfinite(self.domain.period)
+        return self.domain.is_ring
 
     @property
     def rules_out_block(self) -> bool:
@@ -77,6 +77,6 @@ def _grid(definition: str) -> Grid:
 
 def in_words(domain: Domain) -> str:
     left, right = domain.ends
-    if math.isfinite(domain.period):
+    if domain.is_ring:
         return f"on the ring [{left:g}, {right:g}]"
     return f"between walls at {left:g} and {right:g}" if math.isfinite(left) else "on the line"

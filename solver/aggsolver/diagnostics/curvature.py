@@ -18,7 +18,7 @@ class Curvature:
 
     def __init__(self, law: Law, mobility: Mobility, unit: float = 1.0) -> None:
         self.law, self.mobility = law, mobility
-        self._by_logarithm = law.table.derivative() if isinstance(law, TabulatedLaw) else None
+        self._by_logarithm = law.by_logarithm if isinstance(law, TabulatedLaw) else None
         logs = np.log([_THINNEST, DENSEST * unit])
         self._logs = logs if self._by_logarithm is None else self._by_logarithm.breaks
         self.in_vacuum = self._vacuum_tail(min(unit, math.exp(self._logs[-1])) / 2)

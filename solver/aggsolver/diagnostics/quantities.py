@@ -1,6 +1,5 @@
 """The table of diagnostics. Each entry becomes a variable of a sweep's dataset."""
 
-import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -76,7 +75,7 @@ def measure_named(solution: Solution, names: Iterable[str]) -> dict[str, Any]:
 def _series(history: History, names: Iterable[str]) -> dict[str, Floats]:
     """They are measured piece by piece, so that little memory is needed beside the solution."""
     values = {name: np.full(np.size(history.solution.times), np.nan) for name in names}
-    kind = RingProfiles if math.isfinite(history.species.domain.period) else Profiles
+    kind = RingProfiles if history.species.domain.is_ring else Profiles
     first = 0
     for cells in history.cells.pieces():
         profiles, end = kind(history, cells), first + len(cells.edges)

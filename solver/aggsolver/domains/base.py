@@ -28,6 +28,10 @@ class Domain(ABC):
         """The distance after which the domain repeats itself, or infinity."""
         return math.inf
 
+    @property
+    def is_ring(self) -> bool:
+        return math.isfinite(self.period)
+
     def wrapped(self, x: Floats) -> Floats:
         """The places between the ends that x stand for."""
         return x

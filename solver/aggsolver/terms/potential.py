@@ -49,7 +49,7 @@ class Potential:
         return totals
 
     def _tabulate(self, V: Curve, support: tuple[float, float], cells: Cells) -> None:
-        domain, is_ring = self._domain, math.isfinite(self._domain.period)
+        domain, is_ring = self._domain, self._domain.is_ring
         lowest, highest = a, b = np.clip(domain.ends if is_ring else support, *domain.ends)
         for piece in cells.pieces():
             left, right = np.clip(_occupied(piece.edges, piece.densities), *domain.ends)

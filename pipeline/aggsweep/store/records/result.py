@@ -68,7 +68,7 @@ class Result:
             times=solution.times,
             cells=solution.cells,
             extent=_extent(solution),
-            on_ring=isinstance(solution.problem.domain, Ring),
+            on_ring=solution.problem.domain.is_ring,
             final_speed=solution.final_speed,
             quantities=quantities,
             series=np.array([values[name] for name in quantities.series], dtype=float),
@@ -108,7 +108,7 @@ class Result:
 
 def _extent(solution: Solution) -> tuple[float, float]:
     domain = solution.problem.domain
-    if isinstance(domain, Ring):
+    if domain.is_ring:
         return domain.ends
     (a, b), (left, right) = solution.problem.initial.support, solution.cells.occupied_ends()
     ends = np.fmin.reduce(left, initial=a), np.fmax.reduce(right, initial=b)

@@ -52,7 +52,7 @@ class GridMethod(Method[GridState]):
         self._moves = not run.problem.is_bounded
         super().__init__(run, resume)
         species = self.species
-        self.is_ring = math.isfinite(species.domain.period)
+        self.is_ring = species.domain.is_ring
         self.flux = Flux(species.mobility)
         self.diffusion = None
         if (A := species.diffusion) is not None:

@@ -29,7 +29,7 @@ def squeezing(
     share of it. `repels` says whether the kernel pushes neighbouring cells apart.
     """
     top = int(rho.argmax())
-    left, right, cells = _around(rho, top, is_ring=species.domain.period < np.inf)
+    left, right, cells = _around(rho, top, species.domain.is_ring)
     fall, speed = U[left] - U[right], max(abs(U[left]), abs(U[right]))
     if U[left] >= 0 >= U[right]:
         is_resolved = cells >= _FEWEST_CELLS

@@ -71,7 +71,7 @@ def _evaluate(diffusion: DiffusionTable, N: int, s: Floats) -> None:
     for i in range(N):  # the rows hold 1/gap at first; particles that have crossed fail the step
         gap = s[i] + diffusion.delta
         stiffness[i + 1] = 1 / gap if gap > 0 else np.nan
-    if p == 1 or p == 2:  # a general power would make a run twice as long
+    if p == 1 or p == 2:  # a general power would make a run over half as long again
         for i in range(1, N + 1):
             A[i] = factor * stiffness[i] * (1.0 if p == 1 else w * stiffness[i])
             stiffness[i] *= p * A[i]

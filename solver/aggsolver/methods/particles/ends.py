@@ -19,7 +19,7 @@ class Ends(NamedTuple):
 
 def ends_of(species: Species) -> Ends:
     domain, origin = species.domain, species.initial.support[0]
-    if math.isfinite(domain.period):
+    if domain.is_ring:
         return Ends(True, domain.period, -math.inf, math.inf)
     return Ends(False, math.inf, domain.ends[0] - origin, domain.ends[1] - origin)
 

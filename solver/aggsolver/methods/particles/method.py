@@ -150,7 +150,8 @@ class ParticleMethod(Method[ParticleState]):
         self.plans += 1
         if not species.keeps_support:
             check_kernel(kernel, reach)
-        if species.diffusion is not None:  # the mass may spread to where the kernel repels
+        if species.diffusion is not None and not self.scheme.has_net_field:
+            # The mass may spread to where the kernel repels, which one-sided sums cannot take.
             require_abilities(self.name, run.problem, Interaction(kernel, reach).demands())
         if not self.scheme.weighs_jumps:
             kernel = kernel.sampled_by(run.N)

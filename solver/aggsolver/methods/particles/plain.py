@@ -1,7 +1,5 @@
 """The parts of the velocity that all schemes share, in plain NumPy."""
 
-import math
-
 import numpy as np
 
 from aggsolver.arrays import Floats
@@ -31,4 +29,4 @@ def diffusion(species: Species, cells: ParticleCells) -> Floats | float:
 
 def _padded(species: Species, values: Floats) -> Floats:
     """With the cells beyond the ends, which are empty except on a ring."""
-    return np.pad(values, 1, "wrap") if math.isfinite(species.domain.period) else np.pad(values, 1)
+    return np.pad(values, 1, "wrap") if species.domain.is_ring else np.pad(values, 1)

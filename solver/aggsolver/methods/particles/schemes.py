@@ -4,8 +4,6 @@ Every cell holds the mass w = m/N, and has the density Rᵢ = w/(xᵢ₊₁ − 
 vacuum, R₋₁ = R_N = 0, unless they are joined in a ring.
 """
 
-import math
-
 import numpy as np
 
 from aggsolver.arrays import Curve, Floats
@@ -45,9 +43,9 @@ class Sampled(ParticleMethod, name="sampled"):
 
     @staticmethod
     def plain_transport(species: Species, t: float, cells: ParticleCells) -> Floats:
-        x, period = cells.edges, species.domain.period
+        x = cells.edges
         kernel = species.interaction.kernel.sampled_by(x.size - 1)
-        if math.isfinite(period):  # the last particle is the first again
+        if species.domain.is_ring:  # the last particle is the first again
             slopes = kernel.slope(x[:-1, None] - x[:-1]).take(np.arange(x.size), 0, mode="wrap")
         else:
             slopes = kernel.slope(x[:, None] - x)
