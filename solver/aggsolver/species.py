@@ -49,6 +49,7 @@ class Species:
         self.keeps_support = diffusion is None and all(term.keeps_support for term in self.terms)
         self.attracts = self.keeps_support and self.is_congested and not interaction.is_zero
         self.can_collapse = not self.is_congested and (diffusion is None or diffusion.levels_off)
+        self.is_steady = all(term.is_steady for term in self.other_terms)
         self._is_frozen = False
         self._frozen_potential: Potential | None = None
 

@@ -38,6 +38,11 @@ class Term(ABC):
         return None
 
     @property
+    def is_steady(self) -> bool:
+        """Whether this share is sure to be a function of x alone, so that it limits no step."""
+        return False
+
+    @property
     def is_immutable(self) -> bool:
         """Whether the term will be the same after the run. A user's code may read variables."""
         return False

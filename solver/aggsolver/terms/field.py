@@ -1,9 +1,11 @@
 """The external field V(t, x)."""
 
+import dis
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,7 @@ from aggsolver.terms.base import Term
 _OUTPUTS = 128  # a function is probed at no more than so many output times, and between those
 _BETWEEN = (5**0.5 - 1) / 2  # no period of a field divides both this share of a gap and the gap
 _SHARES = np.append(np.arange(1, 25) * _BETWEEN % 1, 0.3 ** np.arange(1, 9))  # of the whole run
+_REACH_VARIABLES = frozenset({"eval", "exec", "locals", "vars", "evaluate", "f_locals"})
 
 
 @dataclass(frozen=True)
@@ -41,11 +44,16 @@ class Field(Term):
     def is_immutable(self) -> bool:
         return type(self.V) is Expression
 
-    def steady_velocity(self, times: Floats, places: Floats) -> Curve | None:
+    @property
+    def is_steady(self) -> bool:
         V = self.V
         if type(V) is Expression:
-            is_steady = V.variables[0] not in V.names(V.text)
-        else:
+            return V.variables[0] not in V.names(V.text)
+        return _ignores_first_argument(V)
+
+    def steady_velocity(self, times: Floats, places: Floats) -> Curve | None:
+        is_steady = self.is_steady
+        if not (is_steady or type(self.V) is Expression):
             is_steady = self._seems_steady(times, self.wrapped(places))
         return partial(self._at, 0.0) if is_steady else None
 
@@ -60,6 +68,19 @@ class Field(Term):
             allowed = 1e-14 * np.abs(first).max(where=np.isfinite(first), initial=0)
             return all(_agree(self._at(t, x), first, allowed) for t in probes[::-1].tolist())
         return False
+
+
+def _ignores_first_argument(function: object) -> bool:
+    """Whether its code never names that argument. Samples in t could miss a brief pulse."""
+    if not (isinstance(function, FunctionType) and (code := function.__code__).co_argcount):
+        return False
+    name = code.co_varnames[0]
+    # One instruction may name two variables, and some functions reach variables without a name.
+    operands = (
+        each.argval for each in dis.get_instructions(code) if each.opcode not in dis.hasconst
+    )
+    is_named = any(name in (each if isinstance(each, tuple) else (each,)) for each in operands)
+    return not is_named and _REACH_VARIABLES.isdisjoint(code.co_names)
 
 
 def _agree(one: Floats, other: Floats, allowed: float) -> bool:
