@@ -6,7 +6,7 @@ from numpy import fft
 from aggsolver.arrays import Floats
 from aggsolver.cells import GridCells
 from aggsolver.methods.grids import spikes
-from aggsolver.methods.grids.method import Change, GridMethod
+from aggsolver.methods.grids.explicit import Change, ExplicitMethod
 
 
 def _rises(values: Floats) -> Floats:
@@ -14,7 +14,7 @@ def _rises(values: Floats) -> Floats:
     return values[1:] - values[:-1]
 
 
-class Godunov(GridMethod, name="godunov"):
+class Godunov(ExplicitMethod, name="godunov"):
     """The paper's split form, with f = ρv(ρ), which does not conserve mass:
 
     dρⱼ/dt = K⁺ⱼ (F⁺ⱼ₊½ − F⁺ⱼ₋½)/Δx + K⁻ⱼ (F⁻ⱼ₊½ − F⁻ⱼ₋½)/Δx + f(ρⱼ) (K″∗ρ)ⱼ.
@@ -37,7 +37,7 @@ class Godunov(GridMethod, name="godunov"):
         return Change(transport / self.dx + f * curvature, pace)
 
 
-class FiniteVolume(GridMethod, name="finite_volume"):
+class FiniteVolume(ExplicitMethod, name="finite_volume"):
     """Conservative, with Godunov's flux F for f = ρv(ρ), and the velocity U = V − K′∗ρ.
 
     The flow through an edge is Uⱼ₊½ Fⱼ₊½ − (A(ρⱼ₊₁) − A(ρⱼ))/Δx.

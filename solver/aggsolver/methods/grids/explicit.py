@@ -8,14 +8,14 @@ import numpy as np
 from numpy import fft
 
 from aggsolver.arrays import Floats, require_finite
-from aggsolver.cells import GridCells, support_in_cells
 from aggsolver.limits import MAX_STEPS
-from aggsolver.methods.base import FIELD_STEP, Method, Run
+from aggsolver.methods.base import FIELD_STEP, Run
 from aggsolver.methods.grids import moving, spikes
+from aggsolver.methods.grids.base import GridMethod, transform_length
 from aggsolver.methods.grids.diffusion import DiffusiveFlux
 from aggsolver.methods.grids.flux import Flux
 from aggsolver.methods.state import Checkpoint
-from aggsolver.solution import AGGREGATED, Solution
+from aggsolver.solution import Solution
 from aggsolver.terms.interaction import check_kernel
 
 _COURANT = 0.9
@@ -24,7 +24,7 @@ _COURANT = 0.9
 _PATIENCE = 2_000_000
 
 
-class GridState(NamedTuple):
+class ExplicitState(NamedTuple):
     edges: Floats
     rho: Floats
     aggregation_time: float
@@ -42,14 +42,10 @@ class Change(NamedTuple):
     squeezing: float = 0.0  # as `spikes.squeezing` gives it
 
 
-class GridMethod(Method[GridState]):
-    """The grid covers the problem's bounds. If those are infinite, it moves with the mass."""
-
+class ExplicitMethod(GridMethod[ExplicitState]):
     uses_tolerance = False
-    cells_type = GridCells
 
     def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
-        self._moves = not run.problem.is_bounded
         super().__init__(run, resume)
         species = self.species
         self.is_ring = species.domain.is_ring
@@ -57,8 +53,7 @@ class GridMethod(Method[GridState]):
         self.diffusion = None
         if (A := species.diffusion) is not None:
             self.diffusion = DiffusiveFlux(A, species.initial.peak, species.mobility.max_density)
-        # This is the shortest transform that does not wrap around and has only small prime factors.
-        self._size = min(odd << (2 * run.N // odd).bit_length() for odd in (1, 3, 5, 9, 15))
+        self._size = transform_length(run.N)
         self._checked_length = self.species.initial.length
         self._transform_kernel()
 
@@ -82,41 +77,22 @@ class GridMethod(Method[GridState]):
     def stepping_seconds(cls, N: int, final_time: float, tolerance: float) -> float:
         return 0.15 * final_time * N * (1e-4 + 1e-7 * N)
 
-    def initial_state(self) -> GridState:
-        initial, N = self.species.initial, self.run.N
-        ends = moving.with_margins(*initial.support, N) if self._moves else self.run.problem.bounds
-        edges = np.linspace(*ends, N + 1)
-        rho = np.diff(initial.cumulative(edges)) / ((edges[-1] - edges[0]) / N)
-        rho = np.clip(rho, 0, self.species.mobility.max_density)  # the differences are rounded
-        return GridState(edges, rho, aggregation_time=0.0 if self._excess(rho) <= 0 else math.nan)
-
-    def output_now(self) -> dict[str, Floats]:
-        return {"edges": self.state.edges, "densities": self.state.rho}
+    def initial_state(self) -> ExplicitState:
+        edges, rho = self.initial_cells()
+        return ExplicitState(
+            edges, rho, aggregation_time=0.0 if self.excess(rho) <= 0 else math.nan
+        )
 
     def advance(self, steps: int) -> Solution | None:
         for _ in range(steps):
             if self.state.time >= self.run.final_time:
-                cells = GridCells(self.outputs["edges"], self.outputs["densities"])
-                return self.solution(cells, reliable_until=math.inf)
+                return self.solution(self.output_cells(), reliable_until=math.inf)
             if self.state.squeezed >= spikes.COLLAPSED:
-                return self._collapse()
-            if self._moves and moving.is_near_an_end(self.state.rho):
+                return self.collapse()
+            if self.moves and moving.is_near_an_end(self.state.rho):
                 self._move()
             self._step()
         return None
-
-    def _collapse(self) -> Solution:
-        if not self.species.can_collapse:
-            edges, top = self.state.edges, self.state.rho.argmax()
-            raise self.failure(
-                f"the mass near x = {(edges[top] + edges[top + 1]) / 2:.3g} has gathered into a "
-                f"spike, whose diffusion cells of width {self.dx:.3g} cannot resolve",
-                "Use a larger N, or particles, which crowd where the mass does",
-            )
-        for rows in self.outputs.values():
-            rows[self.rows_reached() :] = math.nan
-        cells = GridCells(self.outputs["edges"], self.outputs["densities"])
-        return self.solution(cells, reliable_until=self.state.time, collapsed=True)
 
     def _transform_kernel(self) -> None:
         N, kernel, edges = self.run.N, self.species.interaction.kernel, self.state.edges
@@ -124,7 +100,6 @@ class GridMethod(Method[GridState]):
         if length > 1.5 * self._checked_length:
             self._checked_length = length
             check_kernel(kernel, length)
-        self.dx = length / N
         # No pair of cells is further apart than the grid is long. On a ring the kernel repeats
         # itself, so the same sum over all cells is the periodic convolution.
         x = np.arange(-2 * N - 1, 2 * N + 2).clip(-2 * N, 2 * N) * (self.dx / 2)
@@ -147,13 +122,13 @@ class GridMethod(Method[GridState]):
             self.outputs["edges"][row] = edges
             self.outputs["densities"][row] = rho + (run.times[row] - t) * rate
             row += 1
-        if math.isnan(aggregation_time) and (after := self._excess(new_rho)) <= 0:
-            before = self._excess(rho)
+        if math.isnan(aggregation_time) and (after := self.excess(new_rho)) <= 0:
+            before = self.excess(rho)
             aggregation_time = t + (end - t) * before / (before - after)
         if end == run.final_time:
             final_speed = np.abs(np.cumsum(rate) - seam / self.dx).sum() * self.dx / rho.sum()
         squeezed = max(squeezed + (end - t) * squeezing, 0.0)
-        self.state = GridState(
+        self.state = ExplicitState(
             edges, new_rho, aggregation_time, end, steps + 1, final_speed, step_size, squeezed
         )
 
@@ -180,14 +155,14 @@ class GridMethod(Method[GridState]):
         if not self.diffusion:
             # A spreading grid lengthens its steps and a collapse ends them, so the early pace
             # says nothing of the steps to come.
-            may_change = self._moves or not self.species.is_congested
+            may_change = self.moves or not self.species.is_congested
             return 0.0 if may_change and steps <= 10_000 + 100 * N else remaining * pace
         # Mass that thins out at the rate r slows the pace of diffusion like 1/(1 + r·t). It takes
         # about N²/100 steps or more to do so by a factor e.
         r = min(float(-4 * (rho @ rate) / (rho @ rho)), 100 * pace / N**2)
         hoped = pace * (math.log1p(r * remaining) / r if r > 0 else remaining)
         # On a fixed grid the mean density always lies between those of the cells.
-        lasting = 0.0 if self._moves else self.diffusion.pace(rho.mean(), rho.mean(), self.dx)
+        lasting = 0.0 if self.moves else self.diffusion.pace(rho.mean(), rho.mean(), self.dx)
         is_early = steps * (N + 200) < _PATIENCE
         return max(0.0 if is_early else hoped, remaining * lasting)
 
@@ -200,13 +175,6 @@ class GridMethod(Method[GridState]):
         # not leap where an oscillating field passes through 0.
         share = min(FIELD_STEP, 4 / run.N)
         return min(step_size, share * max(state.time, run.early_time), 1.1 * state.step_size)
-
-    def _excess(self, rho: Floats) -> float:
-        """By how many cells the support is longer than that of aggregated mass."""
-        if not self.species.attracts:
-            return math.inf
-        block = rho.sum() / self.species.mobility.max_density
-        return float(support_in_cells(rho) - AGGREGATED * block)
 
     def _move(self) -> None:
         edges, rho = self.state.edges, self.state.rho

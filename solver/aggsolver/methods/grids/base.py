@@ -1,0 +1,78 @@
+"""What all methods on N equal cells have in common."""
+
+import math
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from aggsolver.arrays import Floats
+from aggsolver.cells import GridCells, support_in_cells
+from aggsolver.methods.base import Method
+from aggsolver.methods.grids import moving
+from aggsolver.methods.state import State
+from aggsolver.solution import AGGREGATED, Solution
+
+
+class GridState(State, Protocol):
+    @property
+    def edges(self) -> Floats: ...
+    @property
+    def rho(self) -> Floats: ...
+
+
+G = TypeVar("G", bound=GridState)
+
+
+class GridMethod(Method[G]):
+    """The grid covers the problem's bounds. If those are infinite, it moves with the mass."""
+
+    cells_type = GridCells
+
+    @property
+    def moves(self) -> bool:
+        return not self.run.problem.is_bounded
+
+    @property
+    def dx(self) -> float:
+        return float(self.state.edges[-1] - self.state.edges[0]) / self.run.N
+
+    def initial_cells(self) -> tuple[Floats, Floats]:
+        """The edges of the first grid, and the averages of the initial density between them."""
+        initial, N = self.species.initial, self.run.N
+        ends = moving.with_margins(*initial.support, N) if self.moves else self.run.problem.bounds
+        edges = np.linspace(*ends, N + 1)
+        rho = np.diff(initial.cumulative(edges)) / ((edges[-1] - edges[0]) / N)
+        # The differences are rounded.
+        return edges, np.clip(rho, 0, self.species.mobility.max_density)
+
+    def output_now(self) -> dict[str, Floats]:
+        return {"edges": self.state.edges, "densities": self.state.rho}
+
+    def output_cells(self) -> GridCells:
+        return GridCells(self.outputs["edges"], self.outputs["densities"])
+
+    def excess(self, rho: Floats) -> float:
+        """By how many cells the support is longer than that of aggregated mass."""
+        if not self.species.attracts:
+            return math.inf
+        block = rho.sum() / self.species.mobility.max_density
+        return float(support_in_cells(rho) - AGGREGATED * block)
+
+    def collapse(self, reliable_until: float = math.inf) -> Solution:
+        """End the run now, since the flow has squeezed a spike beyond what the cells resolve."""
+        if not self.species.can_collapse:
+            edges, top = self.state.edges, self.state.rho.argmax()
+            raise self.failure(
+                f"the mass near x = {(edges[top] + edges[top + 1]) / 2:.3g} has gathered into a "
+                f"spike, whose diffusion cells of width {self.dx:.3g} cannot resolve",
+                "Use a larger N, or particles, which crowd where the mass does",
+            )
+        for rows in self.outputs.values():
+            rows[self.rows_reached() :] = math.nan
+        reliable_until = min(reliable_until, self.state.time)
+        return self.solution(self.output_cells(), reliable_until, collapsed=True)
+
+
+def transform_length(N: int) -> int:
+    """The shortest FFT that is longer than 2N, so that it does not wrap around, and is fast."""
+    return min(odd << (2 * N // odd).bit_length() for odd in (1, 3, 5, 9, 15))
