@@ -16,7 +16,7 @@ from figure import Figure
 
 RELEASE = "35bdec8"
 ROOT = Path(__file__).parents[1]
-ROUNDS = 30
+ROUNDS, GRID_ROUNDS = 30, 3
 # method, N, initial density, kernel width, field
 WORK = [
     ("particles", 300, "step", 1, None),
@@ -26,19 +26,23 @@ WORK = [
     ("sampled", 300, "parabola", 1, None),
     ("integrated", 3000, "two_steps", 1, None),
     ("sampled", 300, "step", 1, lambda t, x: -x / 10),
-    ("finite_volume", 100, "step", 1, None),
-    ("godunov", 100, "step", 1, None),
 ]
+GRID_WORK = [
+    (method, 300, density, 1, None)
+    for method in ("godunov", "finite_volume")
+    for density in ("step", "parabola", "two_steps", "saturated_steps")
+]
+ALL_WORK = WORK + GRID_WORK
 
 
 def serve() -> None:
-    """For each index into WORK that is read, print the seconds of a solve with a new width."""
+    """For each index into ALL_WORK that is read, print the seconds of a solve with a new width."""
     from aggsolver import Problem, initial, kernels, mobilities, solve
 
     if hasattr(os, "sched_setaffinity"):  # cores may differ in speed
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     for count, line in enumerate(sys.stdin):
-        method, N, density, width, field = WORK[int(line)]
+        method, N, density, width, field = ALL_WORK[int(line)]
         began = time.perf_counter()
         kernel = kernels.Gaussian(width * (1 + 1e-9 * count))
         problem = Problem(kernel, mobilities.Linear(), initial.BUILT_IN[density], field)
@@ -71,9 +75,19 @@ def figures() -> Iterator[Figure]:
             ratios = [
                 median(ratio(now, then, work) for _ in range(ROUNDS)) for work in range(len(WORK))
             ]
+            gains = [
+                1 / median(ratio(now, then, work) for _ in range(GRID_ROUNDS))
+                for work in range(len(WORK), len(ALL_WORK))
+            ]
     yield Figure(
-        f"time of {len(WORK)} runs without diffusion or a domain, over that of release {RELEASE}",
+        f"time of {len(WORK)} particle runs without diffusion or a domain, over that of release "
+        f"{RELEASE}",
         f"{geometric_mean(ratios):.2f}× ({', '.join(f'{each:.2f}' for each in ratios)})",
+    )
+    yield Figure(
+        f"speed-up of `godunov`, then `finite_volume`, on the four examples at N = 300, over "
+        f"release {RELEASE}",
+        f"at least {min(gains):.1f}× ({', '.join(f'{each:.1f}' for each in gains)})",
     )
 
 

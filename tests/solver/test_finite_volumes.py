@@ -226,7 +226,7 @@ def test_rounding_in_the_diffusion_does_not_shorten_the_steps():
 def test_a_hopeless_number_of_steps_is_refused_early(start, replace, kernel, domain, N, end):
     replace("_PATIENCE", 100_000)
     problem = Problem(kernel, FREE, BLOCK, diffusion=diffusions.Linear(0.3), domain=domain)
-    with pytest.raises(SolverError, match="steps grows like N², so use fewer cells"):
+    with pytest.raises(SolverError, match=r"steps\. Use the scheme 'implicit'.* grows like N²"):
         start("finite_volume", problem, N, [end]).advance(max(100_000 // N, 3))
 
 
@@ -332,5 +332,5 @@ def test_godunov_names_the_scheme_that_can(change):
 
 
 def test_fast_diffusion_is_refused():
-    with pytest.raises(ModelError, match="could take no step"):
+    with pytest.raises(ModelError, match=r"could take no step\. The grid scheme 'implicit'"):
         on_grid(Problem(NONE, FREE, BLOCK, diffusion=diffusions.Power(1, 0.5)), 20, 1)

@@ -72,7 +72,7 @@ def test_plan_says_when_it_has_not_checked_every_model(cli, replace):
 def test_the_estimate_follows_the_steps_of_explicit_diffusion(diffusive, make_sweep, replace):
     def trial(spec, N):
         steps = 10 * N + diffusive * N**2
-        return trials._Trial(1, steps * (2e-5 + 2e-8 * N), 5, steps)
+        return trials._Trial(1, steps * (2e-6 + 2e-8 * N), 5, steps)
 
     replace("_trial", trial)
     grid = make_sweep(N=8192, scheme="finite_volume", diffusion="linear").expand(check=False)

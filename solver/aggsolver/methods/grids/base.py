@@ -1,12 +1,14 @@
 """What all methods on N equal cells have in common."""
 
 import math
+from functools import cached_property
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.cells import GridCells, support_in_cells
+from aggsolver.jit import compiled
 from aggsolver.methods.base import Method
 from aggsolver.methods.grids import moving
 from aggsolver.methods.state import State
@@ -28,7 +30,7 @@ class GridMethod(Method[G]):
 
     cells_type = GridCells
 
-    @property
+    @cached_property
     def moves(self) -> bool:
         return not self.run.problem.is_bounded
 
@@ -53,10 +55,8 @@ class GridMethod(Method[G]):
 
     def excess(self, rho: Floats) -> float:
         """By how many cells the support is longer than that of aggregated mass."""
-        if not self.species.attracts:
-            return math.inf
-        block = rho.sum() / self.species.mobility.max_density
-        return float(support_in_cells(rho) - AGGREGATED * block)
+        species = self.species
+        return excess_cells(rho, species.mobility.max_density) if species.attracts else math.inf
 
     def collapse(self, reliable_until: float = math.inf) -> Solution:
         """End the run now, since the flow has squeezed a spike beyond what the cells resolve."""
@@ -71,6 +71,11 @@ class GridMethod(Method[G]):
             rows[self.rows_reached() :] = math.nan
         reliable_until = min(reliable_until, self.state.time)
         return self.solution(self.output_cells(), reliable_until, collapsed=True)
+
+
+@compiled
+def excess_cells(rho: Floats, max_density: float) -> float:
+    return float(support_in_cells(rho) - AGGREGATED * (rho.sum() / max_density))
 
 
 def transform_length(N: int) -> int:

@@ -15,8 +15,8 @@ _WITHIN_PIECE = np.linspace(0, 1, 9)
 
 class DiffusiveFlux:
     @np.errstate(over="ignore", invalid="ignore")
-    def __init__(self, A: Law, peak: float, max_density: float) -> None:
-        self._A, finest = A, _FINEST * peak
+    def __init__(self, A: Law, peak: float, max_density: float, is_ring: bool) -> None:
+        self._A, self._is_ring, finest = A, is_ring, _FINEST * peak
         rho = probes(finest, peak, max_density if math.isfinite(max_density) else _DENSEST * peak)
         if isinstance(A, TabulatedLaw):  # its pieces crowd round any narrow peak of A′
             y = A.table.breaks
@@ -26,7 +26,10 @@ class DiffusiveFlux:
         self._breaks, self._slopes = rho[1:-1], np.maximum(np.diff(A(rho)) / np.diff(rho), 0)
 
     def __call__(self, rho: Floats, dx: float) -> tuple[Floats, float]:
-        """The flow from each cell to the next, and the pace that it sets."""
+        """The flow through each edge, and the pace that it sets."""
+        # Beyond each end is the next cell round a ring, or else a mirror image.
+        before, after = (rho[-1:], rho[:1]) if self._is_ring else (rho[:1], rho[-1:])
+        rho = np.concatenate([before, rho, after])
         pace = self.pace(rho.min(), rho.max(), dx)
         A = self._A(np.maximum(rho, 0))
         # The rounding of a table must not move mass uphill, or take more than a cell has.

@@ -5,20 +5,21 @@ from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-from numpy import fft
 
 from aggsolver.arrays import Floats, require_finite
 from aggsolver.limits import MAX_STEPS
 from aggsolver.methods.base import FIELD_STEP, Run
 from aggsolver.methods.grids import moving, spikes
-from aggsolver.methods.grids.base import GridMethod, transform_length
+from aggsolver.methods.grids.base import GridMethod
+from aggsolver.methods.grids.convolution import Convolution
 from aggsolver.methods.grids.diffusion import DiffusiveFlux
-from aggsolver.methods.grids.flux import Flux
+from aggsolver.methods.grids.flux import build_flux
+from aggsolver.methods.grids.rates import Scheme
+from aggsolver.methods.grids.stepping import COURANT, Outputs, Watch, euler_step, plain_steps
 from aggsolver.methods.state import Checkpoint
 from aggsolver.solution import Solution
 from aggsolver.terms.interaction import check_kernel
 
-_COURANT = 0.9
 # Mass may gather at first, and yet spread in the end. So a run with diffusion may do this much
 # work, in cells times steps, before it is judged by how it spreads. A step costs 200 cells more.
 _PATIENCE = 2_000_000
@@ -49,13 +50,18 @@ class ExplicitMethod(GridMethod[ExplicitState]):
         super().__init__(run, resume)
         species = self.species
         self.is_ring = species.domain.is_ring
-        self.flux = Flux(species.mobility)
+        self.flux = build_flux(species.mobility, self.is_ring)
         self.diffusion = None
         if (A := species.diffusion) is not None:
-            self.diffusion = DiffusiveFlux(A, species.initial.peak, species.mobility.max_density)
-        self._size = transform_length(run.N)
-        self._checked_length = self.species.initial.length
-        self._transform_kernel()
+            peak, M = species.initial.peak, species.mobility.max_density
+            self.diffusion = DiffusiveFlux(A, peak, M, self.is_ring)
+        self._outputs = Outputs(run.times, self.outputs["edges"], self.outputs["densities"])
+        # A spreading grid lengthens its steps and a collapse ends them, so the early pace says
+        # nothing of the steps to come.
+        may_change = self.moves or not species.is_congested
+        self._unjudged_steps = 10_000 + 100 * run.N if may_change else -1
+        self._checked_length = species.initial.length
+        self._sample_kernel()
 
     @abstractmethod
     def weights(self, K: Floats, slope: Floats) -> Floats:
@@ -68,14 +74,13 @@ class ExplicitMethod(GridMethod[ExplicitState]):
     def rate(self, rho: Floats, convolutions: Floats) -> Change:
         """How ρ changes now, given its convolutions with the `weights` at each edge."""
 
-    def extended(self, rho: Floats) -> Floats:
-        """ρ with one more cell beyond each end: the next round a ring, or else a mirror image."""
-        before, after = (rho[-1:], rho[:1]) if self.is_ring else (rho[:1], rho[-1:])
-        return np.concatenate([before, rho, after])
+    def plain_scheme(self) -> Scheme | None:
+        """What lets `plain_steps` find the same `rate` without Python, if it can in this run."""
+        return None
 
     @classmethod
     def stepping_seconds(cls, N: int, final_time: float, tolerance: float) -> float:
-        return 0.15 * final_time * N * (1e-4 + 1e-7 * N)
+        return 0.1 * final_time * N * (5e-6 + 5e-8 * N)
 
     def initial_state(self) -> ExplicitState:
         edges, rho = self.initial_cells()
@@ -84,17 +89,19 @@ class ExplicitMethod(GridMethod[ExplicitState]):
         )
 
     def advance(self, steps: int) -> Solution | None:
-        for _ in range(steps):
+        last_step = self.state.steps + steps
+        while self.state.steps < last_step:
             if self.state.time >= self.run.final_time:
                 return self.solution(self.output_cells(), reliable_until=math.inf)
             if self.state.squeezed >= spikes.COLLAPSED:
                 return self.collapse()
             if self.moves and moving.is_near_an_end(self.state.rho):
                 self._move()
-            self._step()
+            if not self._take_plain_steps(last_step):
+                self._step()
         return None
 
-    def _transform_kernel(self) -> None:
+    def _sample_kernel(self) -> None:
         N, kernel, edges = self.run.N, self.species.interaction.kernel, self.state.edges
         length = float(edges[-1] - edges[0])
         if length > 1.5 * self._checked_length:
@@ -105,23 +112,29 @@ class ExplicitMethod(GridMethod[ExplicitState]):
         x = np.arange(-2 * N - 1, 2 * N + 2).clip(-2 * N, 2 * N) * (self.dx / 2)
         _, rest = kernel.split_within(length)
         K, slope = (require_finite(y, x, "The kernel") for y in (rest(np.abs(x)), kernel.slope(x)))
-        self._spectra = fft.rfft(self.weights(K, slope), self._size)
+        self._convolve = Convolution(self.weights(K, slope))
+
+    def _take_plain_steps(self, last_step: int) -> bool:
+        """Whether any were taken. Only the state decides that, so pauses change no bit."""
+        state, weights = self.state, self._convolve.direct
+        if weights is None or (scheme := self.plain_scheme()) is None:
+            return False
+        may_aggregate = self.species.attracts and math.isnan(state.aggregation_time)
+        watch = Watch(last_step, MAX_STEPS, self._unjudged_steps, self.moves, may_aggregate)
+        now = state.edges, state.rho, state.time, state.steps
+        rho, t, steps, size = plain_steps(scheme, self.flux, weights, self._outputs, watch, *now)
+        if steps > state.steps:
+            self.state = state._replace(rho=rho, time=t, steps=steps, step_size=size)
+        return steps > state.steps
 
     def _step(self) -> None:
         run = self.run
         edges, rho, aggregation_time, t, steps, final_speed, _, squeezed = self.state
-        convolutions = fft.irfft(self._spectra * fft.rfft(rho, self._size), self._size)
-        rate, pace, seam, squeezing = self.rate(rho, convolutions[:, run.N : 2 * run.N + 1])
+        rate, pace, seam, squeezing = self.rate(rho, self._convolve(rho))
         self._require_few_steps(rate, float(pace))
         step_size = self._step_size(float(max(pace, squeezing)))
         end = min(t + step_size, run.final_time)
-        new_rho = rho + (end - t) * rate
-        # Outputs lie on the line of an Euler step, so they do not change the steps.
-        row = self.rows_reached()
-        while row < run.times.size and run.times[row] <= end:
-            self.outputs["edges"][row] = edges
-            self.outputs["densities"][row] = rho + (run.times[row] - t) * rate
-            row += 1
+        new_rho = euler_step(edges, rho, rate, t, end, self._outputs)
         if math.isnan(aggregation_time) and (after := self.excess(new_rho)) <= 0:
             before = self.excess(rho)
             aggregation_time = t + (end - t) * before / (before - after)
@@ -134,17 +147,21 @@ class ExplicitMethod(GridMethod[ExplicitState]):
 
     def _require_few_steps(self, rate: Floats, pace: float) -> None:
         state = self.state
-        spare = (MAX_STEPS - state.steps) * _COURANT
+        spare = (MAX_STEPS - state.steps) * COURANT
         if math.isfinite(pace) and (
             (self.run.final_time - state.time) * pace <= spare
             or self._fewest_steps(rate, pace) <= spare
         ):
             return
-        remedy = "End earlier, use fewer cells, or use particles, whose steps grow as motion slows"
+        remedy = (
+            "Use the scheme 'implicit', whose cost grows like log t, or particles, whose steps "
+            "grow as motion slows. End earlier or use fewer cells to keep this scheme"
+        )
         if self.diffusion:
             remedy = (
-                "With diffusion the number of steps grows like N², so use fewer cells, end "
-                "earlier, or use particles, whose steps diffusion does not limit"
+                "Use the scheme 'implicit' or particles, whose steps diffusion does not limit. "
+                "In this scheme the number of steps grows like N², so use fewer cells or end "
+                "earlier to keep it"
             )
         raise self.failure(f"it would need over {MAX_STEPS:,} steps", remedy)
 
@@ -153,10 +170,7 @@ class ExplicitMethod(GridMethod[ExplicitState]):
         N, rho, steps = self.run.N, self.state.rho, self.state.steps
         remaining = self.run.final_time - self.state.time
         if not self.diffusion:
-            # A spreading grid lengthens its steps and a collapse ends them, so the early pace
-            # says nothing of the steps to come.
-            may_change = self.moves or not self.species.is_congested
-            return 0.0 if may_change and steps <= 10_000 + 100 * N else remaining * pace
+            return 0.0 if steps <= self._unjudged_steps else remaining * pace
         # Mass that thins out at the rate r slows the pace of diffusion like 1/(1 + r·t). It takes
         # about N²/100 steps or more to do so by a factor e.
         r = min(float(-4 * (rho @ rate) / (rho @ rho)), 100 * pace / N**2)
@@ -168,7 +182,7 @@ class ExplicitMethod(GridMethod[ExplicitState]):
 
     def _step_size(self, pace: float) -> float:
         run, state = self.run, self.state
-        step_size = _COURANT / pace if pace else math.inf
+        step_size = COURANT / pace if pace else math.inf
         if not self.species.other_terms:
             return step_size
         # The share falls with N so that runs converge, and the step grows slowly so that it does
@@ -186,4 +200,4 @@ class ExplicitMethod(GridMethod[ExplicitState]):
             )
         rho = moving.density_on(moved, edges, rho, self.species.mobility.max_density)
         self.state = self.state._replace(edges=moved, rho=rho)
-        self._transform_kernel()
+        self._sample_kernel()

@@ -1,38 +1,100 @@
 """Godunov's numerical flux for f(ρ) = ρ·v(ρ), which may have several humps."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from aggsolver.approximation.lookup import look_up
+from aggsolver.approximation.piecewise import padded
 from aggsolver.arrays import Curve, Floats, bisect
+from aggsolver.jit import compiled, inlined
 from aggsolver.mobilities import Mobility
 
 
-class Flux:
-    def __init__(self, mobility: Mobility) -> None:
-        self._mobility = mobility
-        places, density, rise = _slope_of_f(mobility)
-        self.steepest = max(float(np.abs(rise(places)).max()), mobility.in_vacuum)
-        rising = rise(places) > 1e-12 * self.steepest
-        k = np.flatnonzero(np.diff(rising))
-        rho = density(bisect(lambda s: (rise(s) > 0) == rising[k], places[k], places[k + 1]))
-        self._turns = list(zip(rho, rho * mobility(rho), strict=True))
+class Flux(NamedTuple):
+    """v is tabulated by the vacancy, but by log ρ where 0 < ρ < `dilute`, as in `Mobility`."""
 
-    def __call__(self, rho: Floats) -> tuple[Floats, Floats, Floats]:
-        """f in each cell, and at each edge the size of the flux for motion to the right, or left.
+    is_ring: bool
+    steepest: float  # the largest |f′|
+    turns: Floats  # a row of ρ and f for each place where f turns
+    max_density: float
+    in_vacuum: float
+    breaks: Floats
+    powers: Floats
+    dilute: float
+    dilute_breaks: Floats
+    dilute_powers: Floats
 
-        From upwind a to downwind b it is the least f between them if a ≤ b, else the greatest.
-        `rho` has one more cell beyond each end.
-        """
-        f = rho * self._mobility(rho)
-        low, high = np.minimum(rho[:-1], rho[1:]), np.maximum(rho[:-1], rho[1:])
-        least, greatest = np.minimum(f[:-1], f[1:]), np.maximum(f[:-1], f[1:])
-        for place, value in self._turns:
-            between = (low < place) & (place < high)
-            np.minimum(least, value, out=least, where=between)
-            np.maximum(greatest, value, out=greatest, where=between)
-        rises = rho[:-1] <= rho[1:]
-        return f[1:-1], np.where(rises, least, greatest), np.where(rises, greatest, least)
+
+def build_flux(mobility: Mobility, is_ring: bool) -> Flux:
+    places, density, rise = _slope_of_f(mobility)
+    steepest = max(float(np.abs(rise(places)).max()), mobility.in_vacuum)
+    rising = rise(places) > 1e-12 * steepest
+    k = np.flatnonzero(np.diff(rising))
+    rho = density(bisect(lambda s: (rise(s) > 0) == rising[k], places[k], places[k + 1]))
+    M, v, by_logarithm = mobility.max_density, mobility.by_vacancy, mobility.by_logarithm
+    dilute = math.exp(by_logarithm.breaks[-1])  # this is 0 if there is no such table
+    return Flux(
+        is_ring=is_ring,
+        steepest=steepest,
+        turns=np.column_stack([rho, rho * mobility(rho)]),
+        max_density=M,
+        in_vacuum=mobility.in_vacuum,
+        breaks=v.breaks,
+        powers=padded(v.powers, 4),
+        dilute=math.inf if dilute and math.isinf(M) else dilute,
+        dilute_breaks=by_logarithm.breaks,
+        dilute_powers=by_logarithm.powers,
+    )
+
+
+@compiled
+def fluxes(flux: Flux, rho: Floats) -> Floats:
+    """Three rows: f from the cell before the first on, and two fluxes from the first edge on.
+
+    Those are the size of the flux for motion to the right, and to the left. From upwind a to
+    downwind b it is the least f between them if a ≤ b, or else the greatest.
+    """
+    N, turns = rho.size, flux.turns
+    extended, rows = np.empty(N + 2), np.zeros((3, N + 2))
+    for i in range(N):
+        extended[i + 1] = rho[i]
+    extended[0], extended[N + 1] = (rho[N - 1], rho[0]) if flux.is_ring else (0.0, 0.0)
+    f, rightward, leftward = rows[0], rows[1], rows[2]
+    _fill_f(flux, extended, f)
+    for j in range(N + 1):
+        least, greatest = min(f[j], f[j + 1]), max(f[j], f[j + 1])
+        rises = extended[j] <= extended[j + 1]
+        rightward[j], leftward[j] = (least, greatest) if rises else (greatest, least)
+    for k in range(len(turns)):
+        place, value = turns[k, 0], turns[k, 1]
+        for j in range(N + 1):
+            if extended[j] < place < extended[j + 1]:
+                rightward[j], leftward[j] = min(rightward[j], value), max(leftward[j], value)
+            elif extended[j] > place > extended[j + 1]:
+                rightward[j], leftward[j] = max(rightward[j], value), min(leftward[j], value)
+    return rows
+
+
+@inlined
+def _fill_f(flux: Flux, rho: Floats, f: Floats) -> None:
+    M, powers, logs = flux.max_density, flux.powers, flux.dilute_breaks
+    if powers.shape == (1, 4) and not flux.dilute:  # the built-in ones are such cubics
+        c0, c1, c2, c3 = powers[0, 0], powers[0, 1], powers[0, 2], powers[0, 3]
+        for i in range(rho.size):
+            u = max(1 - rho[i] / M, 0.0)
+            f[i] = rho[i] * (c0 + u * (c1 + u * (c2 + u * c3)))
+        return
+    for i in range(rho.size):
+        if rho[i] <= 0:
+            v = flux.in_vacuum
+        elif rho[i] < flux.dilute:
+            y = min(max(np.log(rho[i]), logs[0]), logs[logs.size - 1])
+            v = look_up(logs, flux.dilute_powers, y)[0]
+        else:
+            v = look_up(flux.breaks, powers, max(1 - rho[i] / M, 0.0))[0]
+        f[i] = rho[i] * v
 
 
 def _slope_of_f(mobility: Mobility) -> tuple[Floats, Curve, Curve]:

@@ -7,6 +7,7 @@ import numpy as np
 from aggsolver.arrays import Floats
 from aggsolver.cells import cell_averages
 from aggsolver.errors import ModelError
+from aggsolver.jit import compiled
 
 # A tail that holds this share of the mass, divided by N², is a trace, far below the scheme's error.
 # The grid ignores traces, since numerical diffusion would otherwise widen it again and again.
@@ -25,6 +26,7 @@ def with_margins(left: float, right: float, N: int) -> tuple[float, float]:
     return left - margin, right + margin
 
 
+@compiled
 def is_near_an_end(rho: Floats) -> bool:
     return not max(rho[0], rho[-1]) <= _trace(rho)
 
@@ -46,6 +48,7 @@ def density_on(moved: Floats, edges: Floats, rho: Floats, M: float) -> Floats:
     return np.asarray(averages + missing * shares / max(shares.sum(), abs(missing), 1e-300))
 
 
+@compiled
 def _trace(rho: Floats) -> float:
     return float(_TRACE * rho.sum() / rho.size**2)
 

@@ -7,11 +7,8 @@ from aggsolver.arrays import Floats
 from aggsolver.cells import GridCells
 from aggsolver.methods.grids import spikes
 from aggsolver.methods.grids.explicit import Change, ExplicitMethod
-
-
-def _rises(values: Floats) -> Floats:
-    """`np.diff`, whose checks would make a step on a small grid a twentieth longer."""
-    return values[1:] - values[:-1]
+from aggsolver.methods.grids.flux import fluxes
+from aggsolver.methods.grids.rates import Scheme, close_ends, conservative_rate, split_rate
 
 
 class Godunov(ExplicitMethod, name="godunov"):
@@ -28,13 +25,12 @@ class Godunov(ExplicitMethod, name="godunov"):
         return np.array([behind, behind[::-1], np.diff(slope[::2])])
 
     def rate(self, rho: Floats, convolutions: Floats) -> Change:
-        # These are sums of positive terms, but the transform's rounding could make them negative.
-        to_left, to_right = np.maximum(convolutions[:2, :-1], 0)
-        curvature = convolutions[2, :-1]
-        f, rightward, leftward = self.flux(np.concatenate([[0], rho, [0]]))
-        transport = to_left * _rises(leftward) - to_right * _rises(rightward)
-        pace = self.flux.steepest * ((to_left + to_right) / self.dx + np.abs(curvature)).max()
-        return Change(transport / self.dx + f * curvature, pace)
+        to_left, to_right, curvature = convolutions[0], convolutions[1], convolutions[2]
+        F, steepest = fluxes(self.flux, rho), self.flux.steepest
+        return Change(*split_rate(F, to_left, to_right, curvature, self.dx, steepest))
+
+    def plain_scheme(self) -> Scheme | None:
+        return Scheme(is_split=True) if type(self).rate is Godunov.rate else None
 
 
 class FiniteVolume(ExplicitMethod, name="finite_volume"):
@@ -51,35 +47,33 @@ class FiniteVolume(ExplicitMethod, name="finite_volume"):
         # Repulsion damps ripples as diffusion does, and an Euler step must not overshoot that.
         curvature = fft.ifftshift(np.diff(at_cells, 2) / self.dx)
         spectrum = fft.rfft(curvature[:N] if self.is_ring else curvature).real
-        self._damping = max(float(-spectrum.min()), 0.0)
+        damping = max(float(-spectrum.min()), 0.0)
         # Small ripples on a ring grow or fade at a finite rate, although they hardly move. To
         # follow that, its steps are as short as if the kernel moved a jump down to vacuum.
-        self._jump_speed = float(np.ptp(at_cells)) if self.is_ring else 0.0
+        jump_speed = float(np.ptp(at_cells)) if self.is_ring else 0.0
+        self._scheme = Scheme(False, damping, jump_speed)
         self._repels_nearby = bool(at_cells[N + 1] < at_cells[N])
         return -np.diff(at_cells, prepend=at_cells[0])[None]
 
     def rate(self, rho: Floats, convolutions: Floats) -> Change:
-        species, dx, extended = self.species, self.dx, self.extended(rho)
-        W = convolutions[0]
-        U = W + species.other_velocity(self.state.time, GridCells(self.state.edges, rho))
-        if self.is_ring:
-            U[-1] = U[0]  # these are one edge, which has the field of the left end
-        else:
-            U[0], U[-1] = max(U[0], 0), min(U[-1], 0)  # a wall stops mass, but does not hold it
-        squeezing = 0.0
-        if not species.is_congested:
-            squeezing = spikes.squeezing(species, rho, U, W, dx, self._repels_nearby)
-        if not self.is_ring:
-            U[0] = U[-1] = 0
-        f, rightward, leftward = self.flux(extended)
-        flow = U * np.where(U > 0, rightward, leftward)
-        right, left = np.maximum(U, 0), np.maximum(-U, 0)
-        # A cell may neither lose more than it has nor fill beyond the maximal density.
-        speed = max((right[1:] + left[:-1]).max(), (right[:-1] + left[1:]).max())
-        most = f.max()
-        pace = max(self.flux.steepest * speed, most * self._jump_speed) / dx + most * self._damping
-        if self.diffusion:
-            spreading, its_pace = self.diffusion(extended, dx)
-            flow += spreading
-            pace += its_pace
-        return Change(-_rises(flow) / dx, pace, flow[0], squeezing)
+        species, dx, W = self.species, self.dx, convolutions[0]
+        U = W.copy()
+        if species.other_terms:
+            U += species.other_velocity(self.state.time, GridCells(self.state.edges, rho))
+        squeezing = 0.0 if species.is_congested else self._squeezing(rho, U, W)
+        close_ends(U, rho.size, self.is_ring)
+        flow, its_pace = self.diffusion(rho, dx) if self.diffusion else (np.zeros(U.size), 0.0)
+        F, steepest = fluxes(self.flux, rho), self.flux.steepest
+        rate, pace = conservative_rate(self._scheme, F, U, flow, dx, steepest)
+        return Change(rate, pace + its_pace, flow[0], squeezing)
+
+    def plain_scheme(self) -> Scheme | None:
+        species = self.species
+        is_plain = species.is_congested and not species.other_terms and not self.diffusion
+        return self._scheme if is_plain and type(self).rate is FiniteVolume.rate else None
+
+    def _squeezing(self, rho: Floats, U: Floats, W: Floats) -> float:
+        U = U.copy()
+        # A wall stops mass, but does not hold it.
+        U[0], U[-1] = (U[0], U[0]) if self.is_ring else (max(U[0], 0), min(U[-1], 0))
+        return spikes.squeezing(self.species, rho, U, W, self.dx, self._repels_nearby)
