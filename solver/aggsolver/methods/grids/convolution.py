@@ -17,7 +17,7 @@ _CELLS, _EDGES = 2 * WIDTH, 4 * WIDTH  # the direct sum takes a tile of this siz
 _NEGLIGIBLE = 1e-20
 
 
-class Weights(NamedTuple):
+class DirectWeights(NamedTuple):
     rows: Floats  # with zeros before and after, so that no tile leaves them
     spans: Integers  # each row is 0 before its first index, and from its second on
 
@@ -43,17 +43,17 @@ class Convolution:
         return fft.irfft(spectra, self._length)[:, N : 2 * N + 1]
 
 
-def _for_direct_sums(weights: Floats) -> Weights:
+def _for_direct_sums(weights: Floats) -> DirectWeights:
     sizes = np.abs(weights)
     kept = np.where(sizes < _NEGLIGIBLE * sizes.max(axis=1, keepdims=True), 0, weights)
     rows = np.pad(kept, ((0, 0), (_CELLS, _EDGES)))
     used = rows != 0
     starts, stops = used.argmax(axis=1), rows.shape[1] - used[:, ::-1].argmax(axis=1)
-    return Weights(rows, np.column_stack([starts, stops * used.any(axis=1)]))
+    return DirectWeights(rows, np.column_stack([starts, stops * used.any(axis=1)]))
 
 
 @compiled
-def direct_sums(weights: Weights, rho: Floats) -> Floats:
+def direct_sums(weights: DirectWeights, rho: Floats) -> Floats:
     """The convolutions. Each row has some spare entries after the last edge."""
     N, peak = rho.size, 0.0
     for i in range(N):
@@ -71,7 +71,7 @@ def direct_sums(weights: Weights, rho: Floats) -> Floats:
 
 
 @inner
-def _add_cells(sums: Floats, weights: Weights, cells: Floats, i: int, N: int) -> None:
+def _add_cells(sums: Floats, weights: DirectWeights, cells: Floats, i: int, N: int) -> None:
     """Add the share of the `cells`, of which the first is cell i."""
     rows, spans = weights
     for row in range(len(rows)):

@@ -14,7 +14,7 @@ from aggsolver.methods.grids.base import GridMethod
 from aggsolver.methods.grids.convolution import Convolution
 from aggsolver.methods.grids.diffusion import DiffusiveFlux
 from aggsolver.methods.grids.flux import build_flux
-from aggsolver.methods.grids.rates import Scheme
+from aggsolver.methods.grids.rates import GridScheme
 from aggsolver.methods.grids.stepping import COURANT, Outputs, Watch, euler_step, plain_steps
 from aggsolver.methods.state import Checkpoint
 from aggsolver.solution import Solution
@@ -74,7 +74,7 @@ class ExplicitMethod(GridMethod[ExplicitState]):
     def rate(self, rho: Floats, convolutions: Floats) -> Change:
         """How ρ changes now, given its convolutions with the `weights` at each edge."""
 
-    def plain_scheme(self) -> Scheme | None:
+    def plain_scheme(self) -> GridScheme | None:
         """What lets `plain_steps` find the same `rate` without Python, if it can in this run."""
         return None
 

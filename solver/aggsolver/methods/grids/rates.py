@@ -11,7 +11,7 @@ from aggsolver.arrays import Floats
 from aggsolver.jit import compiled
 
 
-class Scheme(NamedTuple):
+class GridScheme(NamedTuple):
     """Which of the two rates it is, and what limits its steps besides the speed."""
 
     is_split: bool
@@ -36,7 +36,7 @@ def split_rate(
 
 @compiled
 def conservative_rate(
-    scheme: Scheme, fluxes: Floats, U: Floats, flow: Floats, dx: float, steepest: float
+    scheme: GridScheme, fluxes: Floats, U: Floats, flow: Floats, dx: float, steepest: float
 ) -> tuple[Floats, float]:
     """U·F is added to the `flow` through each edge."""
     f, rightward, leftward = fluxes[0], fluxes[1], fluxes[2]

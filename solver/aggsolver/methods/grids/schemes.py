@@ -8,7 +8,7 @@ from aggsolver.cells import GridCells
 from aggsolver.methods.grids import spikes
 from aggsolver.methods.grids.explicit import Change, ExplicitMethod
 from aggsolver.methods.grids.flux import fluxes
-from aggsolver.methods.grids.rates import Scheme, close_ends, conservative_rate, split_rate
+from aggsolver.methods.grids.rates import GridScheme, close_ends, conservative_rate, split_rate
 
 
 class Godunov(ExplicitMethod, name="godunov"):
@@ -29,8 +29,8 @@ class Godunov(ExplicitMethod, name="godunov"):
         F, steepest = fluxes(self.flux, rho), self.flux.steepest
         return Change(*split_rate(F, to_left, to_right, curvature, self.dx, steepest))
 
-    def plain_scheme(self) -> Scheme | None:
-        return Scheme(is_split=True) if type(self).rate is Godunov.rate else None
+    def plain_scheme(self) -> GridScheme | None:
+        return GridScheme(is_split=True) if type(self).rate is Godunov.rate else None
 
 
 class FiniteVolume(ExplicitMethod, name="finite_volume"):
@@ -51,7 +51,7 @@ class FiniteVolume(ExplicitMethod, name="finite_volume"):
         # Small ripples on a ring grow or fade at a finite rate, although they hardly move. To
         # follow that, its steps are as short as if the kernel moved a jump down to vacuum.
         jump_speed = float(np.ptp(at_cells)) if self.is_ring else 0.0
-        self._scheme = Scheme(False, damping, jump_speed)
+        self._scheme = GridScheme(False, damping, jump_speed)
         self._repels_nearby = bool(at_cells[N + 1] < at_cells[N])
         return -np.diff(at_cells, prepend=at_cells[0])[None]
 
@@ -67,7 +67,7 @@ class FiniteVolume(ExplicitMethod, name="finite_volume"):
         rate, pace = conservative_rate(self._scheme, F, U, flow, dx, steepest)
         return Change(rate, pace + its_pace, flow[0], squeezing)
 
-    def plain_scheme(self) -> Scheme | None:
+    def plain_scheme(self) -> GridScheme | None:
         species = self.species
         is_plain = species.is_congested and not species.other_terms and not self.diffusion
         return self._scheme if is_plain and type(self).rate is FiniteVolume.rate else None

@@ -9,10 +9,10 @@ from aggsolver.approximation.lookup import last_at_most
 from aggsolver.arrays import Floats
 from aggsolver.jit import compiled, inner
 from aggsolver.methods.grids.base import excess_cells
-from aggsolver.methods.grids.convolution import Weights, direct_sums
+from aggsolver.methods.grids.convolution import DirectWeights, direct_sums
 from aggsolver.methods.grids.flux import Flux, fluxes
 from aggsolver.methods.grids.moving import is_near_an_end
-from aggsolver.methods.grids.rates import Scheme, close_ends, conservative_rate, split_rate
+from aggsolver.methods.grids.rates import GridScheme, close_ends, conservative_rate, split_rate
 
 COURANT = 0.9
 # Emptying cells decay to subnormal numbers, which would make a step a fifth longer. They become 0.
@@ -61,9 +61,9 @@ def _move_on(rho: Floats, rate: Floats, time: float, new_rho: Floats) -> None:
 
 @compiled
 def plain_steps(
-    scheme: Scheme,
+    scheme: GridScheme,
     flux: Flux,
-    weights: Weights,
+    weights: DirectWeights,
     outputs: Outputs,
     watch: Watch,
     edges: Floats,
