@@ -10,7 +10,7 @@ from aggsolver.arguments import checked_times, require_kind
 from aggsolver.arrays import Curve, Floats
 from aggsolver.cells import Cells
 from aggsolver.diagnostics.interaction_energy import InteractionEnergy
-from aggsolver.diagnostics.internal_energy import internal_energy
+from aggsolver.internal_energy import internal_energy
 from aggsolver.errors import ModelError
 from aggsolver.problem import Problem
 from aggsolver.solution import Solution

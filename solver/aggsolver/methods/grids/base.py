@@ -58,7 +58,7 @@ class GridMethod(Method[G]):
         species = self.species
         return excess_cells(rho, species.mobility.max_density) if species.attracts else math.inf
 
-    def collapse(self, reliable_until: float = math.inf) -> Solution:
+    def collapse(self) -> Solution:
         """End the run now, since the flow has squeezed a spike beyond what the cells resolve."""
         if not self.species.can_collapse:
             edges, top = self.state.edges, self.state.rho.argmax()
@@ -67,10 +67,13 @@ class GridMethod(Method[G]):
                 f"spike, whose diffusion cells of width {self.dx:.3g} cannot resolve",
                 "Use a larger N, or particles, which crowd where the mass does",
             )
+        return self.stop(collapsed=True)
+
+    def stop(self, collapsed: bool = False) -> Solution:
+        """End the run now, with NaN for the later outputs."""
         for rows in self.outputs.values():
             rows[self.rows_reached() :] = math.nan
-        reliable_until = min(reliable_until, self.state.time)
-        return self.solution(self.output_cells(), reliable_until, collapsed=True)
+        return self.solution(self.output_cells(), self.state.time, collapsed)
 
 
 @compiled

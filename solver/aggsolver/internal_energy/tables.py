@@ -16,7 +16,7 @@ import numpy as np
 from aggsolver.approximation.piecewise import Piecewise
 from aggsolver.approximation.quadrature import integral
 from aggsolver.arrays import Curve, Floats, bisect
-from aggsolver.diagnostics.curvature import DENSEST, SATURATED, CongestedCurvature, Curvature
+from aggsolver.internal_energy.curvature import DENSEST, SATURATED, CongestedCurvature, Curvature
 from aggsolver.diffusions import Law, PowerLaw
 from aggsolver.mobilities import Constant, Mobility
 
@@ -25,9 +25,7 @@ _OVERSHOOT = 1e-6  # the share by which rounding may take a density beyond its b
 
 def internal_energy(law: Law, mobility: Mobility) -> Curve:
     """H, for rows of densities. It is NaN where it is infinite, or the tables cannot tell it."""
-    factor = 1.0
-    if isinstance(law, PowerLaw):  # so a sweep over the diffusivity needs only one table
-        factor, law = law.factor, PowerLaw(1.0, law.exponent)
+    factor, law = _factored(law)
     H = _for_unit_factor(law, mobility)
 
     @np.errstate(all="ignore")
@@ -39,21 +37,37 @@ def internal_energy(law: Law, mobility: Mobility) -> Curve:
     return at
 
 
-@lru_cache(64)
-@np.errstate(all="ignore")
+def chemical_potential(law: Law, mobility: Mobility) -> Piecewise | None:
+    """H′ up to a constant, as a table in log ρ, or in log(ρ/(M − ρ)) if M is finite.
+
+    It is None if the tables cannot tell it.
+    """
+    factor, law = _factored(law)
+    H = _integrated(law, mobility)
+    return None if H is None else Piecewise(H.slope.breaks, factor * H.slope.powers)
+
+
+def _factored(law: Law) -> tuple[float, Law]:
+    """Taking a power's factor out lets a sweep over the diffusivity do with one table."""
+    return (law.factor, PowerLaw(1.0, law.exponent)) if isinstance(law, PowerLaw) else (1.0, law)
+
+
 def _for_unit_factor(law: Law, mobility: Mobility) -> Curve:
     if isinstance(law, PowerLaw) and isinstance(mobility, Constant):
         p, v = law.exponent, mobility.in_vacuum
         return lambda rho: (rho * np.log(rho) if p == 1 else rho**p / (p - 1)) / v
-    kind = CongestedCurvature if math.isfinite(mobility.max_density) else Curvature
-    return _integrated(kind(law, mobility)) or partial(np.full_like, fill_value=np.nan)
+    return _integrated(law, mobility) or partial(np.full_like, fill_value=np.nan)
 
 
 @dataclass(frozen=True)
 class _Table:
-    """H, as a table in the curvature's variable, plus `linear` times ρ."""
+    """H, as a table in the curvature's variable, plus `linear` times ρ.
+
+    `slope` is the derivative of that table by ρ.
+    """
 
     curvature: Curvature
+    slope: Piecewise
     table: Piecewise
     linear: float
     saturated: float
@@ -67,8 +81,12 @@ class _Table:
         return H + self.linear * rho
 
 
-def _integrated(curvature: Curvature) -> _Table | None:
-    bottom, top, law = curvature.bottom, curvature.top, curvature.law
+@lru_cache(64)
+@np.errstate(all="ignore")
+def _integrated(law: Law, mobility: Mobility) -> _Table | None:
+    kind = CongestedCurvature if math.isfinite(mobility.max_density) else Curvature
+    curvature = kind(law, mobility)
+    bottom, top = curvature.bottom, curvature.top
     tail, v0 = curvature.in_vacuum, curvature.mobility.in_vacuum
     p = 1.0 if tail is None else tail.exponent
     (thinnest, middle), _ = curvature.density_and_vacancy(np.array([bottom, 0]))
@@ -97,7 +115,7 @@ def _integrated(curvature: Curvature) -> _Table | None:
     if p <= 1 and halved is None:
         linear = (law(np.ones(1)).item() / ((p - 1) * v0) if p < 1 else 0.0) - float(H(0.0))
     saturated = float(H(top)) + curvature.rise_to_saturation(float(slope(top)))
-    return _Table(curvature, H, linear, saturated)
+    return _Table(curvature, slope, H, linear, saturated)
 
 
 def _where_halved(curvature: Curvature) -> float | None:

@@ -1,0 +1,58 @@
+"""Backward differentiation formulas of the orders 1 to 5, after Shampine and Reichelt (1997).
+
+Row j of `differences` is ∇ʲ⁺¹ρ, at equally spaced times. A step of order k solves
+Σ ∇ʲρ/j = h·dρ/dt, with j from 1 to k, for the correction to the density that they predict.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from aggsolver.arrays import Floats
+
+MAX_ORDER = 5
+ROWS = MAX_ORDER + 2  # two more differences tell whether another order would do better
+
+_ORDERS = np.arange(1, ROWS + 1)
+GAMMA = np.append(0, np.cumsum(1 / _ORDERS))
+
+
+def predicted_move(differences: Floats, order: int) -> Floats:
+    return np.asarray(differences[:order].sum(axis=0))
+
+
+def known_part(differences: Floats, order: int) -> Floats:
+    """Σ ∇ʲρ/j at the end of the step, if the correction is 0. That adds γ times itself."""
+    return GAMMA[1 : order + 1] @ differences[:order]
+
+
+def corrected(differences: Floats, order: int, correction: Floats) -> Floats:
+    """The differences at the end of a step."""
+    new = differences.copy()
+    new[order + 1], new[order] = correction - differences[order], correction
+    for j in range(order - 1, -1, -1):
+        new[j] += new[j + 1]
+    return new
+
+
+def move_after(differences: Floats, order: int, steps: float) -> Floats:
+    """How far the density has moved after so many steps, of which −1 is the last step's start."""
+    return _newton_weights(np.array([steps]), order)[0] @ differences[:order]
+
+
+def respaced(differences: Floats, order: int, factor: float) -> Floats:
+    """The differences of the same polynomial, for steps that are longer by that factor."""
+    new = differences.copy()
+    moves = _newton_weights(-factor * _ORDERS[:order], order)
+    new[:order] = np.triu(_differencing(order) @ moves) @ differences[:order]
+    return new
+
+
+def _newton_weights(steps: Floats, order: int) -> Floats:
+    return np.cumprod((steps[:, None] + _ORDERS[:order] - 1) / _ORDERS[:order], axis=1)
+
+
+@cache
+def _differencing(order: int) -> Floats:
+    """It turns the moves after −1, −2 … steps into differences, and is its own inverse."""
+    return _newton_weights(-1.0 * _ORDERS[:order], order)

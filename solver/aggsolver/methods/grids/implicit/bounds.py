@@ -1,0 +1,27 @@
+"""Keep a density within its bounds and at its mass, as the exact solution of the scheme is."""
+
+import numpy as np
+
+from aggsolver.arrays import Floats
+
+_MASS_ROUNDING = 2e-14
+
+
+def repair(rho: Floats, space: Floats, total: float) -> Floats:
+    """The change that brings ρ within [0, M], and its sum to the `total`. It counts as error."""
+    change = np.maximum(-rho, 0) + np.minimum(space, 0)
+    missing = total - float(rho.sum()) - float(change.sum())
+    if abs(missing) <= _MASS_ROUNDING * total:
+        return change
+    rho, space = rho + change, space - change
+    shares = np.minimum(rho, space)  # so empty cells stay empty, and full ones full
+    if shares.sum() < abs(missing):
+        shares = rho if missing < 0 else space
+    return change + missing * shares / max(float(shares.sum()), abs(missing))
+
+
+def moved(rho: Floats, space: Floats, move: Floats, M: float) -> tuple[Floats, Floats]:
+    """ρ and M − ρ after a repaired move, of which the smaller decides the other."""
+    rho, space = np.maximum(rho + move, 0), np.maximum(space - move, 0)  # `repair` was rounded
+    is_crowded = space < rho
+    return np.where(is_crowded, M - space, rho), np.where(is_crowded, space, M - rho)

@@ -1,0 +1,72 @@
+"""How far the potential K∗ρ − ∫V drops from each cell to the next. That is about U·Δx.
+
+The potential is averaged over each cell, so the scheme's free energy is that of the step density.
+"""
+
+import numpy as np
+from numpy import fft
+from numpy.polynomial import legendre
+
+from aggsolver.arrays import Floats, require_finite
+from aggsolver.cells import GridCells
+from aggsolver.methods.grids.base import transform_length
+from aggsolver.species import Species
+from aggsolver.terms.interaction import check_kernel
+
+_NODES, _WEIGHTS = legendre.leggauss(8)
+
+
+class Drops:
+    """The drops at the edges of one grid."""
+
+    def __init__(self, species: Species, edges: Floats) -> None:
+        self._species, self._N = species, edges.size - 1
+        self._dx = float(edges[-1] - edges[0]) / self._N
+        self._halved = np.linspace(edges[0], edges[-1], 2 * self._N + 1)
+        self._steady: Floats | None = None
+        K = _between_cells(species, self._N, self._dx)
+        weights = -self._dx * np.diff(np.concatenate([K[:0:-1], K]))
+        self._size = transform_length(self._N)
+        self._spectrum = fft.rfft(weights, self._size)
+        self.is_local, self.repels_nearby = not weights.any(), bool(K[1] < K[0])
+        # A change of 1 in the density changes no drop, and no difference of two, by more than these.
+        self.strength = float(np.abs(weights).sum())
+        self.curvature = float(np.abs(np.diff(weights)).sum())
+
+    def of_kernel(self, rho: Floats) -> Floats:
+        N, size = self._N, self._size
+        if self.is_local:
+            return np.zeros(N + 1)
+        return fft.irfft(self._spectrum * fft.rfft(rho, size), size)[N - 1 : 2 * N]
+
+    def of_other_terms(self, t: float, rho: Floats) -> Floats:
+        if self._steady is not None:
+            return self._steady
+        cells = GridCells(self._halved, np.maximum(rho, 0).repeat(2))
+        V = self._species.other_velocity(t, cells) + np.zeros_like(self._halved)
+        if self._species.domain.is_ring:
+            V[-1] = V[0]  # the seam has the field of the left end
+        middles = np.pad(V[1::2], 1, "wrap" if self._species.domain.is_ring else "edge")
+        drops = self._dx * (middles[:-1] + V[::2] + middles[1:]) / 3  # exact for a cubic V
+        if self._species.is_steady:
+            self._steady = drops
+        return drops
+
+
+def _between_cells(species: Species, N: int, dx: float) -> Floats:
+    """The mean of K, up to a constant, between two cells that are 0 … N apart."""
+    kernel, length = species.interaction.kernel, N * dx
+    if length > species.initial.length:
+        check_kernel(kernel, length)
+    _, K = kernel.split_within(length)
+    # K is smooth between the breaks of its table, however narrow it is beside a cell.
+    places = np.union1d(np.arange(N + 1), np.minimum(kernel.slope_table(length).breaks / dx, N))
+    starts, widths = places[:-1, None], np.diff(places)[:, None]
+    cell, nodes = places[:-1].astype(int), starts + widths * (_NODES + 1) / 2
+    terms = require_finite(K(nodes * dx), nodes * dx, "The kernel") * widths * _WEIGHTS / 2
+    to_next = (terms * (nodes - cell[:, None])).sum(axis=1)
+    means = np.bincount(cell, terms.sum(axis=1) - to_next, N + 1) + np.bincount(cell + 1, to_next)
+    means[[0, N]] *= 2  # K is even, and on a ring N cells are a whole turn
+    if species.domain.is_ring:
+        return np.asarray(means + means[::-1]) / 2
+    return means

@@ -1,0 +1,122 @@
+"""The flow J through each edge, and its derivatives.
+
+Seen from the denser cell h towards the thinner l, let a be U·Δx, d = A(ρ_h) − A(ρ_l), and let
+F = ρ_h·v(ρ_l) and G = ρ_l·v(ρ_h) be the upwind mobilities forwards and backwards. Then
+
+    J·Δx = a·(F if a > 0, else G) + d·B(|a|·(F − G)/d),    B(z) = z/(eᶻ − 1).
+
+This is the exponential fit of Scharfetter and Gummel. It is central where diffusion dominates,
+upwind where it does not, and holds a vacuum.
+
+The equation's flow vanishes at a = −b, where b = H′(ρ_h) − H′(ρ_l). Unless A and v are linear, the
+fit has a small flow δ there. So for a < 0 we take off δ·s(2 − s), with s = min(−a/b, 1), but never
+more than the diffusive term. Then J has the sign of a + b, and the free energy cannot rise.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aggsolver.arrays import Floats
+from aggsolver.jit import compiled, inlined
+from aggsolver.methods.grids.implicit.laws import CellValues
+
+_CLOSE = 1e-5  # between densities that are relatively this close, slopes stand in for chords
+_FAINT = 1e-12  # so near vacuum or saturation, as a share of the typical density, δ is left out
+
+
+class Flows(NamedTuple):
+    """At each edge, J/Δx and its derivatives. They are 0 at the ends, except on a ring."""
+
+    J: Floats
+    by_left: Floats  # by the density on the left
+    by_right: Floats  # by that on the right, with the sign changed, so that it too is positive
+    by_drop: Floats  # by a
+
+
+def new_flows(N: int) -> Flows:
+    return Flows(*np.zeros((4, N + 1)))
+
+
+@compiled
+def fill_flows(
+    cells: CellValues,
+    a: Floats,
+    dx: float,
+    is_ring: bool,
+    slope_is_linear: bool,
+    typical: float,
+    flows: Flows,
+) -> None:
+    N, scale = cells.rho.size, 1 / (dx * dx)
+    for edge in range(0 if is_ring else 1, N):
+        left, right = edge - 1 if edge else N - 1, edge
+        fall = cells.rho[left] - cells.rho[right]
+        if cells.space[left] < cells.rho[left]:  # near saturation, the space has more digits
+            fall = cells.space[right] - cells.space[left]
+        high, low, sign = (left, right, 1.0) if fall >= 0 else (right, left, -1.0)
+        J, by_high, by_low, by_a = _downhill(
+            cells, high, low, abs(fall), sign * a[edge], slope_is_linear, _FAINT * typical
+        )
+        J += by_high * cells.excess[high] + by_low * cells.excess[low]
+        flows.J[edge], flows.by_drop[edge] = scale * sign * J, scale * by_a
+        flows.by_left[edge] = scale * (by_high if fall >= 0 else -by_low)
+        flows.by_right[edge] = scale * (-by_low if fall >= 0 else by_high)
+    flows.J[N], flows.by_drop[N] = flows.J[0], flows.by_drop[0]
+    flows.by_left[N], flows.by_right[N] = flows.by_left[0], flows.by_right[0]
+
+
+@inlined
+def _downhill(
+    cells: CellValues, h: int, l: int, fall: float, a: float, slope_is_linear: bool, faint: float
+) -> tuple[float, float, float, float]:
+    """J·Δx from cell h to cell l, and its derivatives by ρ_h, ρ_l and a."""
+    rho, space, _, v, A, mu = cells
+    F, G = rho[h] * v[0, l], rho[l] * v[0, h]
+    are_close = fall <= _CLOSE * min(rho[l], space[h])
+    slope = (A[1, h] + A[1, l]) / 2  # d over the fall
+    if not (slope_is_linear or fall <= _CLOSE * rho[l]):
+        slope = max(A[0, h] - A[0, l], 0.0) / fall
+    spread = (v[0, h] + v[0, l] - rho[l] * v[1, h] - rho[h] * v[1, l]) / 2  # F − G over the fall
+    if not are_close:
+        spread = (F - G) / fall
+    d, S, per_a = slope * fall, spread * fall, max(spread, 0.0) / slope
+
+    # The diffusive term, with its derivatives by |a|, F, G, d and b.
+    x, b = abs(a), mu[0, h] - mu[0, l]
+    B, dB, by_d = _bernoulli(x * per_a)
+    Q, by_x, by_F, by_G, by_b = d * B, S * dB, x * dB, -x * dB, 0.0
+    if a < 0 and 0 < b < np.inf and not are_close and min(rho[h], space[l]) > faint:
+        B, dB, delta_by_d = _bernoulli(b * per_a)
+        delta, s = d * B - b * G, min(x / b, 1.0)
+        share, rise = s * (2 - s), 2 * (1 - s) / b
+        Q -= share * delta
+        by_x -= rise * delta
+        by_F -= share * b * dB
+        by_G += share * b * (dB + 1)
+        by_d -= share * delta_by_d
+        by_b = rise * s * delta - share * (S * dB - G)
+        if Q < 0:
+            Q = by_x = by_F = by_G = by_d = by_b = 0.0
+
+    by_F, by_G = by_F + max(a, 0.0), by_G + min(a, 0.0)
+    by_high = by_F * v[0, l] + by_G * rho[l] * v[1, h] + by_d * A[1, h]
+    by_low = by_F * rho[h] * v[1, l] + by_G * v[0, h] - by_d * A[1, l]
+    if by_b:
+        by_high, by_low = by_high + by_b * mu[1, h], by_low - by_b * mu[1, l]
+    if a > 0:
+        return a * F + Q, by_high, by_low, F + by_x
+    return a * G + Q, by_high, by_low, G - by_x
+
+
+@inlined
+def _bernoulli(z: float) -> tuple[float, float, float]:
+    """B, B′ and B − zB′. Without diffusion z is infinite or NaN, and they are 0."""
+    if not z < 700:
+        return 0.0, 0.0, 0.0
+    if z < 1e-4:
+        return 1 - z / 2 + z * z / 12, z / 6 - 0.5, 1 - z * z / 12
+    B = z / math.expm1(z)
+    dB = B * (1 - B - z) / z
+    return B, dB, B - z * dB

@@ -1,0 +1,157 @@
+"""Take the steps of the scheme `implicit`, and decide when its run must stop."""
+
+import math
+
+import numpy as np
+
+from aggsolver.arrays import bisect
+from aggsolver.limits import MAX_STEPS
+from aggsolver.methods.base import FIELD_STEP, Run
+from aggsolver.methods.grids import spikes
+from aggsolver.methods.grids.base import GridMethod
+from aggsolver.methods.grids.implicit import bdf, bounds, line, reliability
+from aggsolver.methods.grids.implicit.equations import Equations
+from aggsolver.methods.grids.implicit.state import ImplicitState
+from aggsolver.methods.grids.implicit.step import Step
+from aggsolver.methods.state import Checkpoint
+from aggsolver.solution import Solution
+
+# Tails are followed to the relative error rtol down to this share of the peak. Fronts have no tails,
+# and would take many steps for each cell that they fill.
+_THINNEST_FOLLOWED = 1e-4
+_MOST_SQUEEZING = 0.1  # in one step, so that the time of a collapse is found
+_FEWEST_CELLS = 4  # at over half the peak, for cells to be joined in pairs
+
+
+class Implicit(GridMethod[ImplicitState], name="implicit"):
+    """Finite volumes with the flows of `flux`, under the formulas of `bdf`."""
+
+    order = 2
+    uses_tolerance = True
+    abilities = frozenset(
+        {"field", "repulsion", "walls", "ring", "diffusion", "fast diffusion", "no congestion"}
+    )
+
+    def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
+        super().__init__(run, resume)
+        self.equations, self._floor = Equations(self.species, self.state.edges), 1.0
+        if (A := self.species.diffusion) is not None:
+            thin = self.species.typical_density * np.array([1e-6, 1e-3])
+            thinner, thicker = A(thin) / thin
+            self._floor = _THINNEST_FOLLOWED if thinner > thicker / 2 else 1.0
+
+    @classmethod
+    def stepping_seconds(cls, N: int, final_time: float, tolerance: float) -> float:
+        steps = (N * min(final_time, 1) + 30 * math.log1p(final_time)) * (1e-6 / tolerance) ** 0.2
+        return float(steps * (3e-4 + 5e-7 * N))
+
+    def initial_state(self) -> ImplicitState:
+        (edges, rho), run, speed = self.initial_cells(), self.run, self.species.top_speed
+        crossing = float(edges[1] - edges[0]) / speed if speed else run.early_time
+        return ImplicitState(
+            edges=edges,
+            rho=rho,
+            space=self.species.mobility.max_density - rho,
+            differences=np.zeros((bdf.ROWS, run.N)),
+            unsure_move=np.zeros(run.N),
+            step_size=run.tolerance * crossing,
+            aggregation_time=0.0 if self.excess(rho) <= 0 else math.nan,
+        )
+
+    def advance(self, steps: int) -> Solution | None:
+        for _ in range(steps):
+            state = self.state
+            if state.time >= self.run.final_time:
+                return self.solution(self.output_cells(), math.inf)
+            if state.squeezed >= spikes.COLLAPSED:
+                return self.collapse()
+            self._require_progress()
+            if state.time + state.step_size == state.time or not self._try_step():
+                return self.stop()
+        return None
+
+    def _require_progress(self) -> None:
+        run, state = self.run, self.state
+        if state.step_size < 1e-12 * math.ulp(state.time or 1e-100):
+            raise self.failure("the step size vanished", "Check that the field is bounded")
+        transient = (20_000 + 50 * run.N) * max(1e-6 / run.tolerance, 1) ** 0.2
+        if state.steps > transient and state.steps * run.final_time > MAX_STEPS * state.time:
+            raise self.failure(
+                f"the density keeps changing, and it would need over {MAX_STEPS:,} steps",
+                "End earlier. If the mass only travels, use particles, which travel with it",
+            )
+
+    @np.errstate(all="ignore")  # a failed attempt is full of NaN
+    def _try_step(self) -> bool:
+        """Take a step, or else shorten the next one. Return False if rounding would decide it."""
+        run, t = self.run, self.state.time
+        longest = remaining = run.final_time - t
+        if not self.species.is_steady:
+            longest = min(longest, FIELD_STEP * max(t, run.early_time))
+        if self.state.step_size > longest:
+            self.state = self.state.respaced(longest / self.state.step_size)
+        state, h = self.state, self.state.step_size
+        end = run.final_time if h >= remaining * (1 - 1e-12) else t + h
+        step = Step(self.equations, state, end, run.tolerance, self._floor * state.rho.max())
+        if not step.error <= 1:
+            self.state = state.respaced(step.shortening())
+            return True
+        squeezed = h * self.equations.squeezing()
+        if squeezed > 2 * _MOST_SQUEEZING:
+            self.state = state.respaced(_MOST_SQUEEZING / squeezed)
+            return True
+        state = reliability.with_doubts(self._after(step, squeezed), step, self.species.is_steady)
+        if reliability.is_decided_by_rounding(state):
+            return False
+        for row in range(self.rows_reached(), run.times.searchsorted(end, side="right")):
+            self.outputs["edges"][row] = state.edges
+            self.outputs["densities"][row] = step.density_at(run.times[row])
+        self.state = state.respaced(*step.best_sequel()) if state.equal_steps > state.order else state
+        if self.moves and end < run.final_time:
+            self._follow_the_mass()
+        return True
+
+    def _after(self, step: Step, squeezed: float) -> ImplicitState:
+        state = step.start
+        aggregation_time, final_speed = state.aggregation_time, state.final_speed
+        if math.isnan(aggregation_time) and self.excess(step.rho) <= 0:
+            ends = np.array([[state.time], [step.end]])
+            found = bisect(lambda t: self.excess(step.density_at(t.item())) > 0, *ends)
+            aggregation_time = found.item()
+        if step.end == self.run.final_time:
+            final_speed = self.equations.mean_speed(step.move / state.step_size)
+        return state._replace(
+            rho=step.rho,
+            space=step.space,
+            differences=step.differences,
+            aggregation_time=aggregation_time,
+            time=step.end,
+            steps=state.steps + 1,
+            final_speed=final_speed,
+            equal_steps=state.equal_steps + 1,
+            squeezed=max(state.squeezed + squeezed, 0.0),
+        )
+
+    def _follow_the_mass(self) -> None:
+        state, equations = self.state, self.equations
+        trace, beyond = self.run.tolerance * equations.total, equations.held_back(state.time)
+        if (new := line.needed_regridding(state.rho, beyond, trace)) is None:
+            return
+        if new.joined > 1 and (state.rho > state.rho.max() / 2).sum() < _FEWEST_CELLS:
+            raise self.failure(
+                f"the mass has spread beyond [{state.edges[0]:.3g}, {state.edges[-1]:.3g}], and "
+                f"{self.run.N} cells over twice that length could not resolve its peak",
+                "Use a larger N, put the mass between walls or on a ring, or end earlier",
+            )
+        rho, space = new.averages(state.rho), new.averages(state.space, equations.M)
+        repair = bounds.repair(rho, space, equations.total / new.joined)
+        rho, space = bounds.moved(rho, space, repair, equations.M)
+        self.state = state._replace(
+            edges=new.edges(state.edges),
+            rho=rho,
+            space=space,
+            differences=new.averages(state.differences),
+            unsure_move=new.averages(state.unsure_move),
+            equal_steps=0,
+        )
+        self.equations = Equations(self.species, self.state.edges)

@@ -1,0 +1,109 @@
+"""One attempt at a step: Newton's method on the formula of `bdf`, and the error that it leaves."""
+
+import math
+
+import numpy as np
+
+from aggsolver.arrays import ROUNDING, Floats
+from aggsolver.methods.grids.implicit import bdf, bounds
+from aggsolver.methods.grids.implicit.equations import Equations
+from aggsolver.methods.grids.implicit.state import ImplicitState
+
+# A step is long if a ripple could grow by this share in it. A long step could damp such a ripple
+# while that is below the tolerance. So its error is also measured against its own move, and the
+# next step is at most twice as long.
+_LONG, _GROWTH_IF_LONG, _GROWTH = 0.05, 2.0, 10.0
+_LARGEST_SHARE_OF_MOVE = 0.03
+_ABOVE_NOISE = 30  # no error needs to be below so many times what rounding does
+_NEGLIGIBLE_NOISE = 1e-5  # as a share of the move
+_NEWTON_SHARE, _NEWTON_ITERATIONS = 0.1, 8  # that share of the allowed error is left to Newton
+_SAFETY, _MOST_SHORTENING = 0.8, 0.2
+
+
+class Step:
+    """An attempt from the `state` to the time `end`. It has succeeded if its `error` is 1 or less.
+
+    Errors are relative to each cell's density, plus the `floor`.
+    """
+
+    def __init__(
+        self, equations: Equations, state: ImplicitState, end: float, rtol: float, floor: float
+    ) -> None:
+        self._equations, self.start, self.end = equations, state, end
+        self._scales = rtol * (state.rho + floor)
+        h, order = state.step_size, state.order
+        move, self._sigma = bdf.predicted_move(state.differences, order), bdf.GAMMA[order] / h
+        rho, space = state.rho + move, state.space - move
+        equations.linearise(end, rho, space, self._sigma)
+        self.drift = self._drift(move)
+        self.noise = self.size(ROUNDING * state.rho) + self.size(self.drift)
+        self._is_long = h * equations.kernel_rate > _LONG
+        share = min(math.sqrt(rtol), _LARGEST_SHARE_OF_MOVE)
+        self._allowed = min(share * self.size(move), 1.0) if self._is_long else 1.0
+        self._allowed += _ABOVE_NOISE * self.noise
+
+        correction = self._correction(rho, space, self.size(move))
+        repair = bounds.repair(rho + correction, space - correction, equations.total)
+        error = np.maximum(self.size(correction) / (order + 1), self.size(repair))  # keeps NaN
+        self.error = float(error / self._allowed)
+        self.differences = bdf.corrected(state.differences, order, correction + repair)
+        self.move = self.differences[0]
+        self.rho, self.space = bounds.moved(state.rho, state.space, self.move, equations.M)
+
+    def size(self, change: Floats) -> float:
+        """Its root mean square, in tolerances."""
+        scaled = change / self._scales
+        return math.sqrt(float(scaled @ scaled) / scaled.size)
+
+    def density_at(self, t: float) -> Floats:
+        """It is interpolated within the step, so outputs do not change the steps."""
+        state, equations = self.start, self._equations
+        move = bdf.move_after(self.differences, state.order, (t - self.end) / state.step_size)
+        move += bounds.repair(self.rho + move, self.space - move, equations.total)
+        return bounds.moved(self.rho, self.space, move, equations.M)[0]
+
+    def shortening(self) -> float:
+        """The factor for the step size after a failure."""
+        factor = self._factor(self.error, self.start.order)
+        return factor if factor > _MOST_SHORTENING else _MOST_SHORTENING
+
+    def best_sequel(self) -> tuple[float, int]:
+        """The factor for the step size, and the order, that promise the longest next step."""
+        k = self.start.order
+        factor, order = max(
+            (self._factor(self.size(self.differences[j]) / (j + 1) / self._allowed, j), -j)
+            for j in range(max(k - 1, 1), min(k + 1, bdf.MAX_ORDER) + 1)
+        )
+        return min(factor, _GROWTH_IF_LONG if self._is_long else _GROWTH), -order
+
+    @staticmethod
+    def _factor(error: float, order: int) -> float:
+        return float(_SAFETY * (error + 1e-30) ** (-1 / (order + 1)))
+
+    def _drift(self, move: Floats) -> Floats:
+        """A change of the density such as the rounding of the flows makes in this step."""
+        equations, nothing = self._equations, np.zeros_like(move)
+        errors = equations.rounding()
+        if np.abs(errors).max() <= _NEGLIGIBLE_NOISE * self._sigma * np.abs(move).max():
+            return nothing
+        allowed = self.size(ROUNDING * self.start.rho) + _NEGLIGIBLE_NOISE * self.size(move)
+        return equations.whole_change(equations.local_change(nothing, errors), self._scales, allowed)
+
+    def _correction(self, rho: Floats, space: Floats, move: float) -> Floats:
+        """What must be added to the predicted density, or NaN if Newton's method fails."""
+        equations, state, allowed = self._equations, self.start, _NEWTON_SHARE * self._allowed
+        known = bdf.known_part(state.differences, state.order) / state.step_size
+        correction = np.zeros_like(rho)
+        for iteration in range(_NEWTON_ITERATIONS):
+            local = equations.local_change(-known - self._sigma * correction, equations.flows.J)
+            if self.size(local) * equations.hidden <= allowed:
+                return correction + local
+            change = equations.whole_change(local, self._scales, allowed / 2)
+            correction += change
+            # The first Jacobian may misjudge a slow motion, as the prediction lies off its path.
+            if iteration and self.size(change) <= allowed:
+                return correction
+            if not self.size(change) < move + 1e4 * allowed:
+                break
+            equations.linearise(self.end, rho + correction, space - correction, self._sigma)
+        return np.full_like(rho, np.nan)
