@@ -19,6 +19,7 @@ from aggsolver.terms import Interaction
 
 _FEWEST_PARTS, _MOST_PARTS = 1 << 10, 1 << 16
 _PARTS_PER_WIDTH = 64
+_NEARER = 16
 
 
 class InteractionEnergy:
@@ -36,6 +37,15 @@ class InteractionEnergy:
     @cached_property
     def _point_sums(self) -> Sums:
         return self._K.plan(2 * (self._N + _FEWEST_PARTS), LOOSEST).sums()
+
+    @cached_property
+    def _nearer(self) -> "InteractionEnergy":
+        return InteractionEnergy(self._interaction, self.reach / _NEARER, self._N)
+
+    def within(self, span: float) -> "InteractionEnergy":
+        """The same for cells of a far shorter span, as they are before the mass has spread."""
+        is_far = _NEARER * max(span, self._interaction.width) < self.reach
+        return self._nearer.within(span) if is_far else self
 
     def by_jumps(self, edges: Floats, jumps: Floats) -> Floats:
         """−Σ_{i<j} qᵢ qⱼ G(xⱼ − xᵢ), where qᵢ is the jump of ρ at xᵢ and G″ = K."""

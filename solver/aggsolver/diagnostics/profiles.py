@@ -55,9 +55,14 @@ class Profiles:
         energy = interaction.by_jumps(self.edges, self.jumps)
         # Otherwise the block of length m/M bounds how far the mass concentrates.
         if not self.species.is_congested or self.species.diffusion is not None:
-            bulk = self.mass / self.peak_density
-            for row in np.flatnonzero(bulk < _CONCENTRATED * interaction.reach):
-                energy[row] = interaction.by_points(self.edges[row], self.densities[row])
+            longest_reach = self.mass / self.peak_density / _CONCENTRATED
+            for row in np.flatnonzero(longest_reach < interaction.reach):
+                edges = self.edges[row]
+                nearer = interaction.within(edges[-1] - edges[0])
+                if longest_reach[row] < nearer.reach:
+                    energy[row] = nearer.by_points(edges, self.densities[row])
+                else:
+                    energy[row] = nearer.by_jumps(edges[None], self.jumps[[row]])[0]
         return energy
 
     @cached_property
