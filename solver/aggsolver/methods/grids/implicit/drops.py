@@ -29,8 +29,8 @@ class Drops:
         self._size = transform_length(self._N)
         self._spectrum = fft.rfft(weights, self._size)
         self.is_local, self.repels_nearby = not weights.any(), bool(K[1] < K[0])
-        # A change of 1 in the density changes no drop, and no difference of two, by more than these.
-        self.strength = float(np.abs(weights).sum())
+        self.norm = float(np.linalg.norm(weights))  # times that of ρ, it bounds the kernel's drops
+        # A change of 1 in the density changes no difference of two drops by more than this.
         self.curvature = float(np.abs(np.diff(weights)).sum())
 
     def of_kernel(self, rho: Floats) -> Floats:

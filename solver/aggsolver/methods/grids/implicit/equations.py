@@ -13,7 +13,8 @@ from aggsolver.methods.grids.implicit.laws import Laws
 from aggsolver.methods.grids.implicit.local import factor_locally, new_factors, solve_locally
 from aggsolver.species import Species
 
-_SMALLEST_RESIDUAL = 1e-13  # as a share of the first; GMRES can get no further
+_SMALLEST_RESIDUAL = 1e-14  # as a share of the solution; GMRES can get no further
+_STALLED = 10  # that is checked once in so many iterations
 
 
 class Equations:
@@ -22,19 +23,20 @@ class Equations:
     def __init__(self, species: Species, edges: Floats) -> None:
         N = edges.size - 1
         self._species, self.dx = species, float(edges[-1] - edges[0]) / N
+        self.is_ring = species.domain.is_ring
         self.M, self.total = species.mobility.max_density, species.initial.mass / self.dx  # Σρ
         self.drops, self._laws = Drops(species, edges), Laws(species, N)
         self.flows, self._factors = new_flows(N), new_factors(N)
         self._krylov, self._scratch = krylov.new_krylov(N), np.zeros((2, N + 1))
         self._nothing = np.zeros(N)
-        # Rounding errors have signs at random, and a bias besides.
-        self._signs = np.random.default_rng(0).choice([-0.75, 1.25], N + 1)
+        # Rounding errors vary from edge to edge. At their worst they all have one sign.
+        self._errors = ROUNDING * np.random.default_rng(0).uniform(0, 2, N + 1)
 
     def linearise(self, t: float, rho: Floats, space: Floats, sigma: float) -> None:
         species, laws = self._species, self._laws
         self.of_kernel = self.drops.of_kernel(rho)
         self.a = self.of_kernel + self.drops.of_other_terms(t, rho)
-        settings = species.domain.is_ring, laws.slope_is_linear, species.typical_density
+        settings = self.is_ring, laws.slope_is_linear, species.typical_density
         fill_flows(laws.evaluate(rho, space), self.a, self.dx, *settings, self.flows)
         factor_locally(self.flows, sigma, self._factors, self._scratch)
         # No ripple grows faster than this rate. Over σ, it bounds how much larger the error of a
@@ -58,26 +60,28 @@ class Equations:
         space, by_drop, u = self._krylov, self.flows.by_drop, np.empty_like(local)
         np.divide(local, scales, out=space.basis[0])
         residual = krylov.begin(space)
-        target = max(allowed * math.sqrt(u.size) / self.hidden, _SMALLEST_RESIDUAL * residual)
+        target = allowed * math.sqrt(u.size) / self.hidden
         if residual <= target:
             return local
         for k in range(len(space.columns)):
             J = by_drop * self.drops.of_kernel(space.basis[k] * scales)
             solve_locally(self.flows, self._factors, self._nothing, J, u)
             np.subtract(space.basis[k], u / scales, out=space.basis[k + 1])
-            if not krylov.extend(space, k) > target:
-                krylov.combine(space, k + 1, u)
-                return u * scales
+            residual = krylov.extend(space, k)
+            if residual <= target or k % _STALLED == _STALLED - 1:
+                krylov.combine(space._replace(target=space.target.copy()), k + 1, u)
+                if not residual > max(target, _SMALLEST_RESIDUAL * np.linalg.norm(u)):
+                    return u * scales
         return np.full_like(u, np.nan)
 
     def rounding(self) -> Floats:
         """Errors of the size that rounding gives to the flows."""
         flows, cells = self.flows, self._laws.values
-        drop = self.drops.strength * cells.rho.max() + np.abs(self.a)
+        drop = self.drops.norm * math.sqrt(cells.rho @ cells.rho) + np.abs(self.a)
         known = np.minimum(cells.rho, cells.space) if self._laws.slope_is_linear else cells.rho
         known = np.concatenate([known[-1:], known, known[:1]])
         sizes = flows.by_drop * drop + flows.by_left * known[:-1] + flows.by_right * known[1:]
-        errors = ROUNDING * sizes * self._signs
+        errors = sizes * self._errors
         errors[-1] = errors[0]
         return np.asarray(errors)
 
@@ -87,7 +91,7 @@ class Equations:
         The flows themselves are not used, since they magnify the small errors of stiff parts.
         """
         flows = -np.cumsum(rate)
-        if self._species.domain.is_ring:
+        if self.is_ring:
             weakest = (self.flows.by_left + self.flows.by_right)[1:].argmin()
             flows += self.flows.J[1 + weakest] - flows[weakest]
         return float(np.abs(flows).sum() * self.dx / self.total)
@@ -98,10 +102,15 @@ class Equations:
         if species.is_congested:
             return 0.0
         U, W = self.a / self.dx, self.of_kernel / self.dx
-        if not species.domain.is_ring:
+        if not self.is_ring:
             U[0], U[-1] = max(U[0], 0), min(U[-1], 0)  # a wall stops mass, but does not hold it
         rho = self._laws.values.rho
         return spikes.squeezing(species, rho, U, W, self.dx, self.drops.repels_nearby)
+
+    def push_of_ends(self) -> float:
+        """The speed at which the ends of the grid push the mass, by holding its tails back."""
+        first, last = self._laws.values.A[0, [0, -1]]
+        return float(abs(last - first) / self._species.initial.mass)
 
     def held_back(self, t: float) -> Floats:
         """Roughly the Σρ that would have diffused beyond each end of the grid by now."""

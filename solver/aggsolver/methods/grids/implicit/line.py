@@ -30,6 +30,13 @@ class Regridding(NamedTuple):
         return np.asarray(values.reshape(*old.shape, self.joined).mean(axis=-1))
 
 
+def balancing(rho: Floats) -> Regridding | None:
+    """The move after which the tails are as thin at one end as at the other, unless they are."""
+    sign, inwards = (1, rho) if rho[0] < rho[-1] else (-1, rho[::-1])
+    cells = int((inwards >= inwards[-1]).argmax()) // 2
+    return Regridding(sign * cells, 1) if cells else None
+
+
 def needed_regridding(rho: Floats, beyond: Floats, trace: float) -> Regridding | None:
     """How to lay the grid anew, if more than a `trace` of Σρ lies near an end or `beyond` it."""
     N = rho.size

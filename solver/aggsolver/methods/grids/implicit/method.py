@@ -13,6 +13,7 @@ from aggsolver.methods.grids.implicit import bdf, bounds, line, reliability
 from aggsolver.methods.grids.implicit.equations import Equations
 from aggsolver.methods.grids.implicit.state import ImplicitState
 from aggsolver.methods.grids.implicit.step import Step
+from aggsolver.methods.grids.implicit.trade import Valleys
 from aggsolver.methods.state import Checkpoint
 from aggsolver.solution import Solution
 
@@ -20,6 +21,8 @@ from aggsolver.solution import Solution
 # and would take many steps for each cell that they fill.
 _THINNEST_FOLLOWED = 1e-4
 _MOST_SQUEEZING = 0.1  # in one step, so that the time of a collapse is found
+_MOST_TRADE_GROWTH = 0.2  # in one step
+_MOST_PUSH = 0.01  # in cells; beyond it, the grid is centred so that its ends push alike
 _FEWEST_CELLS = 4  # at over half the peak, for cells to be joined in pairs
 
 
@@ -95,7 +98,7 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
         step = Step(self.equations, state, end, run.tolerance, self._floor * state.rho.max())
         if not step.error <= 1:
             self.state = state.respaced(step.shortening())
-            return True
+            return not reliability.is_beyond_precision(step)
         squeezed = h * self.equations.squeezing()
         if squeezed > 2 * _MOST_SQUEEZING:
             self.state = state.respaced(_MOST_SQUEEZING / squeezed)
@@ -106,7 +109,7 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
         for row in range(self.rows_reached(), run.times.searchsorted(end, side="right")):
             self.outputs["edges"][row] = state.edges
             self.outputs["densities"][row] = step.density_at(run.times[row])
-        self.state = state.respaced(*step.best_sequel()) if state.equal_steps > state.order else state
+        self.state = self._adapted(state, step) if state.equal_steps > state.order else state
         if self.moves and end < run.final_time:
             self._follow_the_mass()
         return True
@@ -132,10 +135,22 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             squeezed=max(state.squeezed + squeezed, 0.0),
         )
 
+    def _adapted(self, state: ImplicitState, step: Step) -> ImplicitState:
+        """The state with the step size and the order that suit the next steps."""
+        (factor, order), rate = step.best_sequel(), 0.0
+        if step.is_long and self.species.diffusion is not None:
+            rate = Valleys(state.rho, self.equations.is_ring).growth_rate(step)
+        if rate:
+            factor = min(factor, _MOST_TRADE_GROWTH / (rate * state.step_size))
+        return state._replace(trade_rate=rate).respaced(factor, order)
+
     def _follow_the_mass(self) -> None:
         state, equations = self.state, self.equations
         trace, beyond = self.run.tolerance * equations.total, equations.held_back(state.time)
-        if (new := line.needed_regridding(state.rho, beyond, trace)) is None:
+        new = line.needed_regridding(state.rho, beyond, trace)
+        if new is None and equations.push_of_ends() * state.time > _MOST_PUSH * self.dx:
+            new = line.balancing(state.rho)
+        if new is None:
             return
         if new.joined > 1 and (state.rho > state.rho.max() / 2).sum() < _FEWEST_CELLS:
             raise self.failure(

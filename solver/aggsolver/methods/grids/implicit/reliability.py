@@ -1,16 +1,24 @@
-"""Tell when rounding starts to decide a run.
+"""Tell when rounding starts to decide a run. It can do so in four ways.
 
-It can do so in two ways. Its errors may add up to a visible flow of mass. Or the density may wait
-in a motion that is no faster than rounding, as two equal clusters do, and then change for good.
+1. Its errors add up to a visible flow of mass.
+2. The density waits in a motion that is no faster than rounding, and then changes for good.
+3. Its errors grow until one of two equal clusters takes mass from the other.
+4. A step is so long that its equations cannot be solved in double precision.
 """
+
+import math
 
 import numpy as np
 
 from aggsolver.methods.grids.implicit.state import ImplicitState
 from aggsolver.methods.grids.implicit.step import Step
+from aggsolver.methods.grids.implicit.trade import Valleys
 
 _MOST_UNSURE_MASS = 1e-3  # as a share of the mass
 _MOST_UNSURE_TIME = 1e-2  # as a share of t
+_UNEQUAL = 1e-13  # by this share of the mass, rounding may have made equal clusters differ
+_SURE_TRADE = 30  # a trade that is so many times what rounding could cause is the run's own
+_MOST_HIDDEN = 1e13
 
 
 def with_doubts(state: ImplicitState, step: Step, is_steady: bool) -> ImplicitState:
@@ -18,17 +26,34 @@ def with_doubts(state: ImplicitState, step: Step, is_steady: bool) -> ImplicitSt
 
     If a field changes in time, then that field ends a wait, and not rounding.
     """
-    noise, move = step.noise, step.size(step.move)
-    flow = np.cumsum(step.drift)
-    time = state.unsure_time + is_steady * state.step_size * noise / max(move, noise)
+    move, flow = step.size(step.move), np.cumsum(step.drift)
+    time = state.unsure_time + is_steady * state.step_size * step.noise / max(move, step.noise)
     return state._replace(
-        unsure_mass=state.unsure_mass + float(np.abs(flow).max() / state.rho.sum()),
+        unsure_mass=state.unsure_mass + float(np.abs(flow).max()) / step.equations.total,
         unsure_time=time,
         unsure_move=(state.unsure_move + step.move) * (time > _MOST_UNSURE_TIME * state.time),
+        unsure_trade=_unsure_trade(state, step) if state.trade_rate else 0.0,
     )
+
+
+def _unsure_trade(state: ImplicitState, step: Step) -> float:
+    valleys = Valleys(state.rho, step.equations.is_ring)
+    traded, drifted = (
+        float(np.abs(valleys.flows(change)).max(initial=0)) / step.equations.total
+        for change in (step.move, step.drift)
+    )
+    growth = math.expm1(min(state.trade_rate * state.step_size, 1))
+    added = (state.unsure_trade + _UNEQUAL) * growth + drifted
+    return 0.0 if traded > _SURE_TRADE * added else state.unsure_trade + added
 
 
 def is_decided_by_rounding(state: ImplicitState) -> bool:
     """A cluster may slip by up to a cell, to where the grid holds it best. That decides nothing."""
-    carried = np.abs(np.cumsum(state.unsure_move)).max()
-    return bool(state.unsure_mass > _MOST_UNSURE_MASS or carried > state.rho.max())
+    total = state.rho.sum()
+    carried = max(state.unsure_mass, np.abs(np.cumsum(state.unsure_move)).max() / total)
+    slip = max(state.rho.max() / total, _MOST_UNSURE_MASS)
+    return bool(carried > slip or state.unsure_trade > _MOST_UNSURE_MASS)
+
+
+def is_beyond_precision(step: Step) -> bool:
+    return math.isnan(step.error) and _MOST_HIDDEN < step.equations.hidden < math.inf

@@ -21,7 +21,9 @@ class ImplicitState(NamedTuple):
     order: int = 1
     equal_steps: int = 0  # since the step size or the order changed
     squeezed: float = 0.0  # by e to this power the flow has narrowed a spike that is unresolved
-    unsure_mass: float = 0.0  # how much mass rounding may have carried past some place
+    trade_rate: float = 0.0  # as `trade` last found it
+    unsure_mass: float = 0.0  # the share of the mass that rounding may have carried past a place
+    unsure_trade: float = 0.0  # the share that it may have made two clusters trade
     unsure_time: float = 0.0  # how much of the time so far had a motion as slow as rounding
 
     def respaced(self, factor: float, order: int | None = None) -> "ImplicitState":

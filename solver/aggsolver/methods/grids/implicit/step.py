@@ -29,23 +29,25 @@ class Step:
     def __init__(
         self, equations: Equations, state: ImplicitState, end: float, rtol: float, floor: float
     ) -> None:
-        self._equations, self.start, self.end = equations, state, end
+        self.equations, self.start, self.end = equations, state, end
         self._scales = rtol * (state.rho + floor)
         h, order = state.step_size, state.order
-        move, self._sigma = bdf.predicted_move(state.differences, order), bdf.GAMMA[order] / h
+        move, self.sigma = bdf.predicted_move(state.differences, order), bdf.GAMMA[order] / h
         rho, space = state.rho + move, state.space - move
-        equations.linearise(end, rho, space, self._sigma)
+        equations.linearise(end, rho, space, self.sigma)
         self.drift = self._drift(move)
         self.noise = self.size(ROUNDING * state.rho) + self.size(self.drift)
-        self._is_long = h * equations.kernel_rate > _LONG
+        self._growth = h * equations.kernel_rate  # of the fastest ripple
+        self.is_long = self._growth > _LONG
         share = min(math.sqrt(rtol), _LARGEST_SHARE_OF_MOVE)
-        self._allowed = min(share * self.size(move), 1.0) if self._is_long else 1.0
-        self._allowed += _ABOVE_NOISE * self.noise
+        self._if_short = 1 + _ABOVE_NOISE * self.noise
+        self._if_long = min(share * self.size(move), 1.0) + _ABOVE_NOISE * self.noise
+        self._allowed = self._if_long if self.is_long else self._if_short
 
         correction = self._correction(rho, space, self.size(move))
         repair = bounds.repair(rho + correction, space - correction, equations.total)
-        error = np.maximum(self.size(correction) / (order + 1), self.size(repair))  # keeps NaN
-        self.error = float(error / self._allowed)
+        self._error = max(self.size(correction) / (order + 1), self.size(repair))
+        self.error = self._error / self._allowed
         self.differences = bdf.corrected(state.differences, order, correction + repair)
         self.move = self.differences[0]
         self.rho, self.space = bounds.moved(state.rho, state.space, self.move, equations.M)
@@ -55,47 +57,61 @@ class Step:
         scaled = change / self._scales
         return math.sqrt(float(scaled @ scaled) / scaled.size)
 
+    def carried(self, disturbance: Floats) -> Floats:
+        """What the step makes of a small disturbance."""
+        equations, no_flows = self.equations, np.zeros(disturbance.size + 1)
+        local = equations.local_change(self.sigma * disturbance, no_flows)
+        return equations.whole_change(local, self._scales, self.size(disturbance) / 1000)
+
     def density_at(self, t: float) -> Floats:
         """It is interpolated within the step, so outputs do not change the steps."""
-        state, equations = self.start, self._equations
+        state, equations = self.start, self.equations
         move = bdf.move_after(self.differences, state.order, (t - self.end) / state.step_size)
         move += bounds.repair(self.rho + move, self.space - move, equations.total)
         return bounds.moved(self.rho, self.space, move, equations.M)[0]
 
     def shortening(self) -> float:
         """The factor for the step size after a failure."""
-        factor = self._factor(self.error, self.start.order)
-        return factor if factor > _MOST_SHORTENING else _MOST_SHORTENING
+        if not self.error < math.inf:
+            return _MOST_SHORTENING
+        return max(self._factor(self._error, self.start.order)[0], _MOST_SHORTENING)
 
     def best_sequel(self) -> tuple[float, int]:
         """The factor for the step size, and the order, that promise the longest next step."""
         k = self.start.order
-        factor, order = max(
-            (self._factor(self.size(self.differences[j]) / (j + 1) / self._allowed, j), -j)
+        (factor, _), order = max(
+            (self._factor(self.size(self.differences[j]) / (j + 1), j), j)
             for j in range(max(k - 1, 1), min(k + 1, bdf.MAX_ORDER) + 1)
         )
-        return min(factor, _GROWTH_IF_LONG if self._is_long else _GROWTH), -order
+        return min(factor, _GROWTH_IF_LONG if self.is_long else _GROWTH), order
 
-    @staticmethod
-    def _factor(error: float, order: int) -> float:
-        return float(_SAFETY * (error + 1e-30) ** (-1 / (order + 1)))
+    def _factor(self, error: float, order: int) -> tuple[float, float]:
+        """The factor at which that error would just pass, and that if the step were long."""
+        if_short, if_long = (
+            _SAFETY * (allowed / (error + 1e-30)) ** (1 / (order + 1))
+            for allowed in (self._if_short, self._if_long)
+        )
+        still_short = _SAFETY * _LONG / (self._growth + 1e-300)
+        return max(if_long, min(if_short, still_short)), if_long
 
     def _drift(self, move: Floats) -> Floats:
         """A change of the density such as the rounding of the flows makes in this step."""
-        equations, nothing = self._equations, np.zeros_like(move)
+        equations, nothing = self.equations, np.zeros_like(move)
         errors = equations.rounding()
-        if np.abs(errors).max() <= _NEGLIGIBLE_NOISE * self._sigma * np.abs(move).max():
+        if np.abs(errors).max() <= _NEGLIGIBLE_NOISE * self.sigma * np.abs(move).max():
             return nothing
         allowed = self.size(ROUNDING * self.start.rho) + _NEGLIGIBLE_NOISE * self.size(move)
-        return equations.whole_change(equations.local_change(nothing, errors), self._scales, allowed)
+        return equations.whole_change(
+            equations.local_change(nothing, errors), self._scales, allowed
+        )
 
     def _correction(self, rho: Floats, space: Floats, move: float) -> Floats:
         """What must be added to the predicted density, or NaN if Newton's method fails."""
-        equations, state, allowed = self._equations, self.start, _NEWTON_SHARE * self._allowed
+        equations, state, allowed = self.equations, self.start, _NEWTON_SHARE * self._allowed
         known = bdf.known_part(state.differences, state.order) / state.step_size
         correction = np.zeros_like(rho)
         for iteration in range(_NEWTON_ITERATIONS):
-            local = equations.local_change(-known - self._sigma * correction, equations.flows.J)
+            local = equations.local_change(-known - self.sigma * correction, equations.flows.J)
             if self.size(local) * equations.hidden <= allowed:
                 return correction + local
             change = equations.whole_change(local, self._scales, allowed / 2)
@@ -105,5 +121,5 @@ class Step:
                 return correction
             if not self.size(change) < move + 1e4 * allowed:
                 break
-            equations.linearise(self.end, rho + correction, space - correction, self._sigma)
+            equations.linearise(self.end, rho + correction, space - correction, self.sigma)
         return np.full_like(rho, np.nan)
