@@ -21,8 +21,15 @@ def is_compiled() -> bool:
 def compile_all() -> None:
     """Models reach compiled code as numbers, so these runs cover every other."""
     problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["step"])
-    for method in ("particles", "finite_volume"):
-        solution = solve(problem, 8, [0, 1], method)
+    spreading = Problem(kernels.Newtonian(-1), mobilities.Linear(), initial.BUILT_IN["step"])
+    for method, each in [
+        ("particles", problem),
+        ("godunov", problem),
+        ("finite_volume", problem),
+        ("finite_volume", spreading),
+        ("implicit", problem),
+    ]:
+        solution = solve(each, 20, [0, 1], method, 1e-3)
         measure(solution)
     cell_averages(solution.edges, solution.densities, solution.edges[0])
     if _DONE is not None and not _DONE.exists():

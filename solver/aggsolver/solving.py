@@ -54,9 +54,11 @@ def solve(
         problem: The equation and its initial density.
         N: The number of cells. A particle scheme has N + 1 particles.
         times: The ascending output times.
-        scheme: "particles" (the default), "sampled", "integrated", "godunov" or "finite_volume".
+        scheme: "particles" (the default), "sampled", "integrated", "godunov", "finite_volume"
+            or "implicit".
         rtol: The bound on each step's error in the particles' positions, relative to the length
-            m/M of the steady block. It is 1e-6 by default. The grid schemes ignore it.
+            m/M of the steady block. For "implicit" it bounds the relative error in the density.
+            It is 1e-6 by default. The other grid schemes ignore it.
         monitor: A function that is called with the `Progress` several times a second, or after
             every step if those are slower.
         resume: A checkpoint of a run with the same arguments, to go on from.

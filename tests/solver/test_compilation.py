@@ -26,6 +26,9 @@ for method, N, end, problem in [
     ("particles", 5, 0.2, Problem(kernels.Zero(), free, step, diffusion=root, domain=walls)),
     ("integrated", 5, 0.2, Problem(kernels.Zero(), linear, step, diffusion=table, domain=ring)),
     ("finite_volume", 20, 1, Problem(kernels.Gaussian(), linear, step)),
+    ("finite_volume", 20, 1, Problem(kernels.Newtonian(-1), linear, step)),
+    ("godunov", 20, 1, Problem(kernels.Gaussian(), linear, step)),
+    ("implicit", 8, 0.5, Problem(kernels.Gaussian(), steep, step, diffusion=root, domain=ring)),
 ]:
     solution = solve(problem, N, [0, end / 3, end], method, 1e-4)
     averages = cell_averages(solution.edges, solution.densities, [-1, 0, 3])

@@ -10,8 +10,8 @@ from aggsolver.arguments import checked_times, require_kind
 from aggsolver.arrays import Curve, Floats
 from aggsolver.cells import Cells
 from aggsolver.diagnostics.interaction_energy import InteractionEnergy
-from aggsolver.internal_energy import internal_energy
 from aggsolver.errors import ModelError
+from aggsolver.internal_energy import internal_energy
 from aggsolver.problem import Problem
 from aggsolver.solution import Solution
 from aggsolver.terms.potential import Potential

@@ -16,8 +16,8 @@ import numpy as np
 from aggsolver.approximation.piecewise import Piecewise
 from aggsolver.approximation.quadrature import integral
 from aggsolver.arrays import Curve, Floats, bisect
-from aggsolver.internal_energy.curvature import DENSEST, SATURATED, CongestedCurvature, Curvature
 from aggsolver.diffusions import Law, PowerLaw
+from aggsolver.internal_energy.curvature import DENSEST, SATURATED, CongestedCurvature, Curvature
 from aggsolver.mobilities import Constant, Mobility
 
 _OVERSHOOT = 1e-6  # the share by which rounding may take a density beyond its bounds

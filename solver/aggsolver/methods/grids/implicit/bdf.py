@@ -13,7 +13,7 @@ from aggsolver.arrays import Floats
 MAX_ORDER = 5
 ROWS = MAX_ORDER + 2  # two more differences tell whether another order would do better
 
-_ORDERS = np.arange(1, ROWS + 1)
+_ORDERS = np.arange(1, ROWS + 1, dtype=np.float64)
 GAMMA = np.append(0, np.cumsum(1 / _ORDERS))
 
 
@@ -23,7 +23,7 @@ def predicted_move(differences: Floats, order: int) -> Floats:
 
 def known_part(differences: Floats, order: int) -> Floats:
     """Σ ∇ʲρ/j at the end of the step, if the correction is 0. That adds γ times itself."""
-    return GAMMA[1 : order + 1] @ differences[:order]
+    return np.asarray(GAMMA[1 : order + 1] @ differences[:order])
 
 
 def corrected(differences: Floats, order: int, correction: Floats) -> Floats:
@@ -37,7 +37,7 @@ def corrected(differences: Floats, order: int, correction: Floats) -> Floats:
 
 def move_after(differences: Floats, order: int, steps: float) -> Floats:
     """How far the density has moved after so many steps, of which −1 is the last step's start."""
-    return _newton_weights(np.array([steps]), order)[0] @ differences[:order]
+    return np.asarray(_newton_weights(np.array([steps]), order)[0] @ differences[:order])
 
 
 def respaced(differences: Floats, order: int, factor: float) -> Floats:
@@ -49,10 +49,10 @@ def respaced(differences: Floats, order: int, factor: float) -> Floats:
 
 
 def _newton_weights(steps: Floats, order: int) -> Floats:
-    return np.cumprod((steps[:, None] + _ORDERS[:order] - 1) / _ORDERS[:order], axis=1)
+    return np.asarray(np.cumprod((steps[:, None] + _ORDERS[:order] - 1) / _ORDERS[:order], axis=1))
 
 
 @cache
 def _differencing(order: int) -> Floats:
     """It turns the moves after −1, −2 … steps into differences, and is its own inverse."""
-    return _newton_weights(-1.0 * _ORDERS[:order], order)
+    return _newton_weights(-_ORDERS[:order], order)

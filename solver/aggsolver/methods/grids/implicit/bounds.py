@@ -9,7 +9,7 @@ _MASS_ROUNDING = 2e-14
 
 def repair(rho: Floats, space: Floats, total: float) -> Floats:
     """The change that brings ρ within [0, M], and its sum to the `total`. It counts as error."""
-    change = np.maximum(-rho, 0) + np.minimum(space, 0)
+    change: Floats = np.maximum(-rho, 0) + np.minimum(space, 0)
     missing = total - float(rho.sum()) - float(change.sum())
     if abs(missing) <= _MASS_ROUNDING * total:
         return change
@@ -17,7 +17,7 @@ def repair(rho: Floats, space: Floats, total: float) -> Floats:
     shares = np.minimum(rho, space)  # so empty cells stay empty, and full ones full
     if shares.sum() < abs(missing):
         shares = rho if missing < 0 else space
-    return change + missing * shares / max(float(shares.sum()), abs(missing))
+    return np.asarray(change + missing * shares / max(float(shares.sum()), abs(missing)))
 
 
 def moved(rho: Floats, space: Floats, move: Floats, M: float) -> tuple[Floats, Floats]:

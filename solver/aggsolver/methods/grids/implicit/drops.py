@@ -4,12 +4,11 @@ The potential is averaged over each cell, so the scheme's free energy is that of
 """
 
 import numpy as np
-from numpy import fft
 from numpy.polynomial import legendre
 
 from aggsolver.arrays import Floats, require_finite
 from aggsolver.cells import GridCells
-from aggsolver.methods.grids.base import transform_length
+from aggsolver.methods.grids.convolution import Convolution
 from aggsolver.species import Species
 from aggsolver.terms.interaction import check_kernel
 
@@ -26,18 +25,14 @@ class Drops:
         self._steady: Floats | None = None
         K = _between_cells(species, self._N, self._dx)
         weights = -self._dx * np.diff(np.concatenate([K[:0:-1], K]))
-        self._size = transform_length(self._N)
-        self._spectrum = fft.rfft(weights, self._size)
+        self._convolution = Convolution(np.append(0, weights)[None])
         self.is_local, self.repels_nearby = not weights.any(), bool(K[1] < K[0])
         self.norm = float(np.linalg.norm(weights))  # times that of ρ, it bounds the kernel's drops
         # A change of 1 in the density changes no difference of two drops by more than this.
         self.curvature = float(np.abs(np.diff(weights)).sum())
 
     def of_kernel(self, rho: Floats) -> Floats:
-        N, size = self._N, self._size
-        if self.is_local:
-            return np.zeros(N + 1)
-        return fft.irfft(self._spectrum * fft.rfft(rho, size), size)[N - 1 : 2 * N]
+        return np.zeros(self._N + 1) if self.is_local else self._convolution(rho)[0]
 
     def of_other_terms(self, t: float, rho: Floats) -> Floats:
         if self._steady is not None:
@@ -65,8 +60,8 @@ def _between_cells(species: Species, N: int, dx: float) -> Floats:
     cell, nodes = places[:-1].astype(int), starts + widths * (_NODES + 1) / 2
     terms = require_finite(K(nodes * dx), nodes * dx, "The kernel") * widths * _WEIGHTS / 2
     to_next = (terms * (nodes - cell[:, None])).sum(axis=1)
-    means = np.bincount(cell, terms.sum(axis=1) - to_next, N + 1) + np.bincount(cell + 1, to_next)
+    means = np.zeros(N + 1)
+    np.add.at(means, cell, terms.sum(axis=1) - to_next)
+    np.add.at(means, cell + 1, to_next)
     means[[0, N]] *= 2  # K is even, and on a ring N cells are a whole turn
-    if species.domain.is_ring:
-        return np.asarray(means + means[::-1]) / 2
-    return means
+    return np.asarray((means + means[::-1]) / 2) if species.domain.is_ring else means

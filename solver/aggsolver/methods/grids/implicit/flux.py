@@ -1,14 +1,14 @@
 """The flow J through each edge, and its derivatives.
 
-Seen from the denser cell h towards the thinner l, let a be U·Δx, d = A(ρ_h) − A(ρ_l), and let
-F = ρ_h·v(ρ_l) and G = ρ_l·v(ρ_h) be the upwind mobilities forwards and backwards. Then
+Seen from the denser cell i towards the thinner j, let a be U·Δx, d = A(ρᵢ) − A(ρⱼ), and let
+F = ρᵢ·v(ρⱼ) and G = ρⱼ·v(ρᵢ) be the upwind mobilities forwards and backwards. Then
 
     J·Δx = a·(F if a > 0, else G) + d·B(|a|·(F − G)/d),    B(z) = z/(eᶻ − 1).
 
 This is the exponential fit of Scharfetter and Gummel. It is central where diffusion dominates,
 upwind where it does not, and holds a vacuum.
 
-The equation's flow vanishes at a = −b, where b = H′(ρ_h) − H′(ρ_l). Unless A and v are linear, the
+The equation's flow vanishes at a = −b, where b = H′(ρᵢ) − H′(ρⱼ). Unless A and v are linear, the
 fit has a small flow δ there. So for a < 0 we take off δ·s(2 − s), with s = min(−a/b, 1), but never
 more than the diffusive term. Then J has the sign of a + b, and the free energy cannot rise.
 """
@@ -69,25 +69,25 @@ def fill_flows(
 
 @inlined
 def _downhill(
-    cells: CellValues, h: int, l: int, fall: float, a: float, slope_is_linear: bool, faint: float
+    cells: CellValues, i: int, j: int, fall: float, a: float, slope_is_linear: bool, faint: float
 ) -> tuple[float, float, float, float]:
-    """J·Δx from cell h to cell l, and its derivatives by ρ_h, ρ_l and a."""
+    """J·Δx from cell i to cell j, and its derivatives by ρᵢ, ρⱼ and a."""
     rho, space, _, v, A, mu = cells
-    F, G = rho[h] * v[0, l], rho[l] * v[0, h]
-    are_close = fall <= _CLOSE * min(rho[l], space[h])
-    slope = (A[1, h] + A[1, l]) / 2  # d over the fall
-    if not (slope_is_linear or fall <= _CLOSE * rho[l]):
-        slope = max(A[0, h] - A[0, l], 0.0) / fall
-    spread = (v[0, h] + v[0, l] - rho[l] * v[1, h] - rho[h] * v[1, l]) / 2  # F − G over the fall
+    F, G = rho[i] * v[0, j], rho[j] * v[0, i]
+    are_close = fall <= _CLOSE * min(rho[j], space[i])
+    slope = (A[1, i] + A[1, j]) / 2  # d over the fall
+    if not (slope_is_linear or fall <= _CLOSE * rho[j]):
+        slope = max(A[0, i] - A[0, j], 0.0) / fall
+    spread = (v[0, i] + v[0, j] - rho[j] * v[1, i] - rho[i] * v[1, j]) / 2  # F − G over the fall
     if not are_close:
         spread = (F - G) / fall
     d, S, per_a = slope * fall, spread * fall, max(spread, 0.0) / slope
 
     # The diffusive term, with its derivatives by |a|, F, G, d and b.
-    x, b = abs(a), mu[0, h] - mu[0, l]
+    x, b = abs(a), mu[0, i] - mu[0, j]
     B, dB, by_d = _bernoulli(x * per_a)
     Q, by_x, by_F, by_G, by_b = d * B, S * dB, x * dB, -x * dB, 0.0
-    if a < 0 and 0 < b < np.inf and not are_close and min(rho[h], space[l]) > faint:
+    if a < 0 and 0 < b < np.inf and not are_close and min(rho[i], space[j]) > faint:
         B, dB, delta_by_d = _bernoulli(b * per_a)
         delta, s = d * B - b * G, min(x / b, 1.0)
         share, rise = s * (2 - s), 2 * (1 - s) / b
@@ -101,10 +101,10 @@ def _downhill(
             Q = by_x = by_F = by_G = by_d = by_b = 0.0
 
     by_F, by_G = by_F + max(a, 0.0), by_G + min(a, 0.0)
-    by_high = by_F * v[0, l] + by_G * rho[l] * v[1, h] + by_d * A[1, h]
-    by_low = by_F * rho[h] * v[1, l] + by_G * v[0, h] - by_d * A[1, l]
+    by_high = by_F * v[0, j] + by_G * rho[j] * v[1, i] + by_d * A[1, i]
+    by_low = by_F * rho[i] * v[1, j] + by_G * v[0, i] - by_d * A[1, j]
     if by_b:
-        by_high, by_low = by_high + by_b * mu[1, h], by_low - by_b * mu[1, l]
+        by_high, by_low = by_high + by_b * mu[1, i], by_low - by_b * mu[1, j]
     if a > 0:
         return a * F + Q, by_high, by_low, F + by_x
     return a * G + Q, by_high, by_low, G - by_x

@@ -10,15 +10,15 @@ from aggsolver.methods.base import FIELD_STEP, Run
 from aggsolver.methods.grids import spikes
 from aggsolver.methods.grids.base import GridMethod
 from aggsolver.methods.grids.implicit import bdf, bounds, line, reliability
+from aggsolver.methods.grids.implicit.attempt import Attempt
 from aggsolver.methods.grids.implicit.equations import Equations
 from aggsolver.methods.grids.implicit.state import ImplicitState
-from aggsolver.methods.grids.implicit.step import Step
 from aggsolver.methods.grids.implicit.trade import Valleys
 from aggsolver.methods.state import Checkpoint
 from aggsolver.solution import Solution
 
-# Tails are followed to the relative error rtol down to this share of the peak. Fronts have no tails,
-# and would take many steps for each cell that they fill.
+# Tails are followed to the relative error rtol down to this share of the peak. Fronts are not, as
+# they would take many steps for each cell that they fill.
 _THINNEST_FOLLOWED = 1e-4
 _MOST_SQUEEZING = 0.1  # in one step, so that the time of a collapse is found
 _MOST_TRADE_GROWTH = 0.2  # in one step
@@ -95,7 +95,7 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             self.state = self.state.respaced(longest / self.state.step_size)
         state, h = self.state, self.state.step_size
         end = run.final_time if h >= remaining * (1 - 1e-12) else t + h
-        step = Step(self.equations, state, end, run.tolerance, self._floor * state.rho.max())
+        step = Attempt(self.equations, state, end, run.tolerance, self._floor * state.rho.max())
         if not step.error <= 1:
             self.state = state.respaced(step.shortening())
             return not reliability.is_beyond_precision(step)
@@ -114,7 +114,7 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             self._follow_the_mass()
         return True
 
-    def _after(self, step: Step, squeezed: float) -> ImplicitState:
+    def _after(self, step: Attempt, squeezed: float) -> ImplicitState:
         state = step.start
         aggregation_time, final_speed = state.aggregation_time, state.final_speed
         if math.isnan(aggregation_time) and self.excess(step.rho) <= 0:
@@ -135,7 +135,7 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             squeezed=max(state.squeezed + squeezed, 0.0),
         )
 
-    def _adapted(self, state: ImplicitState, step: Step) -> ImplicitState:
+    def _adapted(self, state: ImplicitState, step: Attempt) -> ImplicitState:
         """The state with the step size and the order that suit the next steps."""
         (factor, order), rate = step.best_sequel(), 0.0
         if step.is_long and self.species.diffusion is not None:

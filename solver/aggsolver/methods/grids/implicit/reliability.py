@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
+from aggsolver.methods.grids.implicit.attempt import Attempt
 from aggsolver.methods.grids.implicit.state import ImplicitState
-from aggsolver.methods.grids.implicit.step import Step
 from aggsolver.methods.grids.implicit.trade import Valleys
 
 _MOST_UNSURE_MASS = 1e-3  # as a share of the mass
@@ -21,7 +21,7 @@ _SURE_TRADE = 30  # a trade that is so many times what rounding could cause is t
 _MOST_HIDDEN = 1e13
 
 
-def with_doubts(state: ImplicitState, step: Step, is_steady: bool) -> ImplicitState:
+def with_doubts(state: ImplicitState, step: Attempt, is_steady: bool) -> ImplicitState:
     """The state after the step, with the doubts that this adds.
 
     If a field changes in time, then that field ends a wait, and not rounding.
@@ -36,7 +36,7 @@ def with_doubts(state: ImplicitState, step: Step, is_steady: bool) -> ImplicitSt
     )
 
 
-def _unsure_trade(state: ImplicitState, step: Step) -> float:
+def _unsure_trade(state: ImplicitState, step: Attempt) -> float:
     valleys = Valleys(state.rho, step.equations.is_ring)
     traded, drifted = (
         float(np.abs(valleys.flows(change)).max(initial=0)) / step.equations.total
@@ -55,5 +55,5 @@ def is_decided_by_rounding(state: ImplicitState) -> bool:
     return bool(carried > slip or state.unsure_trade > _MOST_UNSURE_MASS)
 
 
-def is_beyond_precision(step: Step) -> bool:
+def is_beyond_precision(step: Attempt) -> bool:
     return math.isnan(step.error) and _MOST_HIDDEN < step.equations.hidden < math.inf

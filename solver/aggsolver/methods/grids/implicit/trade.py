@@ -7,7 +7,7 @@ tolerance, and a step that is long against its growth would damp it, or turn it 
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.methods.grids.implicit.step import Step
+from aggsolver.methods.grids.implicit.attempt import Attempt
 
 
 class Valleys:
@@ -23,10 +23,10 @@ class Valleys:
 
     def flows(self, change: Floats) -> Floats:
         """The Σρ that a change of the density carries leftwards across each valley."""
-        return np.cumsum(np.roll(change, -self._cut))[self._middles]
+        return np.asarray(np.cumsum(np.roll(change, -self._cut))[self._middles])
 
-    def growth_rate(self, step: Step) -> float:
-        """That of a trade which goes left and right in turn, across the valley where it is fastest."""
+    def growth_rate(self, step: Attempt) -> float:
+        """That of a trade which goes left and right in turn, at the valley where it is fastest."""
         if not self._middles.size:
             return 0.0
         flows = (-1.0) ** np.arange(self._middles.size)

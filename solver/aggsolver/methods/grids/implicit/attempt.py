@@ -9,18 +9,18 @@ from aggsolver.methods.grids.implicit import bdf, bounds
 from aggsolver.methods.grids.implicit.equations import Equations
 from aggsolver.methods.grids.implicit.state import ImplicitState
 
-# A step is long if a ripple could grow by this share in it. A long step could damp such a ripple
-# while that is below the tolerance. So its error is also measured against its own move, and the
-# next step is at most twice as long.
-_LONG, _GROWTH_IF_LONG, _GROWTH = 0.05, 2.0, 10.0
-_LARGEST_SHARE_OF_MOVE = 0.03
+# A long step could damp a growing ripple while that is below the tolerance. So its error must also
+# be below the share √rtol of its own move, and the next step is at most twice as long. A step is
+# long if a ripple could grow by `_LONG` times that share in it.
+_LONG, _LARGEST_SHARE_OF_MOVE = 5, 0.03
+_GROWTH_IF_LONG, _GROWTH = 2.0, 10.0
 _ABOVE_NOISE = 30  # no error needs to be below so many times what rounding does
 _NEGLIGIBLE_NOISE = 1e-5  # as a share of the move
 _NEWTON_SHARE, _NEWTON_ITERATIONS = 0.1, 8  # that share of the allowed error is left to Newton
 _SAFETY, _MOST_SHORTENING = 0.8, 0.2
 
 
-class Step:
+class Attempt:
     """An attempt from the `state` to the time `end`. It has succeeded if its `error` is 1 or less.
 
     Errors are relative to each cell's density, plus the `floor`.
@@ -37,9 +37,9 @@ class Step:
         equations.linearise(end, rho, space, self.sigma)
         self.drift = self._drift(move)
         self.noise = self.size(ROUNDING * state.rho) + self.size(self.drift)
-        self._growth = h * equations.kernel_rate  # of the fastest ripple
-        self.is_long = self._growth > _LONG
         share = min(math.sqrt(rtol), _LARGEST_SHARE_OF_MOVE)
+        self._length = h * equations.kernel_rate / (_LONG * share)  # in longest short steps
+        self.is_long = self._length > 1
         self._if_short = 1 + _ABOVE_NOISE * self.noise
         self._if_long = min(share * self.size(move), 1.0) + _ABOVE_NOISE * self.noise
         self._allowed = self._if_long if self.is_long else self._if_short
@@ -91,7 +91,7 @@ class Step:
             _SAFETY * (allowed / (error + 1e-30)) ** (1 / (order + 1))
             for allowed in (self._if_short, self._if_long)
         )
-        still_short = _SAFETY * _LONG / (self._growth + 1e-300)
+        still_short = _SAFETY / (self._length + 1e-300)
         return max(if_long, min(if_short, still_short)), if_long
 
     def _drift(self, move: Floats) -> Floats:
