@@ -89,13 +89,9 @@ def test_one_block_stays_reliable_far_longer(example):
     np.testing.assert_allclose(solution.positions[0], np.linspace(-0.3, 0.3, 101), atol=1e-9)
 
 
-@pytest.mark.parametrize(
-    ("method", "kernel"),
-    [("godunov", kernels.Gaussian()), ("integrated", kernels.Formula("x^2 - 0.9*abs(x) + x^4"))],
-)
-def test_a_run_that_would_take_for_ever_fails_with_a_remedy(example, method, kernel):
+def test_a_run_that_would_take_for_ever_fails_with_a_remedy(example):
     with pytest.raises(SolverError, match=r"stopped at t = .*End earlier"):
-        solve(example("step", kernel, mobilities.Linear(max_density=10)), 8, [1e9], method)
+        solve(example("step", mobility=mobilities.Linear(max_density=10)), 8, [1e9], "godunov")
 
 
 def test_a_loose_tolerance_does_not_trap_a_block_in_a_cycle(example):

@@ -5,11 +5,23 @@ With NUMBA_DISABLE_JIT=1 nothing is compiled, and a debugger can step through ev
 
 import numba
 
-from aggsolver.jit.decorators import compiled, inlined, inner, reordered
+from aggsolver.jit.decorators import compiled, inlined, inner, merged, reordered, uncounted
 
 if numba.config.DISABLE_JIT:
-    from aggsolver.jit.interpreted import call_back, vectorised
+    from aggsolver.jit.interpreted import by_reference, call_back, keep_small, vectorised
 else:
-    from aggsolver.jit.emitted import call_back, vectorised
+    from aggsolver.jit.emitted import call_back, keep_small, vectorised
+    from aggsolver.jit.references import by_reference
 
-__all__ = ["call_back", "compiled", "inlined", "inner", "reordered", "vectorised"]
+__all__ = [
+    "by_reference",
+    "call_back",
+    "compiled",
+    "inlined",
+    "inner",
+    "keep_small",
+    "merged",
+    "reordered",
+    "uncounted",
+    "vectorised",
+]

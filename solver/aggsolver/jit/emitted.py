@@ -101,3 +101,16 @@ def call_back(typing_context: Any, address: Any, t: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(types.int64, types.float64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def keep_small(typing_context: Any) -> Any:
+    """Do not unroll the calling function's loops.
+
+    Numba optimises a function again inside each one above it, so large code is slow to compile.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.function.attributes.add("optsize")
+
+    return types.none(), emit

@@ -4,7 +4,7 @@ import ctypes
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import wraps
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from aggsolver.arrays import Floats
 from aggsolver.jit.lanes import WIDTH, Lanes
 
 _LANES = np.arange(WIDTH)
+
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -68,3 +71,11 @@ def vectorised(function: Callable[..., None]) -> Callable[..., None]:
 
 def call_back(address: int, t: float) -> None:
     ctypes.CFUNCTYPE(None, ctypes.c_double)(address)(t)
+
+
+def by_reference(value: T) -> T:
+    return value
+
+
+def keep_small() -> None:
+    pass

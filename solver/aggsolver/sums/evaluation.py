@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from aggsolver.arrays import Floats
-from aggsolver.jit import inlined
+from aggsolver.jit import by_reference, inlined
 from aggsolver.sums.exponentials.recurrences import (
     Exponentials,
     ExponentialScratch,
@@ -28,10 +28,11 @@ def one_sided_sums(
     sums: Sums, n: int, x: Floats, q: Weights, ahead: Floats, behind: Floats
 ) -> None:
     """Fill `ahead` and `behind` for n particles. Each array needs WIDTH spare entries after n."""
-    if sums.uses_exponentials:
-        exponential_sums(sums.exponentials, sums.exponential_scratch, n, x, q, ahead, behind)
+    held = by_reference(sums)
+    if held.uses_exponentials:
+        exponential_sums(held.exponentials, held.exponential_scratch, n, x, q, ahead, behind)
     else:
-        tree_sums(sums.tree, sums.tree_scratch, n, x, q, ahead, behind)
+        tree_sums(held.tree, held.tree_scratch, n, x, q, ahead, behind)
 
 
 @inlined

@@ -11,7 +11,7 @@ from aggsolver.extensions import is_ours
 from aggsolver.jit.lanes import WIDTH, zeros
 from aggsolver.kernels import Kernel
 from aggsolver.sums.evaluation import Sums
-from aggsolver.sums.exponentials.fitting import fit_exponentials
+from aggsolver.sums.exponentials.fitting import differentiated, fit_exponentials
 from aggsolver.sums.exponentials.recurrences import Exponentials, exponential_scratch
 from aggsolver.sums.tree.planning import TreePlan, plan_tree
 from aggsolver.sums.tree.traversal import Tree, tree_scratch
@@ -30,12 +30,20 @@ class Plan:
 
     def sums(self) -> Sums:
         """Each call gives new scratch space, so that threads can share a plan."""
-        sums = _tree_sums(self.tree_plan.tree)
+        return self._sums(self.tree_plan.tree, self.exponentials)
+
+    def slope_sums(self) -> Sums:
+        """The sums of the derivative, which is exactly that of the terms in `sums`."""
         if self.exponentials is None:
-            return sums
-        return sums._replace(
+            return _tree_sums(self.tree_plan.slope_tree())
+        return self._sums(self.tree_plan.tree, differentiated(self.exponentials))
+
+    def _sums(self, tree: Tree, exponentials: Exponentials | None) -> Sums:
+        if exponentials is None:
+            return _tree_sums(tree)
+        return _tree_sums(tree)._replace(
             uses_exponentials=True,
-            exponentials=self.exponentials,
+            exponentials=exponentials,
             exponential_scratch=exponential_scratch(self.particles),
         )
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.jit import inner
+from aggsolver.jit import inner, keep_small
 from aggsolver.methods.particles.tridiagonal import factor, substitute
 
 
@@ -26,6 +26,7 @@ def new_seam(N: int) -> Seam:
 def factor_cyclic(
     N: int, sigma: float, left: Floats, right: Floats, inverse: Floats, seam: Seam, scratch: Floats
 ) -> None:
+    keep_small()
     z, l0, r0 = seam.z, left[0], right[0]
     left[0] = right[0] = left[N] = right[N] = 0.0
     factor(N, sigma, left, right, inverse)

@@ -1,6 +1,7 @@
 """Keep narrow gaps open and accurate, and tell when they have closed.
 
-Congestion alone needs none of this: it keeps gaps wide, and parts particles that have crossed.
+Congestion alone keeps gaps wide, and parts particles that have crossed. It needs care only if the
+mobility is flat at saturation.
 """
 
 import math
@@ -8,10 +9,12 @@ from typing import NamedTuple
 
 from aggsolver.arrays import Floats
 from aggsolver.jit import inner
+from aggsolver.methods.particles.mobility import is_flat
 from aggsolver.methods.particles.rosenbrock import ORDER, Step, changes_of_gap
 from aggsolver.species import Species
 
 _NARROW_GAP_TOLERANCE = 100  # as a multiple of rtol: the relative error of a narrow gap in a step
+_SLACK_TOLERANCE = 0.3  # the relative error of a slack in a step, if v is flat at saturation
 _MOST_SHRINKING = 0.5  # no step takes more than this share off a gap
 # Positions are rounded, so a gap needs this share of their size for its density to keep six digits.
 _FINEST_SHARE = 3e-9
@@ -29,11 +32,13 @@ class GapLimits(NamedTuple):
     tolerance: float
     origin: float
     noisy: float
+    crossing_time: float  # in which the top speed crosses δ, or 0 if slacks need no care
 
 
 def gap_limits(species: Species, N: int, rtol: float, weighs_jumps: bool) -> GapLimits:
     diffuses = species.diffusion is not None
     is_noisy = weighs_jumps and not (diffuses or species.interaction.is_zero)  # diffusion damps it
+    speed = species.top_speed * is_flat(species.mobility)
     finest_share = _FINEST_SHARE if species.can_collapse else _FINEST_HELD_SHARE
     return GapLimits(
         are_needed=diffuses or not species.is_congested,
@@ -42,6 +47,7 @@ def gap_limits(species: Species, N: int, rtol: float, weighs_jumps: bool) -> Gap
         tolerance=_NARROW_GAP_TOLERANCE * rtol,
         origin=species.initial.support[0],
         noisy=is_noisy * _NOISY_SHARE * species.initial.length / math.sqrt(N),
+        crossing_time=species.block_length / N / speed if speed else 0.0,
     )
 
 
@@ -58,6 +64,21 @@ def narrow_gap_error(limits: GapLimits, N: int, delta: float, step: Step) -> flo
         allowed = gap * (limits.tolerance + (gap / limits.typical) ** 2 / 2)
         error, shrinking = max(error, abs(in_change) / allowed), max(shrinking, -change / gap)
     return float(max(error, (shrinking / _MOST_SHRINKING) ** ORDER))
+
+
+@inner
+def slack_error(limits: GapLimits, N: int, delta: float, step: Step, h: float) -> float:
+    """The largest error of a slack, over what it is allowed, if v is flat at saturation.
+
+    The Jacobian then depends on every digit of a slack, even far below the tolerance. A step that
+    misjudged one would stir the block up, again and again. Only a slack that is too small to be
+    stiff in this step is spared.
+    """
+    error, harmless = 0.0, delta * limits.crossing_time / h
+    for i in range(N):
+        s, (change, in_change) = step.s[i], changes_of_gap(step, i)
+        error = max(error, abs(in_change) / (max(abs(s), s + change) + harmless))
+    return error / _SLACK_TOLERANCE
 
 
 @inner

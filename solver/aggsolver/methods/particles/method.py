@@ -15,10 +15,13 @@ from aggsolver.methods.base import FIELD_STEP, Method, Run, require_abilities
 from aggsolver.methods.particles import plain, stepping
 from aggsolver.methods.particles.callback import OtherTerms
 from aggsolver.methods.particles.gaps import gap_limits
+from aggsolver.methods.particles.long_steps import long_steps, no_long_steps
+from aggsolver.methods.particles.lookout import look_out
+from aggsolver.methods.particles.remedies import remedy_for_short_steps
+from aggsolver.methods.particles.ripples import ripple_limits
 from aggsolver.methods.particles.rosenbrock import ORDER, new_step
-from aggsolver.methods.particles.slow_motion import slow_motion
 from aggsolver.methods.particles.state import ParticleState
-from aggsolver.methods.particles.velocity import Scheme, build_system, update_velocity
+from aggsolver.methods.particles.velocity import Scheme, build_system
 from aggsolver.methods.state import Checkpoint
 from aggsolver.solution import AGGREGATED, Solution
 from aggsolver.species import Species
@@ -29,7 +32,6 @@ _MAX_UNCERTAINTY = 1e-3  # as a share of the kernel's width
 # A run that has not aggregated stops after this many times its first step. Near 1e27 times, the
 # rounding of the slacks would outweigh the slowest drift.
 _LONGEST = 1e22
-_SMOOTH_THE_FIELD = ". If the field jumps in x, smooth it, with tanh for instance"
 
 
 class ParticleMethod(Method[ParticleState]):
@@ -37,6 +39,7 @@ class ParticleMethod(Method[ParticleState]):
     uses_tolerance = True
     cells_type = ParticleCells
     scheme: ClassVar[Scheme]
+    _control: stepping.Control
 
     @staticmethod
     @abstractmethod
@@ -76,7 +79,7 @@ class ParticleMethod(Method[ParticleState]):
         s[:] = np.maximum(np.diff(x) - initial.mass / self.species.mobility.max_density / run.N, 0)
         reach = min(2 * float(x[-1] - x[0]), self._longest_reach())
         aggregation_time = 0.0 if x[-1] <= self._aggregated_length() else math.nan
-        return ParticleState(x, s, reach, self._first_step(), aggregation_time)
+        return ParticleState(x, s, reach, initial.length, self._first_step(), aggregation_time)
 
     def output_now(self) -> dict[str, Floats]:
         return {"positions": self.state.x}
@@ -85,18 +88,12 @@ class ParticleMethod(Method[ParticleState]):
         """ẋ now, as the integrator computes it."""
         at, N = self.system.at, self.run.N
         at.x[: N + 1], at.s[:N] = self.state.x, self.state.s
-        update_velocity(self.system, self.sums, self.state.time)
+        self._attempt(0)
         return at.velocity[: N + 1].copy()
 
     def advance(self, steps: int) -> Solution | None:
-        control = self._control
-        equations = self.system, self.sums, self._error_sums
-        outputs = self.run.times, self.outputs["positions"], self.rows_reached()
-        arguments = *equations, self._step, self.state, control, *outputs, steps
-        numbers, gaps_closed = stepping.advance(*arguments)
-        self.state = state = ParticleState(self.state.x, self.state.s, *numbers)
-        if self._other_terms is not None:
-            self._other_terms.raise_any_failure()
+        gaps_closed = self._attempt(steps)
+        control, state = self._control, self.state
         if gaps_closed and self.species.can_collapse:
             return self._finish(state.time, collapsed=True)
         if gaps_closed:
@@ -115,6 +112,10 @@ class ParticleMethod(Method[ParticleState]):
                 raise self.failure("the support has grown without bound", "End earlier")
             self.state = state._replace(reach=min(2 * state.reach, self._longest_reach()))
             self._plan()
+        elif state.x[0] < control.lookout.lowest or state.x[-1] > control.lookout.highest:
+            self.state = state._replace(horizon=2 * state.horizon)
+            lookout = look_out(self.species, self.state.horizon, self.run.tolerance)
+            self._control = control._replace(lookout=lookout)
         elif state.time + state.step_size == state.time:
             if state.step_size > 1e-6 * self._first_step():  # an ordinary step, lost in rounding t
                 return self._finish(state.time)
@@ -125,9 +126,20 @@ class ParticleMethod(Method[ParticleState]):
         elif self._is_hopeless():
             raise self.failure(
                 f"its steps stay short, and it would need over {MAX_STEPS:,} of them",
-                "End earlier, or raise rtol" + _SMOOTH_THE_FIELD * bool(self.species.other_terms),
+                remedy_for_short_steps(self.run, self.species, self.scheme, state, MAX_STEPS),
             )
         return None
+
+    def _attempt(self, steps: int) -> bool:
+        """Return whether any gaps have closed."""
+        equations = self.system, self.sums, self._error_sums, self._long
+        outputs = self.run.times, self.outputs["positions"], self.rows_reached()
+        arguments = *equations, self._step, self.state, self._control, *outputs, steps
+        numbers, gaps_closed = stepping.advance(*arguments)
+        self.state = ParticleState(*self.state[:4], *numbers)
+        if self._other_terms is not None:
+            self._other_terms.raise_any_failure()
+        return gaps_closed
 
     def _aggregated_length(self) -> float:
         return AGGREGATED * self.species.block_length if self.species.attracts else 0.0
@@ -177,10 +189,14 @@ class ParticleMethod(Method[ParticleState]):
         uncertain_from = 0.01 * max_uncertainty / drift if drift else math.inf
         self.sums = plan.sums()
         self._error_sums = plan.error_sums() if uncertain_from < run.final_time else self.sums
+        if species.keeps_support:
+            self._long = no_long_steps(self.sums)
+        else:
+            self._long = long_steps(species, run, reach, plan.slope_sums())
         lowest, highest = (end - species.initial.support[0] for end in run.problem.bounds)
         self._control = stepping.Control(
             tolerance=max(tolerance, 1e-15 * reach),
-            max_share=FIELD_STEP if species.other_terms else math.inf,
+            max_share=math.inf if species.is_steady else FIELD_STEP,
             early_time=run.early_time,
             bounds=(lowest, highest),
             aggregated_length=self._aggregated_length(),
@@ -191,7 +207,8 @@ class ParticleMethod(Method[ParticleState]):
             transient=(100_000 + 10 * run.N) * max(1e-6 / run.tolerance, 1) ** (1 / ORDER),
             max_steps=float(MAX_STEPS),
             gaps=gap_limits(species, run.N, run.tolerance, self.scheme.weighs_jumps),
-            slow=slow_motion(species, run),
+            ripples=ripple_limits(species, run.tolerance),
+            lookout=look_out(species, self.state.horizon, run.tolerance),
         )
 
     def _is_hopeless(self) -> bool:

@@ -1,7 +1,7 @@
 """One step of ROS34PW2 (Rang and Angermann, BIT 45, 2005), and its continuous extension.
 
-It is a W-method: third order with any matrix in place of the Jacobian. All the stiffness is in
-the mobilities and the diffusion, so only their tridiagonal part is used.
+It is a W-method: third order with any matrix in place of the Jacobian. All the stiffness that grows
+with N is in the mobilities and the diffusion, so a short step uses only their tridiagonal part.
 """
 
 from typing import NamedTuple
@@ -9,16 +9,25 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.jit import inlined, inner, reordered
+from aggsolver.jit import inlined, merged, reordered
 from aggsolver.jit.lanes import padded_rows
-from aggsolver.methods.particles.cyclic import Seam, factor_cyclic, new_seam, substitute_cyclic
+from aggsolver.methods.particles.banded import Banded, factor_banded, new_banded, substitute_banded
+from aggsolver.methods.particles.coupling import Coupling, couple, mark_turns
 from aggsolver.methods.particles.ends import held_by_walls
-from aggsolver.methods.particles.tridiagonal import factor, substitute
+from aggsolver.methods.particles.long_steps import (
+    LongSteps,
+    damp,
+    grows_faster,
+    needs_coupling,
+    solve_whole,
+)
 from aggsolver.methods.particles.velocity import System, linearise, update_velocity
 from aggsolver.sums import Sums
 
 ORDER = 3
 STAGES = 4
+_MOST_RESTARTS = 3  # of a step, with the faster side of particles that have turned
+_MOST_GROWTH = 0.7  # a step times the rate at which any disturbance grows
 
 _G = 0.435866521508459
 _ALPHA = np.array(
@@ -68,67 +77,90 @@ class Step(NamedTuple):
     x: Floats  # the state's own positions and slacks, at the start of the step
     s: Floats
     u: Floats  # [stage, particle]
-    left: Floats  # with `right` and `inverse`, the factored tridiagonal matrix
-    right: Floats
-    inverse: Floats
-    is_cyclic: bool
-    seam: Seam  # what a cyclic matrix needs besides
+    matrix: Banded
 
 
 def new_step(x: Floats, s: Floats, is_cyclic: bool) -> Step:
-    left, right, inverse = padded_rows(3, x.size)
-    seam = new_seam(s.size if is_cyclic else 0)
-    return Step(x, s, padded_rows(STAGES, x.size), left, right, inverse, is_cyclic, seam)
+    return Step(x, s, padded_rows(STAGES, x.size), new_banded(s.size, is_cyclic))
 
 
-@inner
+@merged
 def attempt(
-    system: System, sums: Sums, step: Step, t: float, h: float, reach: float
-) -> tuple[float, float]:
+    system: System, sums: Sums, long: LongSteps, step: Step, t: float, h: float, reach: float
+) -> tuple[float, float, bool]:
     """Fill the stages of a step, and estimate its error.
 
-    Return the root mean square of that error in the positions, and its largest share of any gap.
-    Both are infinite if a stage spreads the particles beyond the `reach` of the sums.
+    Return the root mean square of that error in the positions, its largest share of any gap, and
+    whether the step is a long one. The errors are infinite if a stage spreads the particles beyond
+    the `reach` of the sums, or if GMRES fails.
     """
-    N, at, scratch = system.N, system.at, system.scratch[0]
-    holds_first = holds_last = False
-    for stage in range(STAGES):
+    N, at, scratch, P, C = system.N, system.at, system.scratch[0], step.matrix, long.coupling
+    sigma, stage, restarts = 1 / (_G * h), 0, 0
+    held, is_long = (False, False), False
+    C.has_turned[:] = 0.0
+    while stage < STAGES:
         _move(N, step, _blend(_TO_STAGE[stage], 1.0, stage), at.x, at.s)
         if not at.x[system.distinct - 1] - at.x[0] <= reach:
-            return np.inf, np.inf
+            return np.inf, np.inf, is_long
         update_velocity(system, sums, t + _TIMES[stage] * h)
         if stage == 0:
-            holds_first, holds_last = held_by_walls(system.ends, N, at.x, at.velocity)
-            linearise(system, step.left, step.right)
-            step.right[0] *= not holds_first
-            step.left[N] *= not holds_last
-            _factor(N, 1 / (_G * h), step, scratch)
+            held = held_by_walls(system.ends, N, at.x, at.velocity)
+            is_long = long.short_step < np.inf and needs_coupling(system, long, h)
+            _fill_matrix(system, C, P, t, sigma, is_long, held)
+        elif is_long and restarts < _MOST_RESTARTS and mark_turns(system, C, held):
+            stage, restarts = 0, restarts + 1
+            continue
         # A wall may let go within a step, but takes hold only between steps, for that is a jump.
-        if holds_first:
+        if held[0]:
             at.velocity[0] = max(at.velocity[0], 0.0)
-        if holds_last:
+        if held[1]:
             at.velocity[N] = min(at.velocity[N], 0.0)
         carry = _blend(_CARRY[stage], 1 / h, stage)
         for i in range(N + 1):
-            scratch[i] = (at.velocity[i] + _blended(step, carry, i)) * step.inverse[i]
-        _substitute(N, step, scratch, step.u[stage])
-    return _errors(N, system.delta, step, scratch)
+            scratch[i] = (at.velocity[i] + _blended(step, carry, i)) * P.inverse[i]
+        if not is_long:
+            substitute_banded(N, P, scratch, step.u[stage])
+        elif not solve_whole(system, sums, long, P, sigma, scratch, step.u[stage]):
+            return np.inf, np.inf, is_long
+        stage += 1
+    in_positions, in_gaps = _errors(N, system.delta, step, scratch)
+    return in_positions, in_gaps, is_long
 
 
-@inlined
-def _factor(N: int, sigma: float, step: Step, scratch: Floats) -> None:
-    if step.is_cyclic:
-        factor_cyclic(N, sigma, step.left, step.right, step.inverse, step.seam, scratch)
-    else:
-        factor(N, sigma, step.left, step.right, step.inverse)
+@merged
+def _fill_matrix(
+    system: System,
+    C: Coupling,
+    P: Banded,
+    t: float,
+    sigma: float,
+    is_long: bool,
+    held: tuple[bool, bool],
+) -> None:
+    """Factor σ − T at the last evaluation, or for a long step the preconditioner, and take C."""
+    N, (holds_first, holds_last) = system.N, held
+    if is_long:
+        holds_first &= not C.has_turned[0]
+        holds_last &= not C.has_turned[N]
+    linearise(system, P.left, P.right)
+    P.right[0] *= not holds_first
+    P.left[N] *= not holds_last
+    if is_long:
+        couple(system, C, t, holds_first, holds_last)
+        damp(N, sigma, C, P.left)
+        damp(N, sigma, C, P.right)
+    factor_banded(N, sigma, P, system.scratch[0])
+    if is_long:
+        damp(N, sigma, C, P.inverse)
 
 
-@inlined
-def _substitute(N: int, step: Step, f: Floats, u: Floats) -> None:
-    if step.is_cyclic:
-        substitute_cyclic(N, step.left, step.right, step.seam, f, u)
-    else:
-        substitute(N, step.left, step.right, f, u)
+@merged
+def damps_growth(system: System, sums: Sums, long: LongSteps, step: Step, h: float) -> bool:
+    """Whether the long step just tried would damp a disturbance that should grow.
+
+    While that is below the tolerance, the error estimate cannot tell.
+    """
+    return grows_faster(system, sums, long, step.matrix, 1 / (_G * h), _MOST_GROWTH / h)
 
 
 @reordered
@@ -150,17 +182,43 @@ def _largest(values: Floats, n: int) -> float:
     return largest
 
 
-@inner
-def response(N: int, step: Step, forcing: Floats, scratch: Floats) -> float:
-    """The furthest that a velocity `forcing` ≥ 0, added all through, would move a particle.
+@merged
+def response(
+    system: System, sums: Sums, long: LongSteps, step: Step, h: float, is_long: bool, errors: Floats
+) -> float:
+    """How far velocities that are wrong by up to the `errors`, all through, could move a particle.
 
-    A free particle moves by h times its forcing, and one that its neighbours hold by far less.
-    The forcing is overwritten.
+    A free particle moves by h times its error, and one that its neighbours hold by far less.
+    The errors are overwritten. It is NaN if GMRES fails.
     """
+    N, P, moves = system.N, step.matrix, system.scratch[0]
+    if is_long:
+        return _long_response(system, sums, long, step, h, errors)
     for i in range(N + 1):
-        forcing[i] *= step.inverse[i]
-    _substitute(N, step, forcing, scratch)
-    return _largest(scratch, N + 1) / _G
+        errors[i] *= P.inverse[i]
+    substitute_banded(N, P, errors, moves)
+    return _largest(moves, N + 1) / _G
+
+
+@merged
+def _long_response(
+    system: System, sums: Sums, long: LongSteps, step: Step, h: float, errors: Floats
+) -> float:
+    """Nothing holds a swarm as a whole, but the errors of two particles' pulls mostly cancel.
+
+    So its shift counts only as far as the step has really moved it. What always counts is how far
+    the errors could squeeze the two halves of the mass together, as they could two swarms.
+    """
+    N, P, moves, total = system.N, step.matrix, system.scratch[0], 0.0
+    for i in range(N + 1):
+        total += errors[i]
+        errors[i] *= P.inverse[i] if 2 * (i % system.distinct) < N else -P.inverse[i]
+    if not solve_whole(system, sums, long, P, 1 / (_G * h), errors, moves):
+        return np.nan
+    lowest = highest = moves[0]
+    for i in range(N + 1):
+        lowest, highest = min(lowest, moves[i]), max(highest, moves[i])
+    return float((highest - lowest) / _G + min(h * total / (N + 1), mean_move(N, step)))
 
 
 @inlined
@@ -180,6 +238,14 @@ def mean_move(N: int, step: Step) -> float:
     for i in range(N + 1):
         total += abs(_blended(step, blend, i))
     return total / (N + 1)
+
+
+@inlined
+def longest_move(N: int, step: Step) -> float:
+    blend, longest = _blend(_TO_END[0], 1.0, STAGES), 0.0
+    for i in range(N + 1):
+        longest = max(longest, abs(_blended(step, blend, i)))
+    return longest
 
 
 @inlined

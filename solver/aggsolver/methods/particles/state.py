@@ -12,6 +12,7 @@ class ParticleState(NamedTuple):
     x: Floats
     s: Floats  # the slacks, as in `velocity`
     reach: float  # the kernel is approximated up to this distance
+    horizon: float  # a steady field is inspected up to this distance from the initial support
     step_size: float  # the next to try
     aggregation_time: float
     time: float = 0.0
@@ -19,3 +20,4 @@ class ParticleState(NamedTuple):
     final_speed: float = math.nan
     caution: float = 0.0  # the share by which steps are shortened since the last rejection
     uncertainty: float = 0.0  # how far the error of the sums may have moved a particle
+    refusals: int = 0  # how many steps were too long for a growing disturbance

@@ -5,24 +5,28 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.jit import compiled, inlined, inner
+from aggsolver.jit import by_reference, inlined, inner, merged, uncounted
 from aggsolver.methods.particles.ends import restore, share_before_walls
-from aggsolver.methods.particles.gaps import GapLimits, have_closed, narrow_gap_error
+from aggsolver.methods.particles.gaps import GapLimits, have_closed, narrow_gap_error, slack_error
+from aggsolver.methods.particles.long_steps import LongSteps
+from aggsolver.methods.particles.lookout import Lookout
 from aggsolver.methods.particles.projection import project
+from aggsolver.methods.particles.ripples import RippleLimits, ripple_error
 from aggsolver.methods.particles.rosenbrock import (
     ORDER,
     Step,
     accept,
     attempt,
     blend_at,
+    damps_growth,
     discard,
+    longest_move,
     mean_move,
     position,
     response,
 )
-from aggsolver.methods.particles.slow_motion import SlowMotion, slow_error
 from aggsolver.methods.particles.state import ParticleState
-from aggsolver.methods.particles.velocity import System, velocity_errors
+from aggsolver.methods.particles.velocity import System, update_velocity, velocity_errors
 from aggsolver.sums import Sums
 
 # Each gap's relative error is bounded too, since a mean over many particles would let the few at
@@ -31,6 +35,9 @@ _GAP_TOLERANCE = 0.5
 # At a shock the error is erratic, so a rejection shortens the next steps by a share that fades.
 _CAUTION, _FADING = 0.3, 0.9
 _MAX_OVERSHOOT = 30  # a step is redone if an output is over so many tolerances from the bounds
+# Steps are refused while they would damp a growing disturbance. Within so many, even rounding has
+# grown to full size. A state that is exactly balanced would never leave, so refusing must end.
+_MOST_REFUSALS = 150
 
 
 class Control(NamedTuple):
@@ -48,14 +55,16 @@ class Control(NamedTuple):
     transient: float  # after so many steps, stop if the run would need over `max_steps`
     max_steps: float
     gaps: GapLimits
-    slow: SlowMotion
+    ripples: RippleLimits
+    lookout: Lookout
 
 
-@compiled
+@uncounted
 def advance(
     system: System,
     sums: Sums,
     error_sums: Sums,
+    long: LongSteps,
     step: Step,
     state: ParticleState,
     control: Control,
@@ -63,28 +72,35 @@ def advance(
     positions: Floats,
     row: int,
     attempts: int,
-) -> tuple[tuple[float, float, float, float, int, float, float, float], bool]:
+) -> tuple[tuple[float, float, float, int, float, float, float, int], bool]:
     """Try up to `attempts` steps, and fill `positions` from `row` on.
 
     The state's x and s change in place, and the rest of it is returned, with whether any gaps
     have closed. These are plain tuples: to return a named one Numba would call Python, and
-    crash if a Ctrl-C were waiting there.
+    crash if a Ctrl-C were waiting there. With no attempts, it only completes `system.at`.
     """
-    x, s, reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty = state
+    system, long, step = by_reference(system), by_reference(long), by_reference(step)
+    sums, error_sums = by_reference(sums), by_reference(error_sums)
+    x, s, reach, _ = state[:4]
+    step_size, aggregation_time, t, steps, final_speed, caution, uncertainty, refusals = state[4:]
     N, final_time, closed = system.N, times[-1], False
+    if not attempts:
+        update_velocity(system, sums, t)
     for _ in range(attempts):
         h = min(step_size, control.max_share * max(t, control.early_time), final_time - t)
         undecided = np.isnan(aggregation_time)
         if t + h <= t or x[N] - x[0] > control.widest or (undecided and t > control.latest):
             break
+        if x[0] < control.lookout.lowest or x[N] > control.lookout.highest:
+            break
         if steps > control.transient and steps * final_time > control.max_steps * t:
             break  # at this very step, so that failing does not depend on where a run pauses
         end = final_time if h == final_time - t else t + h
-        in_positions, in_gaps = attempt(system, sums, step, t, h, reach)
-        error = np.maximum(in_positions / control.tolerance, in_gaps / _GAP_TOLERANCE)  # keeps NaN
-        error = np.maximum(error, slow_error(control.slow, system.ends, N, step, h, in_positions))
-        if control.gaps.are_needed:
-            error = np.maximum(error, narrow_gap_error(control.gaps, N, system.delta, step))
+        in_positions, in_gaps, is_long = attempt(system, sums, long, step, t, h, reach)
+        error = _error(system, step, control, h, in_positions, in_gaps)
+        may_refuse = is_long and refusals < _MOST_REFUSALS + steps // 4
+        if error <= 1 and may_refuse and damps_growth(system, sums, long, step, h):
+            error, refusals = np.inf, refusals + 1
         share = _share_before_walls(system, step, control.tolerance)
         if error <= 1 and share < 1:
             step_size = h * share
@@ -93,7 +109,9 @@ def advance(
         if undecided and error <= 1 and end > control.uncertain_from:
             errors = system.scratch[2]
             velocity_errors(system, error_sums, errors)
-            new_uncertainty += response(N, step, errors, system.scratch[0])
+            new_uncertainty += response(system, sums, long, step, h, is_long, errors)
+            if np.isnan(new_uncertainty):
+                error = np.inf
             if new_uncertainty > control.max_uncertainty:
                 uncertainty = new_uncertainty
                 break
@@ -121,8 +139,27 @@ def advance(
         closed = have_closed(control.gaps, N, x, s)
         if closed:
             break
-    numbers = reach, step_size, aggregation_time, t, steps, final_speed, caution, uncertainty
+    numbers = step_size, aggregation_time, t, steps, final_speed, caution, uncertainty, refusals
     return numbers, closed
+
+
+@merged
+def _error(
+    system: System, step: Step, control: Control, h: float, in_positions: float, in_gaps: float
+) -> float:
+    """The largest of a step's errors, each over what it is allowed."""
+    N, lookout = system.N, control.lookout
+    error = np.maximum(in_positions / control.tolerance, in_gaps / _GAP_TOLERANCE)  # keeps NaN
+    error = np.maximum(
+        error, ripple_error(control.ripples, system.ends, N, step.x, h, in_positions)
+    )
+    if lookout.longest_move < np.inf:
+        error = np.maximum(error, (longest_move(N, step) / lookout.longest_move) ** ORDER)
+    if control.gaps.are_needed:
+        error = np.maximum(error, narrow_gap_error(control.gaps, N, system.delta, step))
+    if control.gaps.crossing_time:
+        error = np.maximum(error, slack_error(control.gaps, N, system.delta, step, h))
+    return float(error)
 
 
 @inlined

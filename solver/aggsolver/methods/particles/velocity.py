@@ -10,7 +10,7 @@ slack keeps its digits as it goes to 0. Without congestion δ is 0.
 from typing import NamedTuple
 
 from aggsolver.arrays import Floats
-from aggsolver.jit import call_back, compiled, inlined, inner
+from aggsolver.jit import call_back, inlined, inner, keep_small, merged
 from aggsolver.jit.lanes import padded_rows
 from aggsolver.methods.particles.diffusion import (
     DiffusionTable,
@@ -86,10 +86,11 @@ def build_system(species: Species, scheme: Scheme, N: int) -> System:
     )
 
 
-@compiled
+@inner
 def update_velocity(system: System, sums: Sums, t: float) -> None:
     """Fill `system.at` from its x and s. Walls are left to the integrator."""
-    N, (_, s, _, _, F, B, v, velocity) = system.N, system.at
+    N, at = system.N, system.at
+    s, F, B, v, velocity = at.s, at.F, at.B, at.v, at.velocity
     _update_speeds(system, sums, t)
     fill_mobilities(system.mobility, N, s, v)
     if system.ends.is_ring:
@@ -119,6 +120,7 @@ def velocity_errors(system: System, error_sums: Sums, errors: Floats) -> None:
 
     This uses the first two rows of the scratch space.
     """
+    keep_small()
     n, at, ahead, behind = system.distinct, system.at, system.scratch[0], system.scratch[1]
     for i in range(n):
         errors[i] = abs(at.q.values[at.q.stride * i])
@@ -130,12 +132,14 @@ def velocity_errors(system: System, error_sums: Sums, errors: Floats) -> None:
             both = right + left
             right, left = both * (at.B[i] <= both), both * (at.F[i] <= both)
         errors[i] = right * abs(at.v[i + 1]) + left * abs(at.v[i])
+    errors[system.N] = errors[system.N % n]
 
 
-@inlined
+@merged
 def _update_speeds(system: System, sums: Sums, t: float) -> None:
     """Fill F and B for the distinct particles."""
-    N, (x, s, q, V, F, B, _, _) = system.N, system.at
+    N, at = system.N, system.at
+    x, s, q, V, F, B = at.x, at.s, at.q, at.V, at.F, at.B
     if system.scheme.weighs_jumps:
         R, jumps = system.scratch[0], q.values
         for i in range(N):

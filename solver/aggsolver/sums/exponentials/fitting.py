@@ -56,6 +56,12 @@ def fit_exponentials(
     return _tabulated(np.append(rates, constant), np.append(c, constant + level), end)
 
 
+def differentiated(f: Exponentials) -> Exponentials:
+    """Each c becomes −λc."""
+    c, z = (real + 1j * imaginary for real, imaginary in (f.c, f.taylor[1]))
+    return f._replace(c=_in_lanes(c * z / f.spacing))
+
+
 def _first_beyond(places: Floats, matters: NDArray[np.bool_]) -> float:
     """The place after the last that matters, or else the last place; 0 if none matters."""
     (indices,) = np.nonzero(matters)

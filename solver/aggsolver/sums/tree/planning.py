@@ -46,6 +46,14 @@ class TreePlan:
         constants = [level.errors[:, None] * (np.arange(TERMS) == 0) for level in self._levels]
         return self._build(constants, self._table_errors)
 
+    def slope_tree(self) -> Tree:
+        """The tree that sums the derivative of what stands for f."""
+        slopes = [
+            np.roll(level.powers * np.arange(TERMS), -1, axis=1) * (2 << k) / self._reach
+            for k, level in enumerate(self._levels)
+        ]
+        return self._build(slopes, self._table.derivative().powers)
+
     def is_sparse(self, particles: int) -> bool:
         """Whether the boxes are so many that they cost more than the particles do."""
         is_rough, leaves = bool(self._levels[-1].rough.size), 1 << self.tree.depth

@@ -1,0 +1,30 @@
+"""What helps a run whose steps stay short."""
+
+import math
+
+from aggsolver.limits import MAX_TOLERANCE
+from aggsolver.methods.base import Run
+from aggsolver.methods.particles.rosenbrock import ORDER
+from aggsolver.methods.particles.state import ParticleState
+from aggsolver.methods.particles.velocity import Scheme
+from aggsolver.species import Species
+
+_MARGIN = 2  # a remedy aims for this many times fewer steps than are allowed
+
+
+def remedy_for_short_steps(
+    run: Run, species: Species, scheme: Scheme, state: ParticleState, max_steps: int
+) -> str:
+    """A higher rtol is advised only if it can make up for enough, at the pace so far."""
+    latest = state.time * max_steps / state.steps / _MARGIN
+    remedies = [f"End earlier, by t = {latest:.2g}"]
+    if run.final_time < latest * (MAX_TOLERANCE / run.tolerance) ** (1 / ORDER):
+        rtol = run.tolerance * (run.final_time / latest) ** ORDER
+        remedies[0] += f", or raise rtol to {10.0 ** math.ceil(math.log10(rtol)):g}"
+    if species.other_terms:
+        remedies.append("If the field jumps in x, smooth it, with tanh for instance")
+    if not (scheme.weighs_jumps or species.interaction.is_zero):
+        remedies.append("If the kernel has a kink away from 0, use the scheme 'integrated'")
+    if species.is_steady and species.other_terms and species.domain.is_ring:
+        remedies.append("If mass flows round the ring at a steady density, use 'implicit'")
+    return ". ".join(remedies)
