@@ -76,7 +76,7 @@ class Law(ABC):
         fast = Demand(
             "fast diffusion",
             "The diffusion's A′ is unbounded at rho = 0, so the scheme {method} could take no "
-            "step. The grid scheme 'implicit' has no such limit. Use one of {others}.",
+            "step. Use one of {others}.",
         )
         return [plain, fast] if self.is_fast else [plain]
 

@@ -12,6 +12,7 @@ from aggsolver import ModelError, initial, kernels, mobilities, solve
         ("particles", kernels.Gaussian()),
         ("integrated", kernels.Quadratic(-0.3)),
         ("finite_volume", kernels.Quadratic(-0.3)),
+        ("implicit", kernels.Quadratic(-0.1)),
     ],
 )
 def test_a_checkpoint_resumes_to_the_same_bits(example, replace, method, kernel):
@@ -27,7 +28,7 @@ def test_a_checkpoint_resumes_to_the_same_bits(example, replace, method, kernel)
         assert resumed.steps == whole.steps
 
 
-@pytest.fixture(params=["particles", "finite_volume"])
+@pytest.fixture(params=["particles", "finite_volume", "implicit"])
 def paused(request, example, start):
     """The arguments of a run, and its checkpoint after five steps."""
     arguments = {"problem": example("step"), "N": 50, "times": [0, 50], "scheme": request.param}

@@ -170,7 +170,7 @@ def test_a_function_is_read_at_every_solve():
         (
             "finite_volume",
             {"diffusion": diffusions.Power(1, 0.5)},
-            "'particles', .* 'integrated'\\.",
+            "'particles', .* 'integrated', 'implicit'\\.",
         ),
         ("finite_volume", {"diffusion": diffusions.Formula("rho^0.9")}, "'particles'"),
     ],

@@ -9,8 +9,9 @@ from scipy.special import xlogy
 
 from aggsolver import Problem, diffusions, domains, initial, kernels, mobilities, solve
 from aggsolver.cells import GridCells, ParticleCells
-from aggsolver.diagnostics import internal_energy, measure
+from aggsolver.diagnostics import measure
 from aggsolver.formulas import Expression
+from aggsolver.internal_energy import tables
 from aggsolver.terms import Term
 
 FREE, CROWDED, NONE = mobilities.Constant(), mobilities.Linear(), kernels.Zero()
@@ -109,10 +110,10 @@ def test_what_is_infinite_or_unknown_is_nan(H, mobility, finite, infinite):
 
 
 def test_a_sweep_over_the_diffusivity_builds_one_table(H):
-    built = internal_energy._for_unit_factor.cache_info().misses
+    built = tables._integrated.cache_info().misses
     for D in 0.1, 0.2, 0.3:
         H(diffusions.Power(D, 1.75), mobilities.Concave(1.25), [0.5])
-    assert internal_energy._for_unit_factor.cache_info().misses == built + 1
+    assert tables._integrated.cache_info().misses == built + 1
 
 
 def integral_over(edges, densities, Psi):

@@ -5,6 +5,8 @@ import pytest
 from scipy.integrate import quad
 
 from aggsolver import ModelError, initial, kernels, mobilities, solve
+from aggsolver.formulas import Expression
+from aggsolver.terms import Field
 
 
 @pytest.mark.parametrize("name", kernels.BUILT_IN)
@@ -173,3 +175,25 @@ def test_a_kernel_is_checked_as_far_as_the_support_grows(example, method):
     problem = example("step", kernels.Formula("-abs(x) + (abs(x) > 9)"))
     with pytest.raises(ModelError, match=r"near x = (8\.99|9)"):
         solve(problem, 50, [100], method)
+
+
+def _through_a_closure(t, x):
+    return (lambda: t)() * x
+
+
+@pytest.mark.parametrize(
+    ("V", "is_steady"),
+    [
+        (lambda t, x: -x, True),
+        (lambda time, x: np.tanh(x) * len("time"), True),
+        (Expression("tanh(x)", ("t", "x")), True),
+        (Expression("where(abs(t - 5) < 1e-9, 1, 0)", ("t", "x")), False),
+        (lambda t, x: x if abs(x) < 99 else t, False),
+        (lambda *arguments: arguments[0], False),
+        (lambda t, x: locals()["t"], False),
+        (_through_a_closure, False),
+        (np.add, False),
+    ],
+)
+def test_a_field_is_steady_only_if_it_cannot_read_t(V, is_steady):
+    assert Field(V).is_steady == is_steady

@@ -204,3 +204,16 @@ def test_so_does_that_of_the_wider_equation(start, problem, N, method):
     expected = solver.plain_velocity(species, 0, ParticleCells(x, problem.initial.mass / N))
     scale = 1 + species.interaction.top_speed(problem.initial) + np.abs(expected).max()
     np.testing.assert_allclose(solver.velocity(), expected, rtol=0, atol=1e-8 * scale)
+
+
+@settings(max_examples=15)
+@given(wider_problems((domains.Walls, domains.Ring), NO_FIELD), st.integers(2, 50))
+def test_implicit_keeps_the_mass_and_the_bounds_and_lowers_the_free_energy(problem, N):
+    assume(problem.species[0].is_congested)  # or else so few cells may not resolve a spike
+    solution = solve(problem, N, TIMES, "implicit", 1e-5)
+    found, reached = measure(solution), solution.times <= solution.reliable_until
+    np.testing.assert_allclose(found["mass"][reached], problem.initial.mass, rtol=1e-12)
+    assert solution.densities[reached].min() >= 0
+    assert solution.densities[reached].max() <= problem.mobility.max_density
+    energy = found["free_energy"][reached]
+    assert not np.diff(energy).max() > 1e-5 * (np.abs(energy).max() + np.ptp(energy))

@@ -13,8 +13,8 @@ from aggsolver.methods.grids.implicit.laws import Laws
 from aggsolver.methods.grids.implicit.local import factor_locally, new_factors, solve_locally
 from aggsolver.species import Species
 
-_SMALLEST_RESIDUAL = 1e-14  # as a share of the solution; GMRES can get no further
-_STALLED = 10  # that is checked once in so many iterations
+_SMALLEST_RESIDUAL = 1e-14  # GMRES gets no further, as a share of the first or of the solution
+_STALLED = 10  # the latter is checked once in so many iterations
 
 
 class Equations:
@@ -60,7 +60,7 @@ class Equations:
         space, by_drop, u = self._krylov, self.flows.by_drop, np.empty_like(local)
         np.divide(local, scales, out=space.basis[0])
         residual = krylov.begin(space)
-        target = allowed * math.sqrt(u.size) / self.hidden
+        target = max(allowed * math.sqrt(u.size) / self.hidden, _SMALLEST_RESIDUAL * residual)
         if residual <= target:
             return local
         for k in range(len(space.columns)):

@@ -1,6 +1,6 @@
 """Follow the mass along the line, by moving the grid by whole cells or joining them in pairs.
 
-Neither interpolates, so the scheme keeps its order, and the grid's length does not depend on N.
+Neither interpolates, so the scheme keeps its order.
 """
 
 from typing import NamedTuple
@@ -10,6 +10,7 @@ import numpy as np
 from aggsolver.arrays import Floats
 
 _MARGIN = 20  # one in so many cells at each end must hold no more than a trace
+_AMPLE_CELLS = 16
 _FULLEST = 0.8  # the share of the grid that the mass may cover after a move
 
 
@@ -30,11 +31,27 @@ class Regridding(NamedTuple):
         return np.asarray(values.reshape(*old.shape, self.joined).mean(axis=-1))
 
 
+def cells_in_peak(rho: Floats) -> int:
+    return int((rho > rho.max() / 2).sum())
+
+
+def negligible_share(rho: Floats, rtol: float, has_heavy_tails: bool) -> float:
+    """The share of the mass that the ends may hold back.
+
+    To follow the tails further costs cells in the peak. Where those are scarce, the two errors
+    are kept alike.
+    """
+    cells = cells_in_peak(rho)
+    return max(rtol, 0.1 / cells**2) if has_heavy_tails or cells < _AMPLE_CELLS else rtol
+
+
 def balancing(rho: Floats) -> Regridding | None:
-    """The move after which the tails are as thin at one end as at the other, unless they are."""
+    """The move that makes the tails more alike at the two ends, if there is one."""
     sign, inwards = (1, rho) if rho[0] < rho[-1] else (-1, rho[::-1])
-    cells = int((inwards >= inwards[-1]).argmax()) // 2
-    return Regridding(sign * cells, 1) if cells else None
+    cells = np.arange(1, rho.size // _MARGIN + 1)
+    continued = inwards[-1] * min(inwards[-1] / inwards[-2], 1) ** cells
+    move = int((inwards[cells] < continued).sum())
+    return Regridding(sign * move, 1) if move else None
 
 
 def needed_regridding(rho: Floats, beyond: Floats, trace: float) -> Regridding | None:

@@ -22,14 +22,14 @@ from aggsolver.solution import Solution
 _THINNEST_FOLLOWED = 1e-4
 _MOST_SQUEEZING = 0.1  # in one step, so that the time of a collapse is found
 _MOST_TRADE_GROWTH = 0.2  # in one step
-_MOST_PUSH = 0.01  # in cells; beyond it, the grid is centred so that its ends push alike
+_MOST_PUSH = 1e-3  # in cells a step; beyond it, the grid is moved so that its ends push alike
 _FEWEST_CELLS = 4  # at over half the peak, for cells to be joined in pairs
 
 
 class Implicit(GridMethod[ImplicitState], name="implicit"):
     """Finite volumes with the flows of `flux`, under the formulas of `bdf`."""
 
-    order = 2
+    order = 1  # and 2 wherever the cells resolve a diffusion
     uses_tolerance = True
     abilities = frozenset(
         {"field", "repulsion", "walls", "ring", "diffusion", "fast diffusion", "no congestion"}
@@ -146,13 +146,14 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
 
     def _follow_the_mass(self) -> None:
         state, equations = self.state, self.equations
-        trace, beyond = self.run.tolerance * equations.total, equations.held_back(state.time)
-        new = line.needed_regridding(state.rho, beyond, trace)
-        if new is None and equations.push_of_ends() * state.time > _MOST_PUSH * self.dx:
+        is_fast = self.species.diffusion is not None and self.species.diffusion.is_fast
+        trace = line.negligible_share(state.rho, self.run.tolerance, is_fast) * equations.total
+        new = line.needed_regridding(state.rho, equations.held_back(state.time), trace)
+        if new is None and equations.push_of_ends() * state.step_size > _MOST_PUSH * self.dx:
             new = line.balancing(state.rho)
         if new is None:
             return
-        if new.joined > 1 and (state.rho > state.rho.max() / 2).sum() < _FEWEST_CELLS:
+        if new.joined > 1 and line.cells_in_peak(state.rho) < _FEWEST_CELLS:
             raise self.failure(
                 f"the mass has spread beyond [{state.edges[0]:.3g}, {state.edges[-1]:.3g}], and "
                 f"{self.run.N} cells over twice that length could not resolve its peak",
