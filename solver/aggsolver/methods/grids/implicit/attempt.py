@@ -17,6 +17,7 @@ _GROWTH_IF_LONG, _GROWTH = 2.0, 10.0
 _ABOVE_NOISE = 30  # no error needs to be below so many times what rounding does
 _NEGLIGIBLE_NOISE = 1e-5  # as a share of the move
 _NEWTON_SHARE, _NEWTON_ITERATIONS = 0.1, 8  # that share of the allowed error is left to Newton
+_DIVERGED = 1e3  # Newton's method is given up at a change of so many allowed errors
 _SAFETY, _MOST_SHORTENING = 0.8, 0.2
 
 
@@ -76,12 +77,11 @@ class Attempt:
             return _MOST_SHORTENING
         return max(self._factor(self._error, self.start.order)[0], _MOST_SHORTENING)
 
-    def best_sequel(self) -> tuple[float, int]:
+    def best_sequel(self, may_circulate: bool) -> tuple[float, int]:
         """The factor for the step size, and the order, that promise the longest next step."""
-        k = self.start.order
+        orders = bdf.next_orders(self.differences / self._scales, self.start.order, may_circulate)
         (factor, _), order = max(
-            (self._factor(self.size(self.differences[j]) / (j + 1), j), j)
-            for j in range(max(k - 1, 1), min(k + 1, bdf.MAX_ORDER) + 1)
+            (self._factor(self.size(self.differences[j]) / (j + 1), j), j) for j in orders
         )
         return min(factor, _GROWTH_IF_LONG if self.is_long else _GROWTH), order
 
@@ -107,11 +107,14 @@ class Attempt:
 
     def _correction(self, rho: Floats, space: Floats, move: float) -> Floats:
         """What must be added to the predicted density, or NaN if Newton's method fails."""
-        equations, state, allowed = self.equations, self.start, _NEWTON_SHARE * self._allowed
+        equations, state = self.equations, self.start
         known = bdf.known_part(state.differences, state.order) / state.step_size
         correction = np.zeros_like(rho)
         for iteration in range(_NEWTON_ITERATIONS):
             local = equations.local_change(-known - self.sigma * correction, equations.flows.J)
+            # An error as large as the move would keep the density hopping across a kink of the flux.
+            motion = max(move, self.size(correction)) + _ABOVE_NOISE * self.noise
+            allowed = _NEWTON_SHARE * min(self._allowed, motion)
             if self.size(local) * equations.hidden <= allowed:
                 return correction + local
             change = equations.whole_change(local, self._scales, allowed / 2)
@@ -119,7 +122,7 @@ class Attempt:
             # The first Jacobian may misjudge a slow motion, as the prediction lies off its path.
             if iteration and self.size(change) <= allowed:
                 return correction
-            if not self.size(change) < move + 1e4 * allowed:
+            if not self.size(change) < move + _DIVERGED * self._allowed:
                 break
             equations.linearise(self.end, rho + correction, space - correction, self.sigma)
         return np.full_like(rho, np.nan)

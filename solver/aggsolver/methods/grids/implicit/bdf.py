@@ -13,6 +13,7 @@ from aggsolver.arrays import Floats
 MAX_ORDER = 5
 ROWS = MAX_ORDER + 2  # two more differences tell whether another order would do better
 
+_FINE, _COARSE, _CHATTER = 0.1, 0.5, 1.5
 _ORDERS = np.arange(1, ROWS + 1, dtype=np.float64)
 GAMMA = np.append(0, np.cumsum(1 / _ORDERS))
 
@@ -46,6 +47,22 @@ def respaced(differences: Floats, order: int, factor: float) -> Floats:
     moves = _newton_weights(-factor * _ORDERS[:order], order)
     new[:order] = np.triu(_differencing(order) @ moves) @ differences[:order]
     return new
+
+
+def next_orders(differences: Floats, order: int, may_circulate: bool) -> range:
+    """The orders that may follow this one.
+
+    The orders 3 and 4 feed a wave that goes round a ring, and so does the order 5 if its steps are
+    coarse. The first two damp all that the equation damps.
+    """
+    higher, newest = min(order + 1, MAX_ORDER), differences[order]
+    phase = np.linalg.norm(newest) / np.linalg.norm(differences[order - 1])  # of a wave, in a step
+    if phase > _CHATTER:
+        return range(max(order - 1, 1), max(order, 2))
+    if may_circulate and order > 1 and newest @ differences[order - 2] < 0:
+        is_coarse = phase > (_COARSE if order > 2 else _FINE)
+        return range(2, 3) if is_coarse else range(higher, higher + 1)
+    return range(max(order - 1, 1), higher + 1)
 
 
 def _newton_weights(steps: Floats, order: int) -> Floats:

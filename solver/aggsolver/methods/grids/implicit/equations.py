@@ -108,12 +108,16 @@ class Equations:
         return spikes.squeezing(species, rho, U, W, self.dx, self.drops.repels_nearby)
 
     def push_of_ends(self) -> float:
-        """The speed at which the ends of the grid push the mass, by holding its tails back."""
-        first, last = self._laws.values.A[0, [0, -1]]
-        return float(abs(last - first) / self._species.initial.mass)
+        """The speed at which the grid's ends push the mass, if the drift confines its tails."""
+        rho, A = self._laws.values.rho[[0, -1]], self._laws.values.A[0, [0, -1]]
+        is_confined = (self._inward_drops() * rho * self.a.size > A).all()
+        return float(is_confined * abs(A[1] - A[0]) / self._species.initial.mass)
 
     def held_back(self, t: float) -> Floats:
         """Roughly the Σρ that would have diffused beyond each end of the grid by now."""
         rho, A = self._laws.values.rho[[0, -1]], self._laws.values.A[0, [0, -1]]
-        inwards = np.maximum(self.a[[1, -2]] * [1, -1], 0) * self._species.mobility.in_vacuum
-        return np.asarray(np.fmin(np.sqrt(A * rho * t) / self.dx, A / inwards))
+        return np.asarray(np.fmin(np.sqrt(A * rho * t) / self.dx, A / self._inward_drops()))
+
+    def _inward_drops(self) -> Floats:
+        inwards: Floats = np.maximum(self.a[[1, -2]] * [1, -1], 0)
+        return inwards * self._species.mobility.in_vacuum

@@ -16,6 +16,7 @@ from aggsolver.methods.grids.implicit.state import ImplicitState
 from aggsolver.methods.grids.implicit.trade import Valleys
 from aggsolver.methods.state import Checkpoint
 from aggsolver.solution import Solution
+from aggsolver.species import Species
 
 # Tails are followed to the relative error rtol down to this share of the peak. Fronts are not, as
 # they would take many steps for each cell that they fill.
@@ -37,11 +38,8 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
 
     def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
         super().__init__(run, resume)
-        self.equations, self._floor = Equations(self.species, self.state.edges), 1.0
-        if (A := self.species.diffusion) is not None:
-            thin = self.species.typical_density * np.array([1e-6, 1e-3])
-            thinner, thicker = A(thin) / thin
-            self._floor = _THINNEST_FOLLOWED if thinner > thicker / 2 else 1.0
+        self.equations = Equations(self.species, self.state.edges)
+        self._has_tails = _has_tails(self.species)
 
     @classmethod
     def stepping_seconds(cls, N: int, final_time: float, tolerance: float) -> float:
@@ -95,7 +93,8 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             self.state = self.state.respaced(longest / self.state.step_size)
         state, h = self.state, self.state.step_size
         end = run.final_time if h >= remaining * (1 - 1e-12) else t + h
-        step = Attempt(self.equations, state, end, run.tolerance, self._floor * state.rho.max())
+        floor = state.rho.max() * (_THINNEST_FOLLOWED if self._has_tails else 1)
+        step = Attempt(self.equations, state, end, run.tolerance, floor)
         if not step.error <= 1:
             self.state = state.respaced(step.shortening())
             return not reliability.is_beyond_precision(step)
@@ -137,8 +136,9 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
 
     def _adapted(self, state: ImplicitState, step: Attempt) -> ImplicitState:
         """The state with the step size and the order that suit the next steps."""
-        (factor, order), rate = step.best_sequel(), 0.0
-        if step.is_long and self.species.diffusion is not None:
+        may_circulate = self.equations.is_ring and bool(self.species.other_terms)
+        (factor, order), rate = step.best_sequel(may_circulate), 0.0
+        if step.is_long and self._has_tails:
             rate = Valleys(state.rho, self.equations.is_ring).growth_rate(step)
         if rate:
             factor = min(factor, _MOST_TRADE_GROWTH / (rate * state.step_size))
@@ -171,3 +171,12 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             equal_steps=0,
         )
         self.equations = Equations(self.species, self.state.edges)
+
+
+def _has_tails(species: Species) -> bool:
+    """Whether diffusion carries mass across a vacuum, since A′ does not vanish there."""
+    if species.diffusion is None:
+        return False
+    thin = species.typical_density * np.array([1e-6, 1e-3])
+    thinner, thicker = species.diffusion(thin) / thin
+    return bool(thinner > thicker / 2)
