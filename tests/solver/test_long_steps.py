@@ -155,3 +155,8 @@ def test_each_remedy_for_short_steps_helps():
         solve(problem, 4, [3 * latest], "sampled")
     rtol = float(re.search(r"raise rtol to (\S+)\.", str(near.value))[1])
     assert solve(problem, 4, [3 * latest / 1000], "sampled", rtol).steps < MAX_STEPS / 1000
+
+
+def test_the_noise_of_the_sums_does_not_hold_up_blocks_that_are_out_of_reach():
+    start = initial.Steps([(-1, -0.44, 0.48), (-0.03, 1, 0.23)])
+    late_run(Problem(kernels.Bump(0.68), mobilities.Quadratic(), start), 230, "particles")

@@ -12,6 +12,7 @@ from aggsolver.jit import inner
 from aggsolver.methods.particles.mobility import is_flat
 from aggsolver.methods.particles.rosenbrock import ORDER, Step, changes_of_gap
 from aggsolver.species import Species
+from aggsolver.sums import LOOSEST
 
 _NARROW_GAP_TOLERANCE = 100  # as a multiple of rtol: the relative error of a narrow gap in a step
 _SLACK_TOLERANCE = 0.3  # the relative error of a slack in a step, if v is flat at saturation
@@ -72,12 +73,16 @@ def slack_error(limits: GapLimits, N: int, delta: float, step: Step, h: float) -
 
     The Jacobian then depends on every digit of a slack, even far below the tolerance. A step that
     misjudged one would stir the block up, again and again. Only a slack that is too small to be
-    stiff in this step is spared.
+    stiff in this step is spared. So is the noise of the sums beside an open cell, into which a
+    particle that feels no pull moves freely.
     """
     error, harmless = 0.0, delta * limits.crossing_time / h
+    noise = h * LOOSEST * delta / limits.crossing_time
     for i in range(N):
         s, (change, in_change) = step.s[i], changes_of_gap(step, i)
-        error = max(error, abs(in_change) / (max(abs(s), s + change) + harmless))
+        is_beside_open = max(step.s[(i + N - 1) % N], step.s[(i + 1) % N]) > delta
+        allowed = max(abs(s), s + change) + harmless + is_beside_open * noise
+        error = max(error, abs(in_change) / allowed)
     return error / _SLACK_TOLERANCE
 
 
