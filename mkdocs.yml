@@ -14,6 +14,7 @@ nav:
   - analysis.md
   - solver.md
   - numerics.md
+  - implicit.md
   - Studies:
       - studies/README.md
       - studies/paper.md
