@@ -332,5 +332,5 @@ def test_godunov_names_the_scheme_that_can(change):
 
 
 def test_fast_diffusion_is_refused():
-    with pytest.raises(ModelError, match=r"could take no step\. The grid scheme 'implicit'"):
+    with pytest.raises(ModelError, match=r"could take no step\. Use one of .*'implicit'"):
         on_grid(Problem(NONE, FREE, BLOCK, diffusion=diffusions.Power(1, 0.5)), 20, 1)

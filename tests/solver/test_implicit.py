@@ -168,3 +168,8 @@ def test_a_cluster_that_evaporates_into_the_line_fails_and_walls_mend_it():
         solve(problem, 100, [1e9], "implicit", 1e-3)
     walled = solve(replace(problem, domain=domains.Walls(-2, 2)), 100, [1e9], "implicit", 1e-3)
     assert walled.reliable_until == np.inf
+
+
+def test_mass_that_spreads_without_bound_fails_with_a_remedy(example):
+    with pytest.raises(SolverError, match=r"double precision cannot resolve.*End earlier"):
+        solve(example("step", kernels.Quadratic(-1)), 40, [1e9], "implicit", 1e-2)

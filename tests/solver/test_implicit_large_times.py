@@ -39,10 +39,10 @@ def test_of_two_nearly_equal_blocks_the_smaller_goes_unless_rounding_would_choos
     early, middle, late = (half_time(run(each)) for each in (1e-3, 1e-6, 1e-9))
     assert late - middle == pytest.approx(middle - early, rel=0.15)  # it grows exponentially
     equal = run(0)
-    assert middle < equal.reliable_until < 2e5
+    assert early < equal.reliable_until < 2e5
     assert measure(equal)["outcome"] == "unreliable"
     reached = equal.densities[equal.times <= equal.reliable_until]
-    np.testing.assert_allclose(reached, reached[:, ::-1], atol=0.02)
+    np.testing.assert_allclose(reached, reached[:, ::-1], atol=1e-3)
 
 
 @pytest.mark.parametrize("name", ["cosine_bump", "soliton", "fermi_dirac", "kuramoto", "plateau"])

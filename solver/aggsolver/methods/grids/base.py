@@ -58,6 +58,15 @@ class GridMethod(Method[G]):
         species = self.species
         return excess_cells(rho, species.mobility.max_density) if species.attracts else math.inf
 
+    def require_precision(self, new_edges: Floats) -> None:
+        """Refuse to move the grid so far that the edges of its cells would lose their digits."""
+        edges, length = self.state.edges, self.species.initial.length
+        if not np.abs(new_edges).max() < 1e12 * min(np.diff(new_edges).min(), length):
+            raise self.failure(
+                f"double precision cannot resolve the mass on [{edges[0]:g}, {edges[-1]:g}]",
+                "End earlier",
+            )
+
     def collapse(self) -> Solution:
         """End the run now, since the flow has squeezed a spike beyond what the cells resolve."""
         if not self.species.can_collapse:

@@ -193,11 +193,7 @@ class ExplicitMethod(GridMethod[ExplicitState]):
     def _move(self) -> None:
         edges, rho = self.state.edges, self.state.rho
         moved = moving.edges_around_mass(edges, rho)
-        if not np.abs(moved).max() < 1e12 * min(np.diff(moved).min(), self.species.initial.length):
-            raise self.failure(
-                f"double precision cannot resolve the mass on [{edges[0]:g}, {edges[-1]:g}]",
-                "End earlier",
-            )
+        self.require_precision(moved)
         rho = moving.density_on(moved, edges, rho, self.species.mobility.max_density)
         self.state = self.state._replace(edges=moved, rho=rho)
         self._sample_kernel()

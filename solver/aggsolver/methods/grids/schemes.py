@@ -1,4 +1,4 @@
-"""The two schemes on a grid."""
+"""The two explicit schemes."""
 
 import numpy as np
 from numpy import fft
@@ -60,7 +60,9 @@ class FiniteVolume(ExplicitMethod, name="finite_volume"):
         U = W.copy()
         if species.other_terms:
             U += species.other_velocity(self.state.time, GridCells(self.state.edges, rho))
-        squeezing = 0.0 if species.is_congested else self._squeezing(rho, U, W)
+        squeezing = 0.0
+        if not species.is_congested:
+            squeezing = spikes.squeezing(species, rho, U, W, dx, self._repels_nearby)
         close_ends(U, rho.size, self.is_ring)
         flow, its_pace = self.diffusion(rho, dx) if self.diffusion else (np.zeros(U.size), 0.0)
         F, steepest = fluxes(self.flux, rho), self.flux.steepest
@@ -71,9 +73,3 @@ class FiniteVolume(ExplicitMethod, name="finite_volume"):
         species = self.species
         is_plain = species.is_congested and not species.other_terms and not self.diffusion
         return self._scheme if is_plain and type(self).rate is FiniteVolume.rate else None
-
-    def _squeezing(self, rho: Floats, U: Floats, W: Floats) -> float:
-        U = U.copy()
-        # A wall stops mass, but does not hold it.
-        U[0], U[-1] = (U[0], U[0]) if self.is_ring else (max(U[0], 0), min(U[-1], 0))
-        return spikes.squeezing(self.species, rho, U, W, self.dx, self._repels_nearby)

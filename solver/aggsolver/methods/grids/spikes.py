@@ -28,7 +28,9 @@ def squeezing(
     It is negative if the flow widens the spike. U is the velocity at the edges, and W the kernel's
     share of it. `repels` says whether the kernel pushes neighbouring cells apart.
     """
-    top = int(rho.argmax())
+    top, U = int(rho.argmax()), U.copy()
+    # A wall stops mass, but does not hold it.
+    U[0], U[-1] = (U[0], U[0]) if species.domain.is_ring else (max(U[0], 0), min(U[-1], 0))
     left, right, cells = _around(rho, top, species.domain.is_ring)
     fall, speed = U[left] - U[right], max(abs(U[left]), abs(U[right]))
     if U[left] >= 0 >= U[right]:

@@ -112,7 +112,7 @@ class Attempt:
         correction = np.zeros_like(rho)
         for iteration in range(_NEWTON_ITERATIONS):
             local = equations.local_change(-known - self.sigma * correction, equations.flows.J)
-            # An error as large as the move would keep the density hopping across a kink of the flux.
+            # An error as large as the move would keep the density hopping across a kink.
             motion = max(move, self.size(correction)) + _ABOVE_NOISE * self.noise
             allowed = _NEWTON_SHARE * min(self._allowed, motion)
             if self.size(local) * equations.hidden <= allowed:

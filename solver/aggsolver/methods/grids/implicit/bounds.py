@@ -20,6 +20,7 @@ def repair(rho: Floats, space: Floats, total: float) -> Floats:
     return np.asarray(change + missing * shares / max(float(shares.sum()), abs(missing)))
 
 
+@np.errstate(invalid="ignore")  # without congestion, M and the space are both infinite
 def moved(rho: Floats, space: Floats, move: Floats, M: float) -> tuple[Floats, Floats]:
     """ρ and M − ρ after a repaired move, of which the smaller decides the other."""
     rho, space = np.maximum(rho + move, 0), np.maximum(space - move, 0)  # `repair` was rounded

@@ -22,7 +22,7 @@ class Equations:
 
     def __init__(self, species: Species, edges: Floats) -> None:
         N = edges.size - 1
-        self._species, self.dx = species, float(edges[-1] - edges[0]) / N
+        self.species, self.dx = species, float(edges[-1] - edges[0]) / N
         self.is_ring = species.domain.is_ring
         self.M, self.total = species.mobility.max_density, species.initial.mass / self.dx  # Σρ
         self.drops, self._laws = Drops(species, edges), Laws(species, N)
@@ -33,11 +33,12 @@ class Equations:
         self._errors = ROUNDING * np.random.default_rng(0).uniform(0, 2, N + 1)
 
     def linearise(self, t: float, rho: Floats, space: Floats, sigma: float) -> None:
-        species, laws = self._species, self._laws
-        self.of_kernel = self.drops.of_kernel(rho)
-        self.a = self.of_kernel + self.drops.of_other_terms(t, rho)
+        species, laws = self.species, self._laws
+        self._of_kernel = self.drops.of_kernel(rho)
+        self.a = self._of_kernel + self.drops.of_other_terms(t, rho)
         settings = self.is_ring, laws.slope_is_linear, species.typical_density
-        fill_flows(laws.evaluate(rho, space), self.a, self.dx, *settings, self.flows)
+        self.cells = laws.evaluate(rho, space)
+        fill_flows(self.cells, self.a, self.dx, *settings, self.flows)
         factor_locally(self.flows, sigma, self._factors, self._scratch)
         # No ripple grows faster than this rate. Over σ, it bounds how much larger the error of a
         # solution can be than its residual, since a slow motion hardly shows in that.
@@ -57,26 +58,26 @@ class Equations:
         """
         if self.drops.is_local:
             return local
-        space, by_drop, u = self._krylov, self.flows.by_drop, np.empty_like(local)
-        np.divide(local, scales, out=space.basis[0])
-        residual = krylov.begin(space)
+        gmres, by_drop, u = self._krylov, self.flows.by_drop, np.empty_like(local)
+        np.divide(local, scales, out=gmres.basis[0])
+        residual = krylov.begin(gmres)
         target = max(allowed * math.sqrt(u.size) / self.hidden, _SMALLEST_RESIDUAL * residual)
         if residual <= target:
             return local
-        for k in range(len(space.columns)):
-            J = by_drop * self.drops.of_kernel(space.basis[k] * scales)
+        for k in range(len(gmres.columns)):
+            J = by_drop * self.drops.of_kernel(gmres.basis[k] * scales)
             solve_locally(self.flows, self._factors, self._nothing, J, u)
-            np.subtract(space.basis[k], u / scales, out=space.basis[k + 1])
-            residual = krylov.extend(space, k)
+            np.subtract(gmres.basis[k], u / scales, out=gmres.basis[k + 1])
+            residual = krylov.extend(gmres, k)
             if residual <= target or k % _STALLED == _STALLED - 1:
-                krylov.combine(space._replace(target=space.target.copy()), k + 1, u)
+                krylov.combine(gmres._replace(target=gmres.target.copy()), k + 1, u)
                 if not residual > max(target, _SMALLEST_RESIDUAL * np.linalg.norm(u)):
                     return u * scales
         return np.full_like(u, np.nan)
 
     def rounding(self) -> Floats:
         """Errors of the size that rounding gives to the flows."""
-        flows, cells = self.flows, self._laws.values
+        flows, cells = self.flows, self.cells
         drop = self.drops.norm * math.sqrt(cells.rho @ cells.rho) + np.abs(self.a)
         known = np.minimum(cells.rho, cells.space) if self._laws.slope_is_linear else cells.rho
         known = np.concatenate([known[-1:], known, known[:1]])
@@ -98,26 +99,8 @@ class Equations:
 
     def squeezing(self) -> float:
         """As `spikes.squeezing` gives it."""
-        species = self._species
+        species = self.species
         if species.is_congested:
             return 0.0
-        U, W = self.a / self.dx, self.of_kernel / self.dx
-        if not self.is_ring:
-            U[0], U[-1] = max(U[0], 0), min(U[-1], 0)  # a wall stops mass, but does not hold it
-        rho = self._laws.values.rho
-        return spikes.squeezing(species, rho, U, W, self.dx, self.drops.repels_nearby)
-
-    def push_of_ends(self) -> float:
-        """The speed at which the grid's ends push the mass, if the drift confines its tails."""
-        rho, A = self._laws.values.rho[[0, -1]], self._laws.values.A[0, [0, -1]]
-        is_confined = (self._inward_drops() * rho * self.a.size > A).all()
-        return float(is_confined * abs(A[1] - A[0]) / self._species.initial.mass)
-
-    def held_back(self, t: float) -> Floats:
-        """Roughly the Σρ that would have diffused beyond each end of the grid by now."""
-        rho, A = self._laws.values.rho[[0, -1]], self._laws.values.A[0, [0, -1]]
-        return np.asarray(np.fmin(np.sqrt(A * rho * t) / self.dx, A / self._inward_drops()))
-
-    def _inward_drops(self) -> Floats:
-        inwards: Floats = np.maximum(self.a[[1, -2]] * [1, -1], 0)
-        return inwards * self._species.mobility.in_vacuum
+        U, W = self.a / self.dx, self._of_kernel / self.dx
+        return spikes.squeezing(species, self.cells.rho, U, W, self.dx, self.drops.repels_nearby)

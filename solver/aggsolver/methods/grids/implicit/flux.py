@@ -59,7 +59,7 @@ def fill_flows(
         J, by_high, by_low, by_a = _downhill(
             cells, high, low, abs(fall), sign * a[edge], slope_is_linear, _FAINT * typical
         )
-        J += by_high * cells.excess[high] + by_low * cells.excess[low]
+        J += by_high * cells.overshoot[high] + by_low * cells.overshoot[low]
         flows.J[edge], flows.by_drop[edge] = scale * sign * J, scale * by_a
         flows.by_left[edge] = scale * (by_high if fall >= 0 else -by_low)
         flows.by_right[edge] = scale * (-by_low if fall >= 0 else by_high)

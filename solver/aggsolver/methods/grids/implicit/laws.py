@@ -21,7 +21,7 @@ class CellValues(NamedTuple):
 
     rho: Floats  # within its bounds
     space: Floats  # M − ρ, likewise
-    excess: Floats  # how far the density lies beyond its bounds, as one of Newton's guesses may
+    overshoot: Floats  # how far the density lies beyond its bounds, as Newton's guesses may
     v: Floats
     A: Floats
     mu: Floats  # H′, or 0 if the flux needs no correction
@@ -46,7 +46,7 @@ class Laws:
     def evaluate(self, rho: Floats, space: Floats) -> CellValues:
         species, values = self._species, self.values
         M = species.mobility.max_density
-        np.add(np.minimum(rho, 0), np.maximum(-space, 0), out=values.excess)
+        np.add(np.minimum(rho, 0), np.maximum(-space, 0), out=values.overshoot)
         rho = np.minimum(np.maximum(rho, 0), M, out=values.rho)
         space = np.minimum(np.maximum(space, 0), M, out=values.space)
         self._fill_mobility(rho, space)

@@ -23,7 +23,6 @@ from aggsolver.species import Species
 _THINNEST_FOLLOWED = 1e-4
 _MOST_SQUEEZING = 0.1  # in one step, so that the time of a collapse is found
 _MOST_TRADE_GROWTH = 0.2  # in one step
-_MOST_PUSH = 1e-3  # in cells a step; beyond it, the grid is moved so that its ends push alike
 _FEWEST_CELLS = 4  # at over half the peak, for cells to be joined in pairs
 
 
@@ -48,14 +47,16 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
 
     def initial_state(self) -> ImplicitState:
         (edges, rho), run, speed = self.initial_cells(), self.run, self.species.top_speed
-        crossing = float(edges[1] - edges[0]) / speed if speed else run.early_time
+        M, dx = self.species.mobility.max_density, float(edges[-1] - edges[0]) / run.N
+        repair = bounds.repair(rho, M - rho, self.species.initial.mass / dx)
+        rho, space = bounds.moved(rho, M - rho, repair, M)
         return ImplicitState(
             edges=edges,
             rho=rho,
-            space=self.species.mobility.max_density - rho,
+            space=space,
             differences=np.zeros((bdf.ROWS, run.N)),
             unsure_move=np.zeros(run.N),
-            step_size=run.tolerance * crossing,
+            step_size=run.tolerance * (dx / speed if speed else run.early_time),
             aggregation_time=0.0 if self.excess(rho) <= 0 else math.nan,
         )
 
@@ -145,13 +146,8 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
         return state._replace(trade_rate=rate).respaced(factor, order)
 
     def _follow_the_mass(self) -> None:
-        state, equations = self.state, self.equations
-        is_fast = self.species.diffusion is not None and self.species.diffusion.is_fast
-        trace = line.negligible_share(state.rho, self.run.tolerance, is_fast) * equations.total
-        new = line.needed_regridding(state.rho, equations.held_back(state.time), trace)
-        if new is None and equations.push_of_ends() * state.step_size > _MOST_PUSH * self.dx:
-            new = line.balancing(state.rho)
-        if new is None:
+        state = self.state
+        if (new := line.needed_regridding(state, self.equations, self.run.tolerance)) is None:
             return
         if new.joined > 1 and line.cells_in_peak(state.rho) < _FEWEST_CELLS:
             raise self.failure(
@@ -159,17 +155,9 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
                 f"{self.run.N} cells over twice that length could not resolve its peak",
                 "Use a larger N, put the mass between walls or on a ring, or end earlier",
             )
-        rho, space = new.averages(state.rho), new.averages(state.space, equations.M)
-        repair = bounds.repair(rho, space, equations.total / new.joined)
-        rho, space = bounds.moved(rho, space, repair, equations.M)
-        self.state = state._replace(
-            edges=new.edges(state.edges),
-            rho=rho,
-            space=space,
-            differences=new.averages(state.differences),
-            unsure_move=new.averages(state.unsure_move),
-            equal_steps=0,
-        )
+        moved = new.applied(state, self.equations)
+        self.require_precision(moved.edges)
+        self.state = moved
         self.equations = Equations(self.species, self.state.edges)
 
 

@@ -17,6 +17,7 @@ from aggsolver.methods.grids.implicit.trade import Valleys
 _MOST_UNSURE_MASS = 1e-3  # as a share of the mass
 _MOST_UNSURE_TIME = 1e-2  # as a share of t
 _UNEQUAL = 1e-13  # by this share of the mass, rounding may have made equal clusters differ
+_RATE_MARGIN = 1.5  # the rate of a trade is only estimated, and doubt must not fall behind it
 _SURE_TRADE = 30  # a trade that is so many times what rounding could cause is the run's own
 _MOST_HIDDEN = 1e13
 
@@ -42,7 +43,7 @@ def _unsure_trade(state: ImplicitState, step: Attempt) -> float:
         float(np.abs(valleys.flows(change)).max(initial=0)) / step.equations.total
         for change in (step.move, step.drift)
     )
-    growth = math.expm1(min(state.trade_rate * state.step_size, 1))
+    growth = math.expm1(min(_RATE_MARGIN * state.trade_rate * state.step_size, 1))
     added = (state.unsure_trade + _UNEQUAL) * growth + drifted
     return 0.0 if traded > _SURE_TRADE * added else state.unsure_trade + added
 
