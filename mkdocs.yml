@@ -20,6 +20,7 @@ nav:
       - studies/paper.md
       - studies/entropy.md
       - studies/metastability.md
+      - studies/lifetime.md
       - studies/clustering.md
       - studies/traffic.md
       - studies/transitions.md

@@ -18,6 +18,7 @@ from aggsolver.diagnostics import cell_averages
 CRITICAL = 0.45291
 BLUE, NEVER = "#0072B2", "#33202A"
 TICKS = (20, 80, 320, 1280, 5120)
+FINEST_GRID = 320  # that the sweep has at every width
 
 
 def predicted_exponent(width: float) -> float:
@@ -43,11 +44,13 @@ def draw(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
         print(f"width {width}: exponent {exponent:.4f}, predicted {predicted_exponent(width):.4f}")
     print(ds.sel(width=0.5).agg.extrapolate("aggregation_time").to_dataframe())
 
-    particles, integrated = (
-        ds.aggregation_time.sel(scheme=scheme).compute() for scheme in ("particles", "integrated")
+    particles, integrated, implicit = (
+        ds.aggregation_time.sel(scheme=scheme).compute()
+        for scheme in ("particles", "integrated", "implicit")
     )
+    print(implicit.sel(width=[0.44, 0.45, 0.46, 0.5]).dropna("N", how="all").to_pandas())
     with plt.rc_context({"font.size": 11.5, "axes.titlesize": 12, "axes.titlelocation": "left"}):
-        figure = plt.figure(figsize=(11.5, 6.8))
+        figure = plt.figure(figsize=(12.5, 6.8))
         figure.get_layout_engine().set(h_pad=0.07, w_pad=0.06)
         top, bottom = figure.subfigures(2, height_ratios=[1, 1.9])
         heading = {"x": 0.008, "ha": "left", "weight": "bold", "size": 14}
@@ -61,16 +64,20 @@ def draw(ds: xr.Dataset) -> Iterator[tuple[str, Figure]]:
         bottom.suptitle(
             "Below the kernel width σ*, the equation itself keeps them apart", **heading
         )
-        curves, left, right = bottom.subplots(1, 3, width_ratios=[1.25, 1, 1])
+        curves, left, right, grid = bottom.subplots(1, 4, width_ratios=[1.3, 1, 1, 0.6])
         _curves(curves, particles)
         _map(left, particles, "The paper’s particles")
-        mesh = _map(right, integrated, "Net-field particles")
+        _map(right, integrated, "Net-field particles")
+        mesh = _map(grid, implicit.sel(N=slice(FINEST_GRID)), "Implicit grid")
+        grid.set_xlabel("number of cells N")
         left.set_ylabel("kernel width σ")
         left.text(4500, 0.315, "still apart\nat t = 10⁹", ha="right", color="white")
         right.text(320, 0.365, "still apart at t = 10⁹", ha="center", color="white")
-        right.tick_params(labelleft=False)
+        grid.text(80, 0.365, "still apart", ha="center", color="white")
+        for ax in (right, grid):
+            ax.tick_params(labelleft=False)
         bottom.colorbar(
-            mesh, ax=right, label="merging time", aspect=25, extend="max"
+            mesh, ax=grid, label="merging time", aspect=25, extend="max"
         ).minorticks_off()
         yield "metastability", figure
 
@@ -120,9 +127,10 @@ def _map(ax: Axes, times: xr.DataArray, title: str) -> QuadMesh:
     ax.axhline(CRITICAL, color=BLUE, linewidth=3)
     ax.text(20, CRITICAL + 0.007, "σ* = 0.4529", color=BLUE, weight="bold")
     latest = times.sel(width=slice(CRITICAL, None)).max(skipna=False).item()
-    ax.text(320, 0.51, f"one block by t = {np.ceil(latest / 10) * 10:.0f}", ha="center")
-    ax.set(title=title, ylim=(0.295, 0.555))
+    merged = f"one block\nby t = {np.ceil(latest / 10) * 10:.0f}"
+    ax.text(np.sqrt(N[0] * N[-1]), 0.5, merged, ha="center")
     _set_N(ax)
+    ax.set(title=title, xlim=edges[[0, -1]], ylim=(0.295, 0.555))
     return mesh
 
 

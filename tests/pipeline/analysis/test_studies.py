@@ -51,13 +51,49 @@ def test_a_rate_is_fitted_only_where_there_is_one(solved, study):
 def test_the_threshold_is_the_equations_and_the_merger_below_it_the_schemes(solved, study):
     ds = solved(study("metastability", width=[0.35, 0.4, 0.5], N=[40, 80, 160, 320, 640]))
     result = ds.agg.metastability().compute()
-    assert result.growth.values.tolist() == [
+    assert result.growth.drop_sel(scheme="implicit").values.tolist() == [
         ["exponential", "exponential", "bounded"],
         ["unmerged", "unmerged", "bounded"],
         ["unmerged", "unmerged", "bounded"],
     ]
     predicted = runpy.run_path(ROOT / "scripts/pictures/metastability.py")["predicted_exponent"]
     np.testing.assert_allclose(result.exponent[0, :2], [predicted(0.35), predicted(0.4)], rtol=0.06)
+    grid = ds.sel(scheme="implicit", N=320)
+    assert grid.outcome.values.tolist() == ["clustered", "clustered", "aggregated"]
+    assert grid.aggregation_time.values[-1] == pytest.approx(10.49, rel=0.15)
+
+
+@pytest.fixture(scope="module")
+def lifetime():
+    return runpy.run_path(ROOT / "scripts/pictures/lifetime.py")
+
+
+def at_times(sweep, *times):
+    tables = sweep.to_dict()
+    tables["output"]["times"] = list(times)
+    return aggsweep.Sweep.from_dict(tables)
+
+
+def test_the_smaller_block_evaporates_by_an_arrhenius_law(solved, study, lifetime):
+    sweep = study("lifetime_linear", N=400, diffusivity=[0.03, 0.1])
+    ds = solved(at_times(sweep, *np.linspace(5e3, 7e3, 41), *np.linspace(6e9, 12e9, 13)))
+    slow, fast = lifetime["half_time"](ds).values
+    assert fast == pytest.approx(5802, rel=0.02)  # by another scheme, under SciPy's BDF
+    assert 0.6 < slow / lifetime["arrhenius"](0.03) < 0.9
+
+
+def test_blocks_without_a_vapour_drift_together_unless_the_grid_pins_them(solved, study, lifetime):
+    sweep = study("lifetime_degenerate", N=[100, 800], diffusivity=[0.28], background=[0])
+    ds = solved(at_times(sweep, *np.linspace(100, 2500, 49)))
+    coarse, fine = lifetime["merging_time"](ds).squeeze().values
+    assert np.isnan(coarse)
+    assert fine == pytest.approx(lifetime["drift_times"](ds).item(), rel=0.12)
+
+
+def test_particles_keep_both_blocks(solved, study, lifetime):
+    end = solved(at_times(study("lifetime_particles", N=100), 1e8)).isel(time=-1)
+    assert (end.clusters == 2).all()
+    np.testing.assert_allclose(lifetime["mass_on_right"](end), 0.59, atol=0.03)
 
 
 def test_clusters_are_as_many_as_widths_fit(solved, study):
