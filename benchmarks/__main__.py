@@ -9,7 +9,17 @@ import platform
 import sys
 from importlib.metadata import version
 
-PARTS = ["races", "scaling", "diffusion", "released", "startup", "sweeps", "precision"]
+PARTS = [
+    "races",
+    "scaling",
+    "diffusion",
+    "ripening",
+    "against_pde",
+    "released",
+    "startup",
+    "sweeps",
+    "precision",
+]
 
 
 def main() -> None:
