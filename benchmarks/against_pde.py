@@ -105,7 +105,8 @@ class Rival:
         self.dx = 2 * case.end / N
         averages = np.diff(case.problem.initial.cumulative(self.edges)) / self.dx
         self.start = pde.ScalarField(pde.CartesianGrid([(-case.end, case.end)], N), averages)
-        self.equation = pde.PDE({"u": case.equation}, bc={"derivative": 0})
+        no_flux = {"u:d_dx": {"value": 0}} if "d_dx" in case.equation else None
+        self.equation = pde.PDE({"u": case.equation}, bc={"derivative": 0}, bc_ops=no_flux)
         self.scipy = partial(pde.ScipySolver, self.equation)
         self.explicit = pde.EulerSolver(self.equation)
         began = time.perf_counter()
@@ -197,14 +198,15 @@ def figures() -> Iterator[Figure]:
 
     theirs, (once, later) = median(compiling), our_waits()
     labels = [
-        "py-pde,\neach equation,\ngrid and process",
-        "ours,\nonce",
-        "ours,\neach later\nprocess",
+        "py-pde\ncompiles for\neach grid",
+        "we\ncompile\nonce",
+        "we load\nin each\nprocess",
     ]
     bars.bar_label(
         bars.bar(labels, [theirs, once, later], color=["black", "grey", "grey"]), fmt="%.1f"
     )
-    bars.set(title="Compiling, or loading compiled code", ylabel="seconds")
+    bars.set(title="Before the first solve", ylabel="seconds")
+    bars.margins(y=0.1)
     picture.savefig(PICTURE, dpi=110)
     yield Figure(
         "py-pde’s compiling, for each equation and grid in each process", f"{theirs:.1f} s"

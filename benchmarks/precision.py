@@ -18,7 +18,7 @@ STYLES = {
     "particles": ("#0072B2", "o", 200_000),
     "finite_volume": ("#009E73", "s", 13_000),
     "godunov": ("#D55E00", "^", 13_000),
-    "implicit": ("#CC79A7", "D", 3200),
+    "implicit": ("#CC79A7", "D", 13_000),
 }
 
 
