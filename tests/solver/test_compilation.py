@@ -17,6 +17,7 @@ pair = initial.Steps([(0, 0.1, 1), (2, 2.1, 1)])
 step = initial.BUILT_IN["step"]
 free, walls, ring = mobilities.Constant(), domains.Walls(-1.01, 1), domains.Ring(-1, 1.5)
 root, table = diffusions.Power(0.1, 1.5), diffusions.Formula("rho/9")
+balanced = kernels.Formula("x^2/2 - abs(x)")
 results = []
 for method, N, end, problem in [
     ("particles", 11, 40, Problem(kernels.Gaussian(), linear, step)),
@@ -27,6 +28,7 @@ for method, N, end, problem in [
     ("integrated", 5, 0.2, Problem(kernels.Zero(), linear, step, diffusion=table, domain=ring)),
     ("finite_volume", 20, 1, Problem(kernels.Gaussian(), linear, step)),
     ("finite_volume", 20, 1, Problem(kernels.Newtonian(-1), linear, step)),
+    ("integrated", 3, 1e12, Problem(balanced, steep, step, lambda t, x: -x)),
     ("godunov", 20, 1, Problem(kernels.Gaussian(), linear, step)),
     ("implicit", 8, 0.5, Problem(kernels.Gaussian(), steep, step, diffusion=root, domain=ring)),
 ]:

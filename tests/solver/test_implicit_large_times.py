@@ -36,10 +36,10 @@ def test_of_two_nearly_equal_blocks_the_smaller_goes_unless_rounding_would_choos
         steps = [(-1.5, -0.9, 0.98), (0.9, 1.5, 0.98 - difference)]
         return ripening(0.1, 100, np.linspace(0, 2e5, 401), steps, 1e-5)
 
-    early, middle, late = (half_time(run(each)) for each in (1e-3, 1e-6, 1e-9))
+    early, middle, late = (half_time(run(each)) for each in (1e-2, 1e-4, 1e-6))
     assert late - middle == pytest.approx(middle - early, rel=0.15)  # it grows exponentially
     equal = run(0)
-    assert early < equal.reliable_until < 2e5
+    assert 0 < equal.reliable_until < 2e5
     assert measure(equal)["outcome"] == "unreliable"
     reached = equal.densities[equal.times <= equal.reliable_until]
     np.testing.assert_allclose(reached, reached[:, ::-1], atol=1e-3)
@@ -61,6 +61,25 @@ def test_the_ends_of_the_grid_do_not_push_a_hump_along_the_line(exact_results):
         replace(exact_results["soliton"]().problem, initial=data), 200, [1e9], "implicit"
     )
     assert measure(solution)["center"][0] == pytest.approx(0.3, abs=np.diff(solution.edges).max())
+
+
+@pytest.mark.parametrize("N", [75, 101])
+def test_rounding_never_picks_one_of_two_equal_blocks_on_a_coarse_grid(N):
+    solution = ripening(0.1, N, [1e9], [(-1.5, -0.7, 0.98), (0.7, 1.5, 0.98)], 1e-4)
+    assert solution.reliable_until < 1e9
+
+
+def test_mass_crosses_a_barrier_beyond_the_end_of_the_grid():
+    well, diffusion = initial.Steps([(-1.2, -0.8, 2.5)]), diffusions.Linear(0.015)
+    parts = kernels.Zero(), mobilities.Constant(), well, lambda t, x: x - x**3
+    found = solve(Problem(*parts, diffusion=diffusion), 200, [1e9], "implicit", 1e-4)
+    assert measure(found)["center"][0] == pytest.approx(0, abs=0.01)
+
+
+def test_the_ends_of_the_grid_do_not_hold_a_hump_against_a_weak_field(exact_results):
+    problem = replace(exact_results["soliton"]().problem, field=lambda t, x: 1e-9)
+    solution = solve(problem, 200, [1e9], "implicit", 1e-4)
+    assert measure(solution)["center"][0] == pytest.approx(1, abs=0.05)
 
 
 def test_a_free_hump_is_unreliable_once_rounding_could_move_it(exact_results):

@@ -23,7 +23,7 @@ class _Reference(types.Type):  # type: ignore[misc]
 
 
 @register_model(_Reference)
-class _Pointer(models.PrimitiveModel):  # type: ignore[misc]
+class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _Reference) -> None:
         super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
 

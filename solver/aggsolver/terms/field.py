@@ -35,7 +35,7 @@ class Field(Term):
 
     def velocity(self, t: float, cells: Cells) -> Floats:
         x = self.wrapped(cells.edges)
-        V = self._at(t, x)
+        V = self.at(t, x)
         if np.isfinite(V).all():
             return V
         return require_finite(V, x, f"At t = {t:.6g}, the field")
@@ -55,18 +55,19 @@ class Field(Term):
         is_steady = self.is_steady
         if not (is_steady or type(self.V) is Expression):
             is_steady = self._seems_steady(times, self.wrapped(places))
-        return partial(self._at, 0.0) if is_steady else None
+        return partial(self.at, 0.0) if is_steady else None
 
-    def _at(self, t: float, x: Floats) -> Floats:
+    def at(self, t: float, x: Floats) -> Floats:
+        """V, which need not be finite."""
         return evaluate(partial(self.V, t), x, "The field")
 
     def _seems_steady(self, times: Floats, x: Floats) -> bool:
         ends = np.append(0, times[:: -1 - times.size // _OUTPUTS][::-1])
         probes = np.concatenate([ends, ends[:-1] + _BETWEEN * np.diff(ends), _SHARES * ends[-1]])
         with suppress(Exception):  # the run may never have called it at such a time and place
-            first = self._at(0.0, x)
+            first = self.at(0.0, x)
             allowed = 1e-14 * np.abs(first).max(where=np.isfinite(first), initial=0)
-            return all(_agree(self._at(t, x), first, allowed) for t in probes[::-1].tolist())
+            return all(_agree(self.at(t, x), first, allowed) for t in probes[::-1].tolist())
         return False
 
 

@@ -1,7 +1,8 @@
 """Keep the particles from leaping over a narrow feature of a steady field.
 
 Such a field does not limit the step, and the stages see it only at a few places. So it is inspected
-beforehand, around the particles, and they move no further in one step than it is smooth.
+beforehand, around the particles, and they move no further in one step than it is smooth. A
+feature that is narrower than about 1/256 of the distance travelled can still be missed.
 """
 
 import math

@@ -36,25 +36,25 @@ class Attempt:
         move, self.sigma = bdf.predicted_move(state.differences, order), bdf.GAMMA[order] / h
         rho, space = state.rho + move, state.space - move
         equations.linearise(end, rho, space, self.sigma)
-        self.drift = self._drift(move)
-        self.noise = self.size(ROUNDING * state.rho) + self.size(self.drift)
+        self.rounding = self._rounding(move)
+        self.noise = self.size(ROUNDING * state.rho) + self.size(self.rounding)
         share = min(math.sqrt(rtol), _LARGEST_SHARE_OF_MOVE)
         self._length = h * equations.kernel_rate / (_LONG * share)  # in longest short steps
         self.is_long = self._length > 1
-        self._if_short = 1 + _ABOVE_NOISE * self.noise
-        self._if_long = min(share * self.size(move), 1.0) + _ABOVE_NOISE * self.noise
-        self._allowed = self._if_long if self.is_long else self._if_short
+        self._allowed_if_short = 1 + _ABOVE_NOISE * self.noise
+        self._allowed_if_long = min(share * self.size(move), 1.0) + _ABOVE_NOISE * self.noise
+        self._allowed = self._allowed_if_long if self.is_long else self._allowed_if_short
 
         correction = self._correction(rho, space, self.size(move))
         repair = bounds.repair(rho + correction, space - correction, equations.total)
-        self._error = max(self.size(correction) / (order + 1), self.size(repair))
-        self.error = self._error / self._allowed
+        self._error_size = max(self.size(correction) / (order + 1), self.size(repair))
+        self.error = self._error_size / self._allowed
         self.differences = bdf.corrected(state.differences, order, correction + repair)
         self.move = self.differences[0]
         self.rho, self.space = bounds.moved(state.rho, state.space, self.move, equations.M)
 
     def size(self, change: Floats) -> float:
-        """Its root mean square, in tolerances."""
+        """Its root mean square, in tolerances. `error` is such a size over the allowed one."""
         scaled = change / self._scales
         return math.sqrt(float(scaled @ scaled) / scaled.size)
 
@@ -75,7 +75,7 @@ class Attempt:
         """The factor for the step size after a failure."""
         if not self.error < math.inf:
             return _MOST_SHORTENING
-        return max(self._factor(self._error, self.start.order)[0], _MOST_SHORTENING)
+        return max(self._factor(self._error_size, self.start.order)[0], _MOST_SHORTENING)
 
     def best_sequel(self, may_circulate: bool) -> tuple[float, int]:
         """The factor for the step size, and the order, that promise the longest next step."""
@@ -89,12 +89,12 @@ class Attempt:
         """The factor at which that error would just pass, and that if the step were long."""
         if_short, if_long = (
             _SAFETY * (allowed / (error + 1e-30)) ** (1 / (order + 1))
-            for allowed in (self._if_short, self._if_long)
+            for allowed in (self._allowed_if_short, self._allowed_if_long)
         )
         still_short = _SAFETY / (self._length + 1e-300)
         return max(if_long, min(if_short, still_short)), if_long
 
-    def _drift(self, move: Floats) -> Floats:
+    def _rounding(self, move: Floats) -> Floats:
         """A change of the density such as the rounding of the flows makes in this step."""
         equations, nothing = self.equations, np.zeros_like(move)
         errors = equations.rounding()
@@ -115,7 +115,7 @@ class Attempt:
             # An error as large as the move would keep the density hopping across a kink.
             motion = max(move, self.size(correction)) + _ABOVE_NOISE * self.noise
             allowed = _NEWTON_SHARE * min(self._allowed, motion)
-            if self.size(local) * equations.hidden <= allowed:
+            if self.size(local) * equations.magnification <= allowed:
                 return correction + local
             change = equations.whole_change(local, self._scales, allowed / 2)
             correction += change

@@ -13,6 +13,8 @@ from aggsolver.arrays import Floats
 MAX_ORDER = 5
 ROWS = MAX_ORDER + 2  # two more differences tell whether another order would do better
 
+# These are phases of a wave in one step. Below the first, the order may rise from 2. Above the
+# second, it falls back to 2. Above the third the differences are mere chatter, and it falls.
 _FINE, _COARSE, _CHATTER = 0.1, 0.5, 1.5
 _ORDERS = np.arange(1, ROWS + 1, dtype=np.float64)
 GAMMA = np.append(0, np.cumsum(1 / _ORDERS))

@@ -23,13 +23,13 @@ class Equations:
     def __init__(self, species: Species, edges: Floats) -> None:
         N = edges.size - 1
         self.species, self.dx = species, float(edges[-1] - edges[0]) / N
-        self.is_ring = species.domain.is_ring
+        self.is_ring, self.has_tails = species.domain.is_ring, _has_tails(species)
         self.M, self.total = species.mobility.max_density, species.initial.mass / self.dx  # Σρ
         self.drops, self._laws = Drops(species, edges), Laws(species, N)
         self.flows, self._factors = new_flows(N), new_factors(N)
         self._krylov, self._scratch = krylov.new_krylov(N), np.zeros((2, N + 1))
         self._nothing = np.zeros(N)
-        # Rounding errors vary from edge to edge. At their worst they all have one sign.
+        # These stand for rounding errors, which vary from edge to edge, and at worst have one sign.
         self._errors = ROUNDING * np.random.default_rng(0).uniform(0, 2, N + 1)
 
     def linearise(self, t: float, rho: Floats, space: Floats, sigma: float) -> None:
@@ -40,10 +40,10 @@ class Equations:
         self.cells = laws.evaluate(rho, space)
         fill_flows(self.cells, self.a, self.dx, *settings, self.flows)
         factor_locally(self.flows, sigma, self._factors, self._scratch)
-        # No ripple grows faster than this rate. Over σ, it bounds how much larger the error of a
-        # solution can be than its residual, since a slow motion hardly shows in that.
+        # No ripple grows faster than this rate.
         self.kernel_rate = float(self.flows.by_drop.max()) * self.drops.curvature
-        self.hidden = 1 + self.kernel_rate / sigma
+        # A slow motion hardly shows in a residual, so an error can be this many times larger.
+        self.magnification = 1 + self.kernel_rate / sigma
 
     def local_change(self, g: Floats, J: Floats) -> Floats:
         """The change of ρ that meets σ·u + ΔJ = g, if the kernel's drops stayed as they are."""
@@ -61,7 +61,9 @@ class Equations:
         gmres, by_drop, u = self._krylov, self.flows.by_drop, np.empty_like(local)
         np.divide(local, scales, out=gmres.basis[0])
         residual = krylov.begin(gmres)
-        target = max(allowed * math.sqrt(u.size) / self.hidden, _SMALLEST_RESIDUAL * residual)
+        target = max(
+            allowed * math.sqrt(u.size) / self.magnification, _SMALLEST_RESIDUAL * residual
+        )
         if residual <= target:
             return local
         for k in range(len(gmres.columns)):
@@ -104,3 +106,12 @@ class Equations:
             return 0.0
         U, W = self.a / self.dx, self._of_kernel / self.dx
         return spikes.squeezing(species, self.cells.rho, U, W, self.dx, self.drops.repels_nearby)
+
+
+def _has_tails(species: Species) -> bool:
+    """Whether diffusion carries mass across a vacuum, since A′ does not vanish there."""
+    if species.diffusion is None:
+        return False
+    thin = species.typical_density * np.array([1e-6, 1e-3])
+    thinner, thicker = species.diffusion(thin) / thin
+    return bool(thinner > thicker / 2)

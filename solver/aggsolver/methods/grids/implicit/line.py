@@ -9,13 +9,15 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.methods.grids.implicit import bounds
+from aggsolver.methods.grids.implicit.beyond import held_back
 from aggsolver.methods.grids.implicit.equations import Equations
 from aggsolver.methods.grids.implicit.state import ImplicitState
 
 _MARGIN = 20  # one in so many cells at each end must hold no more than a trace
 _FULLEST = 0.8  # the share of the grid that the mass may cover after a move
 _AMPLE_CELLS = 16  # in the peak
-_MOST_PUSH = 1e-3  # in cells a step; beyond it, the grid is moved so that its ends push alike
+_ERROR_OF_PEAK = 0.1  # over the square of its cells, this is about the scheme's own error
+_MOST_PUSH, _MOST_HOLDING = 1e-3, 0.1  # in cells: in one step, and in all the time so far
 
 
 class Regridding(NamedTuple):
@@ -34,7 +36,8 @@ class Regridding(NamedTuple):
             rho=rho,
             space=space,
             differences=self._averages(state.differences),
-            unsure_move=self._averages(state.unsure_move),
+            unsure_move=np.zeros(N),
+            unsure_time=0.0,  # the new grid may end a wait, which rounding then has not decided
             equal_steps=0,
         )
 
@@ -47,27 +50,39 @@ class Regridding(NamedTuple):
 
 def needed_regridding(state: ImplicitState, equations: Equations, rtol: float) -> Regridding | None:
     """How to lay the grid anew, if its ends hold back too much mass or push it along."""
-    species, dx, N = equations.species, equations.dx, state.rho.size
-    rho, A = equations.cells.rho[[0, -1]], equations.cells.A[0, [0, -1]]
-    inwards = np.maximum(equations.a[[1, -2]] * [1, -1], 0) * species.mobility.in_vacuum
-    # Without the ends, each tail would go on for as far as diffusion has had time to reach, or
-    # until the drift towards the mass confines it.
-    beyond = np.fmin(np.sqrt(A * rho * state.time) / dx, A / inwards)
-    share, cells = rtol, cells_in_peak(state.rho)
-    if cells < _AMPLE_CELLS or (species.diffusion is not None and species.diffusion.is_fast):
-        share = max(rtol, 0.1 / cells**2)  # a longer grid would cost the peak more than this
-    if (new := _around_the_mass(state.rho, beyond, share * equations.total)) is not None:
-        return new
-    is_confined, speed = (inwards * rho * N > A).all(), abs(A[1] - A[0]) / species.initial.mass
-    is_pushed = is_confined and speed * state.step_size > _MOST_PUSH * dx
-    return _balancing(state.rho) if is_pushed else None
+    law, cells, share = equations.species.diffusion, cells_in_peak(state.rho), rtol
+    # Tails are followed down to rtol only if they are exponential, and the peak can spare cells.
+    if law is None or law.is_fast or not equations.has_tails or cells < _AMPLE_CELLS:
+        share = max(rtol, _ERROR_OF_PEAK / cells**2)
+    trace = share * equations.total
+    if state.equal_steps:  # to look beyond the ends is costly, so it waits for a new step size
+        return _around_the_mass(state.rho, [0.0, 0.0], trace)
+    beyond = [held_back(state, equations, end, trace / 10) for end in (0, -1)]
+    return _around_the_mass(state.rho, beyond, trace) or _against_the_push(state, equations)
+
+
+def _against_the_push(state: ImplicitState, equations: Equations) -> Regridding | None:
+    """Ends that hold confined tails back press on the mass, and would move it or hold it still.
+
+    Without a field it is enough that they press alike. A field may be weaker than either of them.
+    """
+    species, dx, rho = equations.species, equations.dx, state.rho
+    A, v = equations.cells.A[0, [0, -1]], species.mobility.in_vacuum
+    if not (v * equations.a[[1, -2]] * [1, -1] * rho[[0, -1]] * rho.size > A).all():
+        return None
+    speeds, drops = A / species.initial.mass, equations.drops.of_other_terms(state.time, rho)
+    restoring = -v * (rho @ np.diff(drops)) / (dx * dx * equations.total)  # as a rate
+    duration = state.time / max(1.0, float(restoring) * state.time)
+    if drops.any() and speeds.max() * duration > _MOST_HOLDING * dx:
+        return _doubling(rho.size)
+    return _balancing(rho) if np.ptp(speeds) * state.step_size > _MOST_PUSH * dx else None
 
 
 def cells_in_peak(rho: Floats) -> int:
     return int((rho > rho.max() / 2).sum())
 
 
-def _around_the_mass(rho: Floats, beyond: Floats, trace: float) -> Regridding | None:
+def _around_the_mass(rho: Floats, beyond: list[float], trace: float) -> Regridding | None:
     """A new grid, if more than a `trace` of Σρ lies near an end or `beyond` it."""
     N = rho.size
     margin = N // _MARGIN
@@ -79,6 +94,10 @@ def _around_the_mass(rho: Floats, beyond: Floats, trace: float) -> Regridding | 
     )
     if N - free_before - free_after <= _FULLEST * N:
         return Regridding((free_before - free_after) // 2, joined=1)
+    return _doubling(N)
+
+
+def _doubling(N: int) -> Regridding:
     return Regridding(-N // 2, joined=2)
 
 

@@ -16,7 +16,6 @@ from aggsolver.methods.grids.implicit.state import ImplicitState
 from aggsolver.methods.grids.implicit.trade import Valleys
 from aggsolver.methods.state import Checkpoint
 from aggsolver.solution import Solution
-from aggsolver.species import Species
 
 # Tails are followed to the relative error rtol down to this share of the peak. Fronts are not, as
 # they would take many steps for each cell that they fill.
@@ -38,7 +37,6 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
     def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
         super().__init__(run, resume)
         self.equations = Equations(self.species, self.state.edges)
-        self._has_tails = _has_tails(self.species)
 
     @classmethod
     def stepping_seconds(cls, N: int, final_time: float, tolerance: float) -> float:
@@ -68,7 +66,7 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             if state.squeezed >= spikes.COLLAPSED:
                 return self.collapse()
             self._require_progress()
-            if state.time + state.step_size == state.time or not self._try_step():
+            if state.time + state.step_size == state.time or not self._go_on():
                 return self.stop()
         return None
 
@@ -84,8 +82,10 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             )
 
     @np.errstate(all="ignore")  # a failed attempt is full of NaN
-    def _try_step(self) -> bool:
-        """Take a step, or else shorten the next one. Return False if rounding would decide it."""
+    def _go_on(self) -> bool:
+        """Take a step, or else shorten the next one. Return False if the run cannot go on,
+        since rounding would decide it.
+        """
         run, t = self.run, self.state.time
         longest = remaining = run.final_time - t
         if not self.species.is_steady:
@@ -94,7 +94,7 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             self.state = self.state.respaced(longest / self.state.step_size)
         state, h = self.state, self.state.step_size
         end = run.final_time if h >= remaining * (1 - 1e-12) else t + h
-        floor = state.rho.max() * (_THINNEST_FOLLOWED if self._has_tails else 1)
+        floor = state.rho.max() * (_THINNEST_FOLLOWED if self.equations.has_tails else 1)
         step = Attempt(self.equations, state, end, run.tolerance, floor)
         if not step.error <= 1:
             self.state = state.respaced(step.shortening())
@@ -139,7 +139,7 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
         """The state with the step size and the order that suit the next steps."""
         may_circulate = self.equations.is_ring and bool(self.species.other_terms)
         (factor, order), rate = step.best_sequel(may_circulate), 0.0
-        if step.is_long and self._has_tails:
+        if step.is_long and self.equations.has_tails:
             rate = Valleys(state.rho, self.equations.is_ring).growth_rate(step)
         if rate:
             factor = min(factor, _MOST_TRADE_GROWTH / (rate * state.step_size))
@@ -159,12 +159,3 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
         self.require_precision(moved.edges)
         self.state = moved
         self.equations = Equations(self.species, self.state.edges)
-
-
-def _has_tails(species: Species) -> bool:
-    """Whether diffusion carries mass across a vacuum, since A′ does not vanish there."""
-    if species.diffusion is None:
-        return False
-    thin = species.typical_density * np.array([1e-6, 1e-3])
-    thinner, thicker = species.diffusion(thin) / thin
-    return bool(thinner > thicker / 2)

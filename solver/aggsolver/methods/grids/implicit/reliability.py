@@ -16,10 +16,11 @@ from aggsolver.methods.grids.implicit.trade import Valleys
 
 _MOST_UNSURE_MASS = 1e-3  # as a share of the mass
 _MOST_UNSURE_TIME = 1e-2  # as a share of t
-_UNEQUAL = 1e-13  # by this share of the mass, rounding may have made equal clusters differ
+# GMRES magnifies rounding, so equal clusters have been seen to differ by 1e-10 of the mass.
+_UNEQUAL = 1e-9
 _RATE_MARGIN = 1.5  # the rate of a trade is only estimated, and doubt must not fall behind it
 _SURE_TRADE = 30  # a trade that is so many times what rounding could cause is the run's own
-_MOST_HIDDEN = 1e13
+_MOST_MAGNIFICATION = 1e13
 
 
 def with_doubts(state: ImplicitState, step: Attempt, is_steady: bool) -> ImplicitState:
@@ -27,7 +28,7 @@ def with_doubts(state: ImplicitState, step: Attempt, is_steady: bool) -> Implici
 
     If a field changes in time, then that field ends a wait, and not rounding.
     """
-    move, flow = step.size(step.move), np.cumsum(step.drift)
+    move, flow = step.size(step.move), np.cumsum(step.rounding)
     time = state.unsure_time + is_steady * state.step_size * step.noise / max(move, step.noise)
     return state._replace(
         unsure_mass=state.unsure_mass + float(np.abs(flow).max()) / step.equations.total,
@@ -39,12 +40,12 @@ def with_doubts(state: ImplicitState, step: Attempt, is_steady: bool) -> Implici
 
 def _unsure_trade(state: ImplicitState, step: Attempt) -> float:
     valleys = Valleys(state.rho, step.equations.is_ring)
-    traded, drifted = (
+    traded, rounded = (
         float(np.abs(valleys.flows(change)).max(initial=0)) / step.equations.total
-        for change in (step.move, step.drift)
+        for change in (step.move, step.rounding)
     )
     growth = math.expm1(min(_RATE_MARGIN * state.trade_rate * state.step_size, 1))
-    added = (state.unsure_trade + _UNEQUAL) * growth + drifted
+    added = (state.unsure_trade + _UNEQUAL) * growth + rounded
     return 0.0 if traded > _SURE_TRADE * added else state.unsure_trade + added
 
 
@@ -57,4 +58,4 @@ def is_decided_by_rounding(state: ImplicitState) -> bool:
 
 
 def is_beyond_precision(step: Attempt) -> bool:
-    return math.isnan(step.error) and _MOST_HIDDEN < step.equations.hidden < math.inf
+    return math.isnan(step.error) and _MOST_MAGNIFICATION < step.equations.magnification < math.inf
