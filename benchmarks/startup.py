@@ -36,7 +36,7 @@ def compile_afresh() -> None:
             for domain in (domains.Walls(-1, 1), domains.Ring(-1, 2)):
                 parts = {"diffusion": diffusions.Formula(A), "domain": domain}
                 problem = replace(example("step"), mobility=mobilities.Constant(), **parts)
-                for method in ("sampled", "integrated", "finite_volume"):
+                for method in ("sampled", "integrated", "finite_volume", "implicit"):
                     measure(solve(problem, 57, [0, 0.1], method))
     (code,) = advance.inspect_asm().values()
     vector = len(re.findall(r"fn?m(?:add|sub)\d+pd|fml[as]\s+v", code))  # x86 or Arm

@@ -313,8 +313,9 @@ def support_in_cells(rho: Floats) -> float:
     An end cell counts for the share that it would fill at its inner neighbour's density, so a
     block is measured exactly wherever its edges fall.
     """
-    faint = _FAINT * rho.max()
-    first, last = 0, rho.size - 1
+    first, last, faint = 0, rho.size - 1, 0.0
+    for i in range(rho.size):
+        faint = max(faint, _FAINT * rho[i])
     while first < last and not rho[first] > faint:
         first += 1
     while first < last and not rho[last] > faint:

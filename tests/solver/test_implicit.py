@@ -163,7 +163,8 @@ def test_it_finds_a_collapse_and_an_aggregation_time(example):
 
 
 def test_a_cluster_that_evaporates_into_the_line_fails_and_walls_mend_it():
-    problem = Problem(kernels.Gaussian(0.15), CROWDED, BLOCK, diffusion=diffusions.Linear(0.05))
+    full = initial.Steps([(-0.5, 0.5, 1)])
+    problem = Problem(kernels.Gaussian(0.15), CROWDED, full, diffusion=diffusions.Linear(0.05))
     with pytest.raises(SolverError, match=r"could not resolve its peak.*between walls"):
         solve(problem, 100, [1e9], "implicit", 1e-3)
     walled = solve(replace(problem, domain=domains.Walls(-2, 2)), 100, [1e9], "implicit", 1e-3)

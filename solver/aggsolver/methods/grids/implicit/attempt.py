@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from aggsolver.arrays import ROUNDING, Floats
+from aggsolver.jit import uncounted
 from aggsolver.methods.grids.implicit import bdf, bounds
 from aggsolver.methods.grids.implicit.equations import Equations
 from aggsolver.methods.grids.implicit.state import ImplicitState
@@ -18,7 +19,7 @@ _ABOVE_NOISE = 30  # no error needs to be below so many times what rounding does
 _NEGLIGIBLE_NOISE = 1e-5  # as a share of the move
 _NEWTON_SHARE, _NEWTON_ITERATIONS = 0.1, 8  # that share of the allowed error is left to Newton
 _DIVERGED = 1e3  # Newton's method is given up at a change of so many allowed errors
-_SAFETY, _MOST_SHORTENING = 0.8, 0.2
+_SAFETY, _MOST_SHORTENING = 0.9, 0.2
 
 
 class Attempt:
@@ -36,16 +37,17 @@ class Attempt:
         move, self.sigma = bdf.predicted_move(state.differences, order), bdf.GAMMA[order] / h
         rho, space = state.rho + move, state.space - move
         equations.linearise(end, rho, space, self.sigma)
+        self.noise, expected = ROUNDING * self.size(state.rho), self.size(move)
         self.rounding = self._rounding(move)
-        self.noise = self.size(ROUNDING * state.rho) + self.size(self.rounding)
+        self.noise += self.size(self.rounding)
         share = min(math.sqrt(rtol), _LARGEST_SHARE_OF_MOVE)
         self._length = h * equations.kernel_rate / (_LONG * share)  # in longest short steps
         self.is_long = self._length > 1
         self._allowed_if_short = 1 + _ABOVE_NOISE * self.noise
-        self._allowed_if_long = min(share * self.size(move), 1.0) + _ABOVE_NOISE * self.noise
+        self._allowed_if_long = min(share * expected, 1.0) + _ABOVE_NOISE * self.noise
         self._allowed = self._allowed_if_long if self.is_long else self._allowed_if_short
 
-        correction = self._correction(rho, space, self.size(move))
+        correction = self._correction(rho, space, expected)
         repair = bounds.repair(rho + correction, space - correction, equations.total)
         self._error_size = max(self.size(correction) / (order + 1), self.size(repair))
         self.error = self._error_size / self._allowed
@@ -55,8 +57,7 @@ class Attempt:
 
     def size(self, change: Floats) -> float:
         """Its root mean square, in tolerances. `error` is such a size over the allowed one."""
-        scaled = change / self._scales
-        return math.sqrt(float(scaled @ scaled) / scaled.size)
+        return _root_mean_square(change, self._scales)
 
     def carried(self, disturbance: Floats) -> Floats:
         """What the step makes of a small disturbance."""
@@ -96,11 +97,11 @@ class Attempt:
 
     def _rounding(self, move: Floats) -> Floats:
         """A change of the density such as the rounding of the flows makes in this step."""
-        equations, nothing = self.equations, np.zeros_like(move)
+        equations, nothing = self.equations, np.zeros(move.size)
         errors = equations.rounding()
-        if np.abs(errors).max() <= _NEGLIGIBLE_NOISE * self.sigma * np.abs(move).max():
+        if errors.max() <= _NEGLIGIBLE_NOISE * self.sigma * np.abs(move).max():
             return nothing
-        allowed = self.size(ROUNDING * self.start.rho) + _NEGLIGIBLE_NOISE * self.size(move)
+        allowed = self.noise + _NEGLIGIBLE_NOISE * self.size(move)
         return equations.whole_change(
             equations.local_change(nothing, errors), self._scales, allowed
         )
@@ -109,7 +110,7 @@ class Attempt:
         """What must be added to the predicted density, or NaN if Newton's method fails."""
         equations, state = self.equations, self.start
         known = bdf.known_part(state.differences, state.order) / state.step_size
-        correction = np.zeros_like(rho)
+        correction = np.zeros(rho.size)
         for iteration in range(_NEWTON_ITERATIONS):
             local = equations.local_change(-known - self.sigma * correction, equations.flows.J)
             # An error as large as the move would keep the density hopping across a kink.
@@ -126,3 +127,11 @@ class Attempt:
                 break
             equations.linearise(self.end, rho + correction, space - correction, self.sigma)
         return np.full_like(rho, np.nan)
+
+
+@uncounted
+def _root_mean_square(values: Floats, scales: Floats) -> float:
+    total = 0.0
+    for i in range(values.size):
+        total += (values[i] / scales[i]) ** 2
+    return math.sqrt(total / values.size)

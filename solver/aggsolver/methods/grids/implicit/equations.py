@@ -8,7 +8,7 @@ from aggsolver.arrays import ROUNDING, Floats
 from aggsolver.methods import krylov
 from aggsolver.methods.grids import spikes
 from aggsolver.methods.grids.implicit.drops import Drops
-from aggsolver.methods.grids.implicit.flux import fill_flows, new_flows
+from aggsolver.methods.grids.implicit.flux import fill_flows, new_flows, scale_errors
 from aggsolver.methods.grids.implicit.laws import Laws
 from aggsolver.methods.grids.implicit.local import factor_locally, new_factors, solve_locally
 from aggsolver.species import Species
@@ -30,7 +30,7 @@ class Equations:
         self._krylov, self._scratch = krylov.new_krylov(N), np.zeros((2, N + 1))
         self._nothing = np.zeros(N)
         # These stand for rounding errors, which vary from edge to edge, and at worst have one sign.
-        self._errors = ROUNDING * np.random.default_rng(0).uniform(0, 2, N + 1)
+        self._errors: Floats = ROUNDING * np.random.default_rng(0).uniform(0, 2, N + 1)
 
     def linearise(self, t: float, rho: Floats, space: Floats, sigma: float) -> None:
         species, laws = self.species, self._laws
@@ -79,14 +79,10 @@ class Equations:
 
     def rounding(self) -> Floats:
         """Errors of the size that rounding gives to the flows."""
-        flows, cells = self.flows, self.cells
-        drop = self.drops.norm * math.sqrt(cells.rho @ cells.rho) + np.abs(self.a)
-        known = np.minimum(cells.rho, cells.space) if self._laws.slope_is_linear else cells.rho
-        known = np.concatenate([known[-1:], known, known[:1]])
-        sizes = flows.by_drop * drop + flows.by_left * known[:-1] + flows.by_right * known[1:]
-        errors = sizes * self._errors
-        errors[-1] = errors[0]
-        return np.asarray(errors)
+        rho, errors = self.cells.rho, self._errors.copy()
+        known = np.minimum(rho, self.cells.space) if self._laws.slope_is_linear else rho
+        scale_errors(self.flows, known, self.a, self.drops.norm * math.sqrt(rho @ rho), errors)
+        return errors
 
     def mean_speed(self, rate: Floats) -> float:
         """That of the mass, while the density changes at this rate.

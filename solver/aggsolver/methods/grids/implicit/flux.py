@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.jit import compiled, inlined
+from aggsolver.jit import inlined, uncounted
 from aggsolver.methods.grids.implicit.laws import CellValues
 
 _CLOSE = 1e-5  # between densities that are relatively this close, slopes stand in for chords
@@ -39,7 +39,7 @@ def new_flows(N: int) -> Flows:
     return Flows(*np.zeros((4, N + 1)))
 
 
-@compiled
+@uncounted
 def fill_flows(
     cells: CellValues,
     a: Floats,
@@ -65,6 +65,19 @@ def fill_flows(
         flows.by_right[edge] = scale * (-by_low if fall >= 0 else by_high)
     flows.J[N], flows.by_drop[N] = flows.J[0], flows.by_drop[0]
     flows.by_left[N], flows.by_right[N] = flows.by_left[0], flows.by_right[0]
+
+
+@uncounted
+def scale_errors(flows: Flows, known: Floats, a: Floats, convolved: float, errors: Floats) -> None:
+    """Turn relative errors into errors of J, given the sizes of the numbers that it comes from.
+
+    `known` is ρ or M − ρ, whichever holds the digits, and `convolved` bounds the kernel's drops.
+    """
+    N = known.size
+    for edge in range(N):
+        of_cells = flows.by_left[edge] * known[edge - 1] + flows.by_right[edge] * known[edge]
+        errors[edge] *= abs(flows.by_drop[edge] * (convolved + abs(a[edge])) + of_cells)
+    errors[N] = errors[0]
 
 
 @inlined

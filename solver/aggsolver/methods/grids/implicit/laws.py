@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggsolver.approximation.lookup import values_and_slopes
+from aggsolver.approximation.lookup import look_up, values_and_slopes
 from aggsolver.approximation.piecewise import Piecewise
 from aggsolver.arrays import Floats
 from aggsolver.diffusions import PowerLaw
 from aggsolver.internal_energy import chemical_potential
+from aggsolver.jit import uncounted
 from aggsolver.species import Species
 
 # A′ and H″ may be infinite in vacuum, and H″ at saturation. They are taken no nearer to those than
@@ -33,23 +34,19 @@ class Laws:
         self.values = CellValues(*np.zeros((3, N)), *np.zeros((3, 2, N)))
         exponent = law.exponent if isinstance(law, PowerLaw) else None
         self.slope_is_linear = law is None or exponent in (1, 2)
-        self._potential = None
+        self._potential, self._has_logarithms = None, bool(mobility.by_logarithm.powers.any())
         # The exponential fit is exact by itself if A and v are both linear.
         is_linear = mobility.by_vacancy.powers.shape == (1, 2) and not self._has_logarithms
         if law is not None and not (exponent == 1 and is_linear):
             self._potential = chemical_potential(law, mobility)
 
-    @property
-    def _has_logarithms(self) -> bool:
-        return bool(self._species.mobility.by_logarithm.powers.any())
-
     def evaluate(self, rho: Floats, space: Floats) -> CellValues:
-        species, values = self._species, self.values
-        M = species.mobility.max_density
-        np.add(np.minimum(rho, 0), np.maximum(-space, 0), out=values.overshoot)
-        rho = np.minimum(np.maximum(rho, 0), M, out=values.rho)
-        space = np.minimum(np.maximum(space, 0), M, out=values.space)
-        self._fill_mobility(rho, space)
+        species, values, mobility = self._species, self.values, self._species.mobility
+        table = mobility.by_vacancy
+        _fill_cells(rho, space, mobility.max_density, table.breaks, table.powers, values)
+        rho, space = values.rho, values.space
+        if self._has_logarithms:
+            self._fill_listed_mobility(rho)
         if (law := species.diffusion) is not None:
             values.A[0] = law(rho)
             values.A[1] = law.slope(np.maximum(rho, _THINNEST_FOR_A * species.typical_density))
@@ -57,23 +54,17 @@ class Laws:
             self._fill_potential(self._potential, rho, space)
         return values
 
-    def _fill_mobility(self, rho: Floats, space: Floats) -> None:
-        mobility, v = self._species.mobility, self.values.v
-        if self._species.is_congested:
-            _look_up(mobility.by_vacancy, space / mobility.max_density, v)
-            v[1] /= -mobility.max_density
-        else:
-            v[0] = mobility.in_vacuum
-        if self._has_logarithms:
-            table = mobility.by_logarithm
-            thinnest, densest = np.exp(table.breaks[[0, -1]])
-            is_listed = rho < densest if self._species.is_congested else slice(None)
-            listed = rho[is_listed].clip(thinnest, densest)
-            found = np.empty((2, listed.size))
-            _look_up(table, np.log(listed), found)
-            found[1] /= np.maximum(listed, _THINNEST_FOR_H * self._species.typical_density)
-            v[:, is_listed] = found
-        np.maximum(v[0], 0, out=v[0])
+    def _fill_listed_mobility(self, rho: Floats) -> None:
+        """Overwrite v wherever the mobility is tabulated in log ρ."""
+        table = self._species.mobility.by_logarithm
+        thinnest, densest = np.exp(table.breaks[[0, -1]])
+        is_listed = rho < densest if self._species.is_congested else slice(None)
+        listed = rho[is_listed].clip(thinnest, densest)
+        v = np.empty((2, listed.size))
+        _look_up(table, np.log(listed), v)
+        v[0] = np.maximum(v[0], 0)
+        v[1] /= np.maximum(listed, _THINNEST_FOR_H * self._species.typical_density)
+        self.values.v[:, is_listed] = v
 
     def _fill_potential(self, table: Piecewise, rho: Floats, space: Floats) -> None:
         mu, least = self.values.mu, _THINNEST_FOR_H * self._species.typical_density
@@ -81,6 +72,18 @@ class Laws:
         space = np.maximum(space, least)
         _look_up(table, np.log(rho / space if self._species.is_congested else rho), mu)
         mu[1] *= 1 / rho + 1 / space
+
+
+@uncounted
+def _fill_cells(
+    rho: Floats, space: Floats, M: float, breaks: Floats, powers: Floats, values: CellValues
+) -> None:
+    """Fill all up to v, which the breaks and the powers give by the vacancy."""
+    for i in range(rho.size):
+        values.overshoot[i] = min(rho[i], 0.0) - min(space[i], 0.0)
+        values.rho[i], values.space[i] = min(max(rho[i], 0.0), M), min(max(space[i], 0.0), M)
+        v, by_vacancy = look_up(breaks, powers, values.space[i] / M if np.inf > M else 1.0)
+        values.v[0, i], values.v[1, i] = max(v, 0.0), -by_vacancy / M
 
 
 def _look_up(table: Piecewise, x: Floats, out: Floats) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.jit import compiled, inner
+from aggsolver.jit import inner, uncounted
 from aggsolver.methods.grids.implicit.flux import Flows
 
 
@@ -23,7 +23,7 @@ def new_factors(N: int) -> Factors:
     return Factors(*np.zeros((3, N)))
 
 
-@compiled
+@uncounted
 def factor_locally(flows: Flows, sigma: float, factors: Factors, scratch: Floats) -> None:
     """`scratch` has two rows over the edges."""
     N, kept = factors.kept.size, 0.0
@@ -40,7 +40,7 @@ def factor_locally(flows: Flows, sigma: float, factors: Factors, scratch: Floats
         seam[i] *= gain
 
 
-@compiled
+@uncounted
 def solve_locally(flows: Flows, factors: Factors, g: Floats, J: Floats, u: Floats) -> None:
     N = u.size
     _between_walls(flows, factors, g, J, u)

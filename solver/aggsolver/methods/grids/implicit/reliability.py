@@ -28,7 +28,7 @@ def with_doubts(state: ImplicitState, step: Attempt, is_steady: bool) -> Implici
 
     If a field changes in time, then that field ends a wait, and not rounding.
     """
-    move, flow = step.size(step.move), np.cumsum(step.rounding)
+    move, flow = step.size(step.move), step.rounding.cumsum()
     time = state.unsure_time + is_steady * state.step_size * step.noise / max(move, step.noise)
     return state._replace(
         unsure_mass=state.unsure_mass + float(np.abs(flow).max()) / step.equations.total,
@@ -52,7 +52,7 @@ def _unsure_trade(state: ImplicitState, step: Attempt) -> float:
 def is_decided_by_rounding(state: ImplicitState) -> bool:
     """A cluster may slip by up to a cell, to where the grid holds it best. That decides nothing."""
     total = state.rho.sum()
-    carried = max(state.unsure_mass, np.abs(np.cumsum(state.unsure_move)).max() / total)
+    carried = max(state.unsure_mass, np.abs(state.unsure_move.cumsum()).max() / total)
     slip = max(state.rho.max() / total, _MOST_UNSURE_MASS)
     return bool(carried > slip or state.unsure_trade > _MOST_UNSURE_MASS)
 

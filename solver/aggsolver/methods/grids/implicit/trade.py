@@ -16,24 +16,28 @@ class Valleys:
     def __init__(self, rho: Floats, is_ring: bool) -> None:
         # A ring is cut at its thinnest cell, since its seam may lie within a cluster.
         self._cut = int(rho.argmin()) if is_ring else 0
-        rho = np.roll(rho, -self._cut)
+        rho = _turned(rho, self._cut)
         before, after = np.maximum.accumulate(rho), np.maximum.accumulate(rho[::-1])[::-1]
         is_low = rho < np.minimum(before, after) / 2
         self._middles = np.flatnonzero(np.diff(is_low)).reshape(-1, 2).sum(axis=1) // 2
 
     def flows(self, change: Floats) -> Floats:
         """The Σρ that a change of the density carries leftwards across each valley."""
-        return np.asarray(np.cumsum(np.roll(change, -self._cut))[self._middles])
+        return np.asarray(np.cumsum(_turned(change, self._cut))[self._middles])
 
     def growth_rate(self, step: Attempt) -> float:
         """That of a trade which goes left and right in turn, at the valley where it is fastest."""
         if not self._middles.size:
             return 0.0
         flows = (-1.0) ** np.arange(self._middles.size)
-        shares = np.roll(np.minimum(step.rho, step.space), -self._cut) + 1e-100
+        shares = _turned(np.minimum(step.rho, step.space), self._cut) + 1e-100
         cluster = np.searchsorted(self._middles, np.arange(shares.size))
         gains = np.diff(flows, prepend=0, append=0) / np.bincount(cluster, shares)
-        after = step.carried(np.roll(gains[cluster] * shares, self._cut))
+        after = step.carried(_turned(gains[cluster] * shares, -self._cut))
         # The step multiplies a mode that grows at the rate λ by σ/(σ − λ).
         growth = np.abs(self.flows(after)).max()
         return float(step.sigma * (1 - 1 / growth)) if growth > 1 else 0.0
+
+
+def _turned(values: Floats, start: int) -> Floats:
+    return np.concatenate([values[start:], values[:start]])
