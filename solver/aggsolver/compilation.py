@@ -1,9 +1,10 @@
 """Compile everything ahead of use, so that many processes need not each do it."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 
-from aggsolver import initial, kernels, mobilities
+from aggsolver import diffusions, initial, kernels, mobilities
 from aggsolver.diagnostics import cell_averages, measure
 from aggsolver.jit.cache import CACHE_FOLDER
 from aggsolver.problem import Problem
@@ -27,7 +28,7 @@ def compile_all() -> None:
         ("godunov", problem),
         ("finite_volume", problem),
         ("finite_volume", spreading),
-        ("implicit", problem),
+        ("implicit", replace(problem, diffusion=diffusions.Power())),
     ]:
         solution = solve(each, 20, [0, 1], method, 1e-3)
         measure(solution)

@@ -200,8 +200,7 @@ def shifting(t, x):
 @pytest.mark.parametrize("scheme", ["sampled", "finite_volume"])
 @pytest.mark.parametrize("field", [shifting, lambda t, x: -np.linalg.norm(x - 2)])
 def test_a_function_for_single_numbers_may_reduce_or_change_its_argument(example, scheme, field):
-    found, expected = (
-        solve(example("step", field=V), 20, [0.2], scheme) for V in (field, lambda t, x: x - 2)
-    )
+    fields = field, lambda t, x: -np.abs(x - 2)
+    found, expected = (solve(example("step", field=V), 20, [0.2], scheme) for V in fields)
     np.testing.assert_allclose(found.edges, expected.edges, rtol=0, atol=1e-12)
     np.testing.assert_allclose(found.densities, expected.densities, rtol=0, atol=1e-10)

@@ -13,7 +13,7 @@ def compile_once(interruption: Interruption) -> None:
     """Fill the solver's cache before any worker starts, in a process that Ctrl-C can end."""
     if interruption or is_compiled():
         return
-    say("Compiling the solver. This takes about 20 seconds, once for each installation.")
+    say("Compiling the solver. This takes under a minute, once for each installation.")
     command = [sys.executable, "-P", "-c", "import aggsolver.compilation as c; c.compile_all()"]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as compiler:
         while compiler.poll() is None and not interruption:

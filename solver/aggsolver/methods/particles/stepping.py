@@ -159,7 +159,7 @@ def _error(
         error = np.maximum(error, narrow_gap_error(control.gaps, N, system.delta, step))
     if control.gaps.crossing_time:
         error = np.maximum(error, slack_error(control.gaps, N, system.delta, step, h))
-    return float(error)
+    return np.float64(error)  # with the compiler off, a float of 0 has no negative power
 
 
 @inlined
