@@ -39,7 +39,8 @@ class Attempt:
         equations.linearise(end, rho, space, self.sigma)
         self.noise, expected = ROUNDING * self.size(state.rho), self.size(move)
         self.rounding = self._rounding(move)
-        self.noise += self.size(self.rounding)
+        if self.rounding is not None:
+            self.noise += self.size(self.rounding)
         share = min(math.sqrt(rtol), _LARGEST_SHARE_OF_MOVE)
         self._length = h * equations.kernel_rate / (_LONG * share)  # in longest short steps
         self.is_long = self._length > 1
@@ -95,15 +96,14 @@ class Attempt:
         still_short = _SAFETY / (self._length + 1e-300)
         return max(if_long, min(if_short, still_short)), if_long
 
-    def _rounding(self, move: Floats) -> Floats:
-        """A change of the density such as the rounding of the flows makes in this step."""
-        equations, nothing = self.equations, np.zeros(move.size)
-        errors = equations.rounding()
+    def _rounding(self, move: Floats) -> Floats | None:
+        """A change of the density such as the rounding of the flows makes, unless negligible."""
+        equations, errors = self.equations, self.equations.rounding()
         if errors.max() <= _NEGLIGIBLE_NOISE * self.sigma * np.abs(move).max():
-            return nothing
+            return None
         allowed = self.noise + _NEGLIGIBLE_NOISE * self.size(move)
         return equations.whole_change(
-            equations.local_change(nothing, errors), self._scales, allowed
+            equations.local_change(np.zeros(move.size), errors), self._scales, allowed
         )
 
     def _correction(self, rho: Floats, space: Floats, move: float) -> Floats:

@@ -9,6 +9,7 @@ from functools import cache
 import numpy as np
 
 from aggsolver.arrays import Floats
+from aggsolver.jit import uncounted
 
 MAX_ORDER = 5
 ROWS = MAX_ORDER + 2  # two more differences tell whether another order would do better
@@ -32,10 +33,18 @@ def known_part(differences: Floats, order: int) -> Floats:
 def corrected(differences: Floats, order: int, correction: Floats) -> Floats:
     """The differences at the end of a step."""
     new = differences.copy()
-    new[order + 1], new[order] = correction - differences[order], correction
-    for j in range(order - 1, -1, -1):
-        new[j] += new[j + 1]
+    _correct(new, order, correction)
     return new
+
+
+@uncounted
+def _correct(differences: Floats, order: int, correction: Floats) -> None:
+    for i in range(correction.size):
+        differences[order + 1, i] = correction[i] - differences[order, i]
+        differences[order, i] = correction[i]
+    for j in range(order - 1, -1, -1):
+        for i in range(correction.size):
+            differences[j, i] += differences[j + 1, i]
 
 
 def move_after(differences: Floats, order: int, steps: float) -> Floats:
@@ -57,8 +66,8 @@ def next_orders(differences: Floats, order: int, may_circulate: bool) -> range:
     The orders 3 and 4 feed a wave that goes round a ring, and so does the order 5 if its steps are
     coarse. The first two damp all that the equation damps.
     """
-    higher, newest = min(order + 1, MAX_ORDER), differences[order]
-    phase = np.linalg.norm(newest) / np.linalg.norm(differences[order - 1])  # of a wave, in a step
+    higher, last, newest = min(order + 1, MAX_ORDER), differences[order - 1], differences[order]
+    phase = np.sqrt((newest @ newest) / (last @ last))  # of a wave, in a step
     if phase > _CHATTER:
         return range(max(order - 1, 1), max(order, 2))
     if may_circulate and order > 1 and newest @ differences[order - 2] < 0:

@@ -71,9 +71,12 @@ class Equations:
             solve_locally(self.flows, self._factors, self._nothing, J, u)
             np.subtract(gmres.basis[k], u / scales, out=gmres.basis[k + 1])
             residual = krylov.extend(gmres, k)
-            if residual <= target or k % _STALLED == _STALLED - 1:
+            if not residual > target:
+                krylov.combine(gmres, k + 1, u)
+                return u * scales
+            if k % _STALLED == _STALLED - 1:
                 krylov.combine(gmres._replace(target=gmres.target.copy()), k + 1, u)
-                if not residual > max(target, _SMALLEST_RESIDUAL * np.linalg.norm(u)):
+                if residual <= _SMALLEST_RESIDUAL * np.linalg.norm(u):
                     return u * scales
         return np.full_like(u, np.nan)
 

@@ -33,6 +33,9 @@ class Laws:
         self._species, law, mobility = species, species.diffusion, species.mobility
         self.values = CellValues(*np.zeros((3, N)), *np.zeros((3, 2, N)))
         exponent = law.exponent if isinstance(law, PowerLaw) else None
+        # Under linear diffusion A′ is filled in only once.
+        self._diffusivity = law.factor if isinstance(law, PowerLaw) and exponent == 1 else 0.0
+        self.values.A[1] = self._diffusivity
         self.slope_is_linear = law is None or exponent in (1, 2)
         self._potential, self._has_logarithms = None, bool(mobility.by_logarithm.powers.any())
         # The exponential fit is exact by itself if A and v are both linear.
@@ -47,7 +50,9 @@ class Laws:
         rho, space = values.rho, values.space
         if self._has_logarithms:
             self._fill_listed_mobility(rho)
-        if (law := species.diffusion) is not None:
+        if self._diffusivity:
+            np.multiply(rho, self._diffusivity, out=values.A[0])
+        elif (law := species.diffusion) is not None:
             values.A[0] = law(rho)
             values.A[1] = law.slope(np.maximum(rho, _THINNEST_FOR_A * species.typical_density))
         if self._potential is not None:

@@ -140,7 +140,7 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
         may_circulate = self.equations.is_ring and bool(self.species.other_terms)
         (factor, order), rate = step.best_sequel(may_circulate), 0.0
         if step.is_long and self.equations.has_tails:
-            rate = Valleys(state.rho, self.equations.is_ring).growth_rate(step)
+            rate = Valleys(state.rho, self.equations.is_ring).growth_rate(step, self.run.tolerance)
         if rate:
             factor = min(factor, _MOST_TRADE_GROWTH / (rate * state.step_size))
         return state._replace(trade_rate=rate).respaced(factor, order)

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from aggsolver.arrays import Floats
 from aggsolver.methods.grids.implicit.attempt import Attempt
 from aggsolver.methods.grids.implicit.state import ImplicitState
 from aggsolver.methods.grids.implicit.trade import Valleys
@@ -28,22 +29,26 @@ def with_doubts(state: ImplicitState, step: Attempt, is_steady: bool) -> Implici
 
     If a field changes in time, then that field ends a wait, and not rounding.
     """
-    move, flow = step.size(step.move), step.rounding.cumsum()
-    time = state.unsure_time + is_steady * state.step_size * step.noise / max(move, step.noise)
+    share = step.noise / max(step.size(step.move), step.noise)
+    time, mass = state.unsure_time + is_steady * state.step_size * share, state.unsure_mass
+    if step.rounding is not None:
+        mass += float(np.abs(step.rounding.cumsum()).max()) / step.equations.total
+    is_late = time > _MOST_UNSURE_TIME * state.time
     return state._replace(
-        unsure_mass=state.unsure_mass + float(np.abs(flow).max()) / step.equations.total,
+        unsure_mass=mass,
         unsure_time=time,
-        unsure_move=(state.unsure_move + step.move) * (time > _MOST_UNSURE_TIME * state.time),
+        unsure_move=state.unsure_move + step.move if is_late else np.zeros(state.rho.size),
         unsure_trade=_unsure_trade(state, step) if state.trade_rate else 0.0,
     )
 
 
 def _unsure_trade(state: ImplicitState, step: Attempt) -> float:
     valleys = Valleys(state.rho, step.equations.is_ring)
-    traded, rounded = (
-        float(np.abs(valleys.flows(change)).max(initial=0)) / step.equations.total
-        for change in (step.move, step.rounding)
-    )
+
+    def share(change: Floats) -> float:
+        return float(np.abs(valleys.flows(change)).max(initial=0)) / step.equations.total
+
+    traded, rounded = share(step.move), 0.0 if step.rounding is None else share(step.rounding)
     growth = math.expm1(min(_RATE_MARGIN * state.trade_rate * state.step_size, 1))
     added = (state.unsure_trade + _UNEQUAL) * growth + rounded
     return 0.0 if traded > _SURE_TRADE * added else state.unsure_trade + added
@@ -51,6 +56,9 @@ def _unsure_trade(state: ImplicitState, step: Attempt) -> float:
 
 def is_decided_by_rounding(state: ImplicitState) -> bool:
     """A cluster may slip by up to a cell, to where the grid holds it best. That decides nothing."""
+    is_on_time = state.unsure_time <= _MOST_UNSURE_TIME * state.time
+    if is_on_time and max(state.unsure_mass, state.unsure_trade) <= _MOST_UNSURE_MASS:
+        return False
     total = state.rho.sum()
     carried = max(state.unsure_mass, np.abs(state.unsure_move.cumsum()).max() / total)
     slip = max(state.rho.max() / total, _MOST_UNSURE_MASS)

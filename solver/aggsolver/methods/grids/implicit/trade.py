@@ -9,6 +9,8 @@ import numpy as np
 from aggsolver.arrays import Floats
 from aggsolver.methods.grids.implicit.attempt import Attempt
 
+_FOLLOWED = 30  # as a multiple of rtol, and as a share of the mass
+
 
 class Valleys:
     """The stretches between the clusters of a density, below half of the peaks on both sides."""
@@ -25,9 +27,12 @@ class Valleys:
         """The Σρ that a change of the density carries leftwards across each valley."""
         return np.asarray(np.cumsum(_turned(change, self._cut))[self._middles])
 
-    def growth_rate(self, step: Attempt) -> float:
-        """That of a trade which goes left and right in turn, at the valley where it is fastest."""
-        if not self._middles.size:
+    def growth_rate(self, step: Attempt, rtol: float) -> float:
+        """That of a trade which goes left and right in turn, at the valley where it is fastest.
+
+        It is 0 if the step's own trades are all so large that its error control follows them.
+        """
+        if (np.abs(self.flows(step.move)) > _FOLLOWED * rtol * step.equations.total).all():
             return 0.0
         flows = (-1.0) ** np.arange(self._middles.size)
         shares = _turned(np.minimum(step.rho, step.space), self._cut) + 1e-100
