@@ -13,6 +13,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import xarray as xr
 
+from aggsolver import Solution
 from aggsweep.definition.names import free_name
 from aggsweep.definition.sweep import Sweep
 from aggsweep.errors import InputError
@@ -23,6 +24,7 @@ from aggsweep.store.dataset.snapshot import Snapshot
 from aggsweep.store.dataset.view import DamagedView, stamp_of
 from aggsweep.store.folder import Folder
 from aggsweep.store.records.index import RecordIndex
+from aggsweep.store.records.record import Record
 from aggsweep.store.records.result import REVISION_ATTRS, Quantities
 from aggsweep.store.status import Status
 
@@ -143,14 +145,22 @@ class Store:
             "has changed, open it again."
         )
 
-    def run(self, run_id: str, revision: int | None = None) -> xr.Dataset:
-        """A recorded run on its own cells, by default from the latest revision of the solver."""
+    def _recorded(self, run_id: str, revision: int | None) -> tuple[Record, int]:
         copies = self._index.copies(run_id) if self._has(run_id) else []
         copies = [copy for copy in copies if revision in (None, copy[0].revision)]
         if not copies:
             self._folder.require_store()
             raise self._lacks(f"finished run {run_id!r}")
-        record, place = copies[0]
+        return copies[0]
+
+    def solution(self, run_id: str, revision: int | None = None) -> Solution:
+        """A recorded run as the solver gave it."""
+        record, place = self._recorded(run_id, revision)
+        return record.result(place).solution(self.spec(run_id))
+
+    def run(self, run_id: str, revision: int | None = None) -> xr.Dataset:
+        """A recorded run on its own cells, by default from the latest revision of the solver."""
+        record, place = self._recorded(run_id, revision)
         result = record.result(place)
         cells, current = result.cells, Quantities.current()
         edges, densities = result.laid_out()
