@@ -22,6 +22,7 @@ class Solution:
         reliable_until: Infinity, or the time at which the run stopped because rounding could
             decide what follows, or because it collapsed. Later rows of the arrays are NaN.
         collapsed: Whether it stopped because the mass had concentrated beyond what cells resolve.
+        mergers: A row of time and position for each fall in the number of clusters.
     """
 
     problem: Problem
@@ -34,6 +35,10 @@ class Solution:
     reliable_until: float
     final_speed: float = field(repr=False)  # the mean speed of the mass in the last step, or NaN
     collapsed: bool = False
+    # The three below are None for a run that an older release recorded.
+    mergers: Floats | None = field(default=None, repr=False)
+    speeds: Floats | None = field(default=None, repr=False)  # like `final_speed`, at each time
+    end: Floats | None = field(default=None, repr=False)  # the last state, from which to go on
 
     @property
     def edges(self) -> Floats:

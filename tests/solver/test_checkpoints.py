@@ -57,7 +57,8 @@ def test_no_missing_or_misshapen_entry_reaches_compiled_code(paused):
     arguments, checkpoint = paused
     for key, array in checkpoint.items():
         without = {other: checkpoint[other] for other in checkpoint if other != key}
-        for damaged in (without, without | {key: np.append(array, array)}, without | {key: "text"}):
+        misshapen = array[None] if key.startswith("mergers") else np.append(array, array)
+        for damaged in (without, without | {key: misshapen}, without | {key: "text"}):
             with pytest.raises(ModelError, match=key.split(".")[1]):
                 solve(**arguments, resume=damaged)
 
@@ -85,7 +86,9 @@ def test_resuming_leaves_the_checkpoint_as_it_was(paused):
 
 def test_a_checkpoint_with_any_value_changed_is_refused(paused):
     arguments, checkpoint = paused
-    for key in (key for key, array in checkpoint.items() if array.dtype.kind in "fi"):
+    for key in (
+        key for key, array in checkpoint.items() if array.dtype.kind in "fi" and array.size
+    ):
         for value in (-3, 10**15):
             doctored = checkpoint[key].copy()
             doctored.flat[doctored.size // 2] = value

@@ -65,26 +65,3 @@ def distances_to_block(edges: Floats, densities: Floats, starts: Floats, M: floa
             total += mass * (abs(a + b) if a * b >= 0 else (a * a + b * b) / abs(a - b))
         distances[row] = total / 2
     return distances
-
-
-@compiled
-def count_clusters(densities: Floats, dip: float, floors: Floats) -> Floats:
-    """At each time, count the humps that rise above its floor and are parted by valleys.
-
-    A valley falls below `dip` times the height of the humps on both of its sides.
-    """
-    counts = np.zeros(densities.shape[0])
-    for row in range(densities.shape[0]):
-        rho, floor = densities[row], floors[row]
-        inside, extreme = False, 0.0
-        for i in range(rho.size):
-            if inside:
-                extreme = max(extreme, rho[i])
-                if rho[i] < dip * extreme:
-                    inside, extreme = False, rho[i]
-            else:
-                extreme = min(extreme, rho[i])
-                if rho[i] > floor and dip * rho[i] > extreme:
-                    inside, extreme = True, rho[i]
-                    counts[row] += 1
-    return counts

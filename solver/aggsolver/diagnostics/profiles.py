@@ -6,11 +6,10 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.cells import Cells
+from aggsolver.clusters import count_clusters, new_table
 from aggsolver.diagnostics import integrals
 from aggsolver.diagnostics.history import History
 
-_VALLEY = 0.5  # a valley parts two humps if it falls below this share of both
-_LOWEST_CLUSTER = 0.1  # a hump is a cluster if it rises above this share of the peak density
 # Mass is concentrated if, at its peak density, it would fill less than this share of the reach.
 _CONCENTRATED = 2e-3
 
@@ -94,10 +93,8 @@ class Profiles:
 
     @cached_property
     def clusters(self) -> Floats:
-        return self.humps(self.densities)
-
-    def humps(self, densities: Floats) -> Floats:
-        return integrals.count_clusters(densities, _VALLEY, _LOWEST_CLUSTER * self.peak_density)
+        rho = self.densities
+        return count_clusters(rho, self.species.domain.is_ring, new_table(rho.shape[1]))
 
     @cached_property
     def steady_distance(self) -> Floats:

@@ -21,7 +21,8 @@ class Quantity:
     long_name: str
     compute: Callable[[Any], Any]
     over_time: bool = False
-    labels: tuple[str, ...] = ()  # the values of a quantity that is text
+    labels: tuple[str, ...] = ()  # the values of a quantity that is one of a few words
+    is_text: bool = False  # whether it may be any text
 
 
 def series(long_name: str, compute: Callable[[Profiles], Any]) -> Quantity:

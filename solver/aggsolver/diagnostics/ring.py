@@ -45,11 +45,3 @@ class RingProfiles(Profiles):
     def support_length(self) -> Floats:
         """The length of the shortest arc that holds the mass."""
         return self.species.domain.period - self.cells.longest_vacuum()
-
-    @cached_property
-    def clusters(self) -> Floats:
-        """A density with no valley, such as the uniform one, is one cluster, as between walls."""
-        rho, N = self.densities, self.densities.shape[1]
-        from_peak_to_peak = (rho.argmax(axis=1)[:, None] + np.arange(N + 1)) % N
-        humps = self.humps(np.take_along_axis(rho, from_peak_to_peak, axis=1))
-        return np.maximum(humps - 1, 1)

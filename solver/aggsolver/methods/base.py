@@ -13,15 +13,19 @@ from aggsolver.cells import Cells
 from aggsolver.demands import Demand
 from aggsolver.errors import ModelError, SolverError, suggestion
 from aggsolver.extensions import register
+from aggsolver.mergers import MergerLog
 from aggsolver.methods.state import (
     Checkpoint,
     S,
     checksum,
+    flattened,
     packed,
     require_close,
     require_intact,
     require_same,
+    unflattened,
     unpack_arrays,
+    unpacked_rows,
     unpacked_state,
 )
 from aggsolver.problem import Problem
@@ -41,6 +45,7 @@ class Run:
     N: int
     times: Floats
     tolerance: float
+    start: Floats | None = None  # the `end` of a solution that lies before all the times
 
     @property
     def final_time(self) -> float:
@@ -57,8 +62,8 @@ METHODS: dict[str, type["Method[Any]"]] = {}
 class Method(ABC, Generic[S]):
     """A subclass is a numerical method, and an instance is that method at work on one run.
 
-    Only `state` and `outputs` carry over from step to step. So the result does not depend on where
-    a run pauses, and a checkpoint of the two lets it go on to the same bits.
+    Only `state`, `outputs` and `mergers` carry over from step to step. So the result does not
+    depend on where a run pauses, and a checkpoint of the three lets it go on to the same bits.
     """
 
     name: ClassVar[str]
@@ -77,10 +82,14 @@ class Method(ABC, Generic[S]):
         self.run = run
         self.plans = 0  # a method counts up here whenever the cost of its steps may leap
         (self.species,) = run.problem.species
-        self.state = self.initial_state()
-        self.outputs = {
+        self.state, self.mergers = self.initial_state(), MergerLog(self.species.domain, run.N)
+        if run.start is not None:
+            self.state, self.mergers.faint = unflattened(run.start, self.state)
+        self.outputs: dict[str, Floats] = {
             name: np.zeros((run.times.size, now.size)) for name, now in self.output_now().items()
         }
+        # This is the mean speed of the mass in the step that reaches each output time.
+        self.outputs["speeds"] = np.full(run.times.size, np.nan)
         if resume is None:
             for name, now in self.output_now().items():
                 self._outputs_so_far()[name][:] = now
@@ -88,6 +97,8 @@ class Method(ABC, Generic[S]):
             require_same(resume, "run", self._arguments())
             self.state = unpacked_state(resume, self.state, run.final_time)
             unpack_arrays(resume, "outputs", self._outputs_so_far())
+            for name, empty in self._mergers_so_far().items():
+                setattr(self.mergers, name, unpacked_rows(resume, f"mergers.{name}", empty))
             require_close(resume, "run", "problem", self._marks_of_problem())
             require_intact(resume, self._checksum())
 
@@ -117,13 +128,14 @@ class Method(ABC, Generic[S]):
         return all(demand.ability in cls.abilities for demand in problem.demands())
 
     def checkpoint(self) -> Checkpoint:
-        state, outputs = self.state._asdict(), self._outputs_so_far()
-        run = {**self._arguments(), "problem": self._marks_of_problem()}
-        return packed(run=run | {"checksum": self._checksum()}, state=state, outputs=outputs)
+        run = {"problem": self._marks_of_problem(), "checksum": self._checksum()}
+        return packed(run=self._arguments() | run, **self._carried_over())
 
     def solution(self, cells: Cells, reliable_until: float, collapsed: bool = False) -> Solution:
         reached = int(self.run.times.searchsorted(reliable_until, side="right"))
         self.species.freeze(self.run.times[:reached], cells.at(slice(reached)))
+        speeds, found = self.outputs["speeds"], self.mergers.found
+        speeds[reached:] = np.nan
         return Solution(
             problem=self.run.problem,
             method=self.name,
@@ -133,8 +145,11 @@ class Method(ABC, Generic[S]):
             steps=self.state.steps,
             aggregation_time=float(self.state.aggregation_time),
             reliable_until=float(reliable_until),
-            final_speed=float(self.state.final_speed),
+            final_speed=float(speeds[-1]),
             collapsed=collapsed,
+            mergers=found[found[:, 0] <= reliable_until],
+            speeds=speeds,
+            end=np.append(flattened(self.state), self.mergers.faint),
         )
 
     def failure(self, cause: str, remedy: str) -> SolverError:
@@ -149,6 +164,13 @@ class Method(ABC, Generic[S]):
 
     def _outputs_so_far(self) -> dict[str, Floats]:
         return {name: rows[: self.rows_reached()] for name, rows in self.outputs.items()}
+
+    def _mergers_so_far(self) -> dict[str, Floats]:
+        return {"found": self.mergers.found, "faint": self.mergers.faint}
+
+    def _carried_over(self) -> dict[str, dict[str, Any]]:
+        state, outputs = self.state._asdict(), self._outputs_so_far()
+        return {"state": state, "outputs": outputs, "mergers": self._mergers_so_far()}
 
     def _arguments(self) -> dict[str, Any]:
         run = self.run
@@ -170,7 +192,9 @@ class Method(ABC, Generic[S]):
         return np.array(marks)
 
     def _checksum(self) -> int:
-        return checksum(*self.state._asdict().values(), *self._outputs_so_far().values())
+        return checksum(
+            *(each for group in self._carried_over().values() for each in group.values())
+        )
 
 
 def method_for(problem: Problem, name: str) -> type[Method[Any]]:

@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from aggsolver.arrays import Floats
 from aggsolver.errors import ModelError
 
 Checkpoint = dict[str, NDArray[Any]]
@@ -24,8 +25,6 @@ class State(Protocol):
     def steps(self) -> int: ...
     @property
     def aggregation_time(self) -> float: ...
-    @property
-    def final_speed(self) -> float: ...
     def _asdict(self) -> dict[str, Any]: ...
 
 
@@ -84,6 +83,30 @@ def unpacked_state(checkpoint: Checkpoint, start: S, final_time: float) -> S:
     if not 0 <= numbers["time"] <= final_time:
         raise _refusal(f"its time is {numbers['time']:g}, outside the run")
     return type(start)(**arrays, **numbers)
+
+
+def flattened(state: State) -> Floats:
+    return np.hstack([np.ravel(value) for value in state._asdict().values()], dtype=float)
+
+
+def unflattened(numbers: Floats, start: S) -> tuple[S, Floats]:
+    """The state that the numbers begin with, like `unpacked_state`, and the rest of them."""
+    fields, first = start._asdict(), 0
+    if numbers.size < flattened(start).size:
+        raise _refusal("its state is cut short")
+    for name, value in fields.items():
+        if isinstance(value, np.ndarray):
+            value[...] = numbers[first : first + value.size].reshape(value.shape)
+        else:
+            fields[name] = type(value)(numbers[first])
+        first += np.size(value)
+    return type(start)(**fields), numbers[first:]
+
+
+def unpacked_rows(checkpoint: Checkpoint, key: str, model: Floats) -> Floats:
+    """An array like the `model`, but with any number of rows."""
+    rows = _entry(checkpoint, key).shape[:1]
+    return _entry_like(checkpoint, key, np.empty((*rows, *model.shape[1:]))).copy()
 
 
 def _entry_like(checkpoint: Checkpoint, key: str, model: NDArray[Any]) -> NDArray[Any]:

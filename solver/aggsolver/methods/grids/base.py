@@ -67,6 +67,13 @@ class GridMethod(Method[G]):
                 "End earlier",
             )
 
+    def regrid(self, moved: G) -> None:
+        """Go on from the same state on another grid, on which two clusters may be one."""
+        self.require_precision(moved.edges)
+        old, self.state = self.state, moved
+        if self.mergers.has_changed(old.rho, moved.rho):
+            self.mergers.compare(old.time, (old.edges, old.rho), (moved.edges, moved.rho))
+
     def collapse(self) -> Solution:
         """End the run now, since the flow has squeezed a spike beyond what the cells resolve."""
         if not self.species.can_collapse:

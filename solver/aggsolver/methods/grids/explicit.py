@@ -31,7 +31,6 @@ class ExplicitState(NamedTuple):
     aggregation_time: float
     time: float = 0.0
     steps: int = 0
-    final_speed: float = math.nan
     step_size: float = math.inf
     squeezed: float = 0.0  # by e to this power the flow has narrowed a spike that is unresolved
 
@@ -55,7 +54,7 @@ class ExplicitMethod(GridMethod[ExplicitState]):
         if (A := species.diffusion) is not None:
             peak, M = species.initial.peak, species.mobility.max_density
             self.diffusion = DiffusiveFlux(A, peak, M, self.is_ring)
-        self._outputs = Outputs(run.times, self.outputs["edges"], self.outputs["densities"])
+        self._outputs = Outputs(run.times, **self.outputs)
         # A spreading grid lengthens its steps and a collapse ends them, so the early pace says
         # nothing of the steps to come.
         may_change = self.moves or not species.is_congested
@@ -120,7 +119,8 @@ class ExplicitMethod(GridMethod[ExplicitState]):
         if weights is None or (scheme := self.plain_scheme()) is None:
             return False
         may_aggregate = self.species.attracts and math.isnan(state.aggregation_time)
-        watch = Watch(last_step, MAX_STEPS, self._unjudged_steps, self.moves, may_aggregate)
+        limits = last_step, MAX_STEPS, self._unjudged_steps
+        watch = Watch(*limits, self.moves, may_aggregate, self.mergers.table)
         now = state.edges, state.rho, state.time, state.steps
         rho, t, steps, size = plain_steps(scheme, self.flux, weights, self._outputs, watch, *now)
         if steps > state.steps:
@@ -129,20 +129,20 @@ class ExplicitMethod(GridMethod[ExplicitState]):
 
     def _step(self) -> None:
         run = self.run
-        edges, rho, aggregation_time, t, steps, final_speed, _, squeezed = self.state
+        edges, rho, aggregation_time, t, steps, _, squeezed = self.state
         rate, pace, seam, squeezing = self.rate(rho, self._convolve(rho))
         self._require_few_steps(rate, float(pace))
         step_size = self._step_size(float(max(pace, squeezing)))
         end = min(t + step_size, run.final_time)
-        new_rho = euler_step(edges, rho, rate, t, end, self._outputs)
+        new_rho = euler_step(edges, rho, rate, seam, t, end, self._outputs)
+        if self.mergers.has_changed(rho, new_rho):
+            self.mergers.follow(t, end, lambda share: (edges, rho + share * (new_rho - rho)))
         if math.isnan(aggregation_time) and (after := self.excess(new_rho)) <= 0:
             before = self.excess(rho)
             aggregation_time = t + (end - t) * before / (before - after)
-        if end == run.final_time:
-            final_speed = np.abs(np.cumsum(rate) - seam / self.dx).sum() * self.dx / rho.sum()
         squeezed = max(squeezed + (end - t) * squeezing, 0.0)
         self.state = ExplicitState(
-            edges, new_rho, aggregation_time, end, steps + 1, final_speed, step_size, squeezed
+            edges, new_rho, aggregation_time, end, steps + 1, step_size, squeezed
         )
 
     def _require_few_steps(self, rate: Floats, pace: float) -> None:
@@ -193,7 +193,6 @@ class ExplicitMethod(GridMethod[ExplicitState]):
     def _move(self) -> None:
         edges, rho = self.state.edges, self.state.rho
         moved = moving.edges_around_mass(edges, rho)
-        self.require_precision(moved)
         rho = moving.density_on(moved, edges, rho, self.species.mobility.max_density)
-        self.state = self.state._replace(edges=moved, rho=rho)
+        self.regrid(self.state._replace(edges=moved, rho=rho))
         self._sample_kernel()

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.approximation.lookup import last_at_most
-from aggsolver.arrays import Floats
+from aggsolver.arrays import Floats, Integers
+from aggsolver.clusters import census
 from aggsolver.jit import compiled, inner
 from aggsolver.methods.grids.base import excess_cells
 from aggsolver.methods.grids.convolution import DirectWeights, direct_sums
@@ -23,6 +24,7 @@ class Outputs(NamedTuple):
     times: Floats
     edges: Floats
     densities: Floats
+    speeds: Floats
 
 
 class Watch(NamedTuple):
@@ -33,11 +35,12 @@ class Watch(NamedTuple):
     unjudged_steps: int  # up to so many, a run goes on even if its pace seems hopeless
     moves: bool
     may_aggregate: bool
+    humps: Integers  # scratch space for `census`
 
 
 @compiled
 def euler_step(
-    edges: Floats, rho: Floats, rate: Floats, t: float, end: float, outputs: Outputs
+    edges: Floats, rho: Floats, rate: Floats, seam: float, t: float, end: float, outputs: Outputs
 ) -> Floats:
     """ρ at the time `end`. Outputs lie on the line of the step, so they do not change the steps."""
     times = outputs.times
@@ -46,10 +49,21 @@ def euler_step(
         for j in range(edges.size):
             outputs.edges[row, j] = edges[j]
         _move_on(rho, rate, times[row] - t, outputs.densities[row])
+        outputs.speeds[row] = _mean_speed(rho, rate, seam, (edges[rho.size] - edges[0]) / rho.size)
         row += 1
     new_rho = np.empty(rho.size)
     _move_on(rho, rate, end - t, new_rho)
     return new_rho
+
+
+@inner
+def _mean_speed(rho: Floats, rate: Floats, seam: float, dx: float) -> float:
+    """That of the mass, given the flow through the `seam`."""
+    flow, flows, total = seam, 0.0, 0.0
+    for i in range(rho.size):
+        flow -= rate[i] * dx
+        flows, total = flows + abs(flow), total + rho[i]
+    return flows / total
 
 
 @inner
@@ -77,20 +91,23 @@ def plain_steps(
     """
     N, final_time, step_size = rho.size, outputs.times[outputs.times.size - 1], math.nan
     dx = (edges[N] - edges[0]) / N
+    clusters = census(rho, flux.is_ring, watch.humps)
     while steps < watch.last_step:
-        sums, F = direct_sums(weights, rho), fluxes(flux, rho)
+        sums, F, flow = direct_sums(weights, rho), fluxes(flux, rho), np.zeros(N + 1)
         if scheme.is_split:
             rate, pace = split_rate(F, sums[0], sums[1], sums[2], dx, flux.steepest)
         else:
             close_ends(sums[0], N, flux.is_ring)
-            rate, pace = conservative_rate(scheme, F, sums[0], np.zeros(N + 1), dx, flux.steepest)
+            rate, pace = conservative_rate(scheme, F, sums[0], flow, dx, flux.steepest)
         is_hopeless = (final_time - t) * pace > (watch.max_steps - steps) * COURANT
         if not 0 < pace < math.inf or (is_hopeless and steps > watch.unjudged_steps):
             break
         end = t + COURANT / pace
         if end >= final_time:
             break
-        new_rho = euler_step(edges, rho, rate, t, end, outputs)
+        new_rho = euler_step(edges, rho, rate, flow[0], t, end, outputs)
+        if census(new_rho, flux.is_ring, watch.humps) != clusters:
+            break
         if watch.may_aggregate and excess_cells(new_rho, flux.max_density) <= 0:
             break
         rho, t, steps, step_size = new_rho, end, steps + 1, COURANT / pace

@@ -19,7 +19,7 @@ from aggsolver.methods.particles.long_steps import long_steps, no_long_steps
 from aggsolver.methods.particles.lookout import look_out
 from aggsolver.methods.particles.remedies import remedy_for_short_steps
 from aggsolver.methods.particles.ripples import ripple_limits
-from aggsolver.methods.particles.rosenbrock import ORDER, new_step
+from aggsolver.methods.particles.rosenbrock import ORDER, move_within, new_step
 from aggsolver.methods.particles.state import ParticleState
 from aggsolver.methods.particles.velocity import Scheme, build_system
 from aggsolver.methods.state import Checkpoint
@@ -132,14 +132,28 @@ class ParticleMethod(Method[ParticleState]):
 
     def _attempt(self, steps: int) -> bool:
         """Return whether any gaps have closed."""
-        equations = self.system, self.sums, self._error_sums, self._long
-        outputs = self.run.times, self.outputs["positions"], self.rows_reached()
-        arguments = *equations, self._step, self.state, self._control, *outputs, steps
-        numbers, gaps_closed = stepping.advance(*arguments)
-        self.state = ParticleState(*self.state[:4], *numbers)
-        if self._other_terms is not None:
-            self._other_terms.raise_any_failure()
-        return gaps_closed
+        equations = self.system, self.sums, self._error_sums, self._long, self._step
+        outputs = self.run.times, self.outputs["positions"], self.outputs["speeds"]
+        last_step = self.state.steps + steps
+        while True:
+            notes = stepping.Notes(*outputs, self.mergers.table, self.mergers.faint.size > 0)
+            left = self.rows_reached(), last_step - self.state.steps
+            arguments = *equations, self.state, self._control, notes, *left
+            numbers, gaps_closed, changed_since = stepping.advance(*arguments)
+            self.state = ParticleState._make((*self.state[:4], *numbers))
+            if self._other_terms is not None:
+                self._other_terms.raise_any_failure()
+            if math.isnan(changed_since):
+                return gaps_closed
+            self.mergers.follow(changed_since, self.state.time, self._cells_within)
+            if gaps_closed or self.state.steps == last_step:
+                return gaps_closed
+
+    def _cells_within(self, theta: float) -> tuple[Floats, Floats]:
+        """The edges and the densities after that fraction of the last step."""
+        move, system = move_within(self._step, theta), self.system
+        gaps = np.abs(self.state.s + (move[1:] - move[:-1])) + system.delta
+        return self.state.x + move + self.species.initial.support[0], system.w / gaps
 
     def _aggregated_length(self) -> float:
         return AGGREGATED * self.species.block_length if self.species.attracts else 0.0

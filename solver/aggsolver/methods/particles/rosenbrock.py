@@ -267,6 +267,12 @@ def blend_at(theta: float) -> Blend:
     )
 
 
+def move_within(step: Step, theta: float) -> Floats:
+    """For Python: how far the particles are, after the fraction θ, from the step's end."""
+    blend = (theta - 1) * (_TO_END[0] + theta * (_TO_BEND[0] + theta * _TO_BEND[1]))
+    return np.asarray(blend @ step.u[:, : step.x.size])
+
+
 @inlined
 def position(step: Step, blend: Blend, i: int) -> float:
     return float(step.x[i] + _blended(step, blend, i))

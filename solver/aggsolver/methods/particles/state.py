@@ -1,6 +1,5 @@
 """The state of a particle run."""
 
-import math
 from typing import NamedTuple
 
 from aggsolver.arrays import Floats
@@ -17,7 +16,6 @@ class ParticleState(NamedTuple):
     aggregation_time: float
     time: float = 0.0
     steps: int = 0
-    final_speed: float = math.nan
     caution: float = 0.0  # the share by which steps are shortened since the last rejection
     uncertainty: float = 0.0  # how far the error of the sums may have moved a particle
     refusals: int = 0  # how many steps were too long for a growing disturbance

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggsolver.arrays import Floats
+from aggsolver.arrays import Floats, Integers
+from aggsolver.clusters import census
 from aggsolver.jit import by_reference, inlined, inner, merged, uncounted
 from aggsolver.methods.particles.ends import restore, share_before_walls
 from aggsolver.methods.particles.gaps import GapLimits, have_closed, narrow_gap_error, slack_error
@@ -59,6 +60,16 @@ class Control(NamedTuple):
     lookout: Lookout
 
 
+class Notes(NamedTuple):
+    """What the steps write down."""
+
+    times: Floats
+    positions: Floats
+    speeds: Floats
+    humps: Integers  # scratch space for `census`
+    has_faint_valleys: bool  # only then does it matter when a valley becomes clear
+
+
 @uncounted
 def advance(
     system: System,
@@ -68,22 +79,24 @@ def advance(
     step: Step,
     state: ParticleState,
     control: Control,
-    times: Floats,
-    positions: Floats,
+    notes: Notes,
     row: int,
     attempts: int,
-) -> tuple[tuple[float, float, float, int, float, float, float, int], bool]:
-    """Try up to `attempts` steps, and fill `positions` from `row` on.
+) -> tuple[tuple[float, float, float, int, float, float, int], bool, float]:
+    """Try up to `attempts` steps, and fill the outputs from `row` on.
 
     The state's x and s change in place, and the rest of it is returned, with whether any gaps
-    have closed. These are plain tuples: to return a named one Numba would call Python, and
-    crash if a Ctrl-C were waiting there. With no attempts, it only completes `system.at`.
+    have closed. It stops after a step that changes the `census`, and then returns that step's
+    start too, or else NaN. These are plain tuples: to return a named one Numba would call Python,
+    and crash if a Ctrl-C were waiting there. With no attempts, it only completes `system.at`.
     """
     system, long, step = by_reference(system), by_reference(long), by_reference(step)
     sums, error_sums = by_reference(sums), by_reference(error_sums)
     x, s, reach, _ = state[:4]
-    step_size, aggregation_time, t, steps, final_speed, caution, uncertainty, refusals = state[4:]
-    N, final_time, closed = system.N, times[-1], False
+    step_size, aggregation_time, t, steps, caution, uncertainty, refusals = state[4:]
+    times, positions, speeds = notes[:3]
+    N, final_time, closed, changed_since = system.N, times[-1], False, np.nan
+    clusters = _census(system, s, notes)
     if not attempts:
         update_velocity(system, sums, t)
     for _ in range(attempts):
@@ -129,18 +142,29 @@ def advance(
             continue
         if undecided and _length(N, step, 1.0) <= control.aggregated_length:
             aggregation_time = t + h * _crossing(N, step, control.aggregated_length)
-        if end == final_time:
-            final_speed = mean_move(N, step) / h
+        if new_row > row:
+            speeds[row:new_row] = mean_move(N, step) / h
         accept(N, step)
         restore(system.ends, N, x, s)
+        if _census(system, s, notes) != clusters:
+            changed_since = t
         t, row, uncertainty, steps = end, new_row, new_uncertainty, steps + 1
         step_size *= 1 - caution
         caution *= _FADING
         closed = have_closed(control.gaps, N, x, s)
-        if closed:
+        if closed or not np.isnan(changed_since):
             break
-    numbers = step_size, aggregation_time, t, steps, final_speed, caution, uncertainty, refusals
-    return numbers, closed
+    numbers = step_size, aggregation_time, t, steps, caution, uncertainty, refusals
+    return numbers, closed, changed_since
+
+
+@inner
+def _census(system: System, s: Floats, notes: Notes) -> tuple[int, int]:
+    rho = system.scratch[0, : system.N]
+    for i in range(system.N):
+        rho[i] = system.w / (abs(s[i]) + system.delta)
+    clusters, clear = census(rho, system.ends.is_ring, notes.humps)
+    return clusters, clear * notes.has_faint_valleys
 
 
 @merged

@@ -106,23 +106,30 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
         state = reliability.with_doubts(self._after(step, squeezed), step, self.species.is_steady)
         if reliability.is_decided_by_rounding(state):
             return False
-        for row in range(self.rows_reached(), run.times.searchsorted(end, side="right")):
-            self.outputs["edges"][row] = state.edges
-            self.outputs["densities"][row] = step.density_at(run.times[row])
+        self._write_down(step)
         self.state = self._adapted(state, step) if state.equal_steps > state.order else state
         if self.moves and end < run.final_time:
             self._follow_the_mass()
         return True
 
+    def _write_down(self, step: Attempt) -> None:
+        """Fill the outputs that the step passes, and find its mergers."""
+        times, start = self.run.times, step.start
+        t, end = start.time, step.end
+        if rows := range(self.rows_reached(), times.searchsorted(end, side="right")):
+            speed = self.equations.mean_speed(step.move / start.step_size)
+            for row in rows:
+                self.outputs["edges"][row], self.outputs["speeds"][row] = start.edges, speed
+                self.outputs["densities"][row] = step.density_at(times[row])
+        if self.mergers.has_changed(start.rho, step.rho):
+            self.mergers.follow(t, end, lambda k: (start.edges, step.density_at(t + k * (end - t))))
+
     def _after(self, step: Attempt, squeezed: float) -> ImplicitState:
-        state = step.start
-        aggregation_time, final_speed = state.aggregation_time, state.final_speed
+        state, aggregation_time = step.start, step.start.aggregation_time
         if math.isnan(aggregation_time) and self.excess(step.rho) <= 0:
             ends = np.array([[state.time], [step.end]])
             found = bisect(lambda t: self.excess(step.density_at(t.item())) > 0, *ends)
             aggregation_time = found.item()
-        if step.end == self.run.final_time:
-            final_speed = self.equations.mean_speed(step.move / state.step_size)
         return state._replace(
             rho=step.rho,
             space=step.space,
@@ -130,7 +137,6 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             aggregation_time=aggregation_time,
             time=step.end,
             steps=state.steps + 1,
-            final_speed=final_speed,
             equal_steps=state.equal_steps + 1,
             squeezed=max(state.squeezed + squeezed, 0.0),
         )
@@ -155,7 +161,5 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
                 f"{self.run.N} cells over twice that length could not resolve its peak",
                 "Use a larger N, put the mass between walls or on a ring, or end earlier",
             )
-        moved = new.applied(state, self.equations)
-        self.require_precision(moved.edges)
-        self.state = moved
+        self.regrid(new.applied(state, self.equations))
         self.equations = Equations(self.species, self.state.edges)

@@ -1,6 +1,5 @@
 """The state of an implicit run."""
 
-import math
 from typing import NamedTuple
 
 from aggsolver.arrays import Floats
@@ -17,7 +16,6 @@ class ImplicitState(NamedTuple):
     aggregation_time: float
     time: float = 0.0
     steps: int = 0
-    final_speed: float = math.nan
     order: int = 1
     equal_steps: int = 0  # since the step size or the order changed
     squeezed: float = 0.0  # by e to this power the flow has narrowed a spike that is unresolved
