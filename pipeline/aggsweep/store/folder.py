@@ -41,6 +41,7 @@ class Folder:
         self.state = self.path / "run-state"  # no parameter's name can hold a hyphen
         self.scratch = self.state / "scratch"
         self.checkpoints = self.state / "checkpoints"
+        self.integrals = self.state / "integrals"
         self.damaged = self.state / "damaged"
         self.seal = self.state / "view.json"
         self._lock = self.state / "lock"

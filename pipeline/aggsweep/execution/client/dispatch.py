@@ -49,15 +49,25 @@ class Dispatcher:
         while self._backlog.has_waiting and len(self._in_flight) < 2 * threads:
             if len(self._in_flight) >= threads and self._backlog.next_is_long():
                 return
-            specs = {run: self._source.spec(run) for run in self._backlog.take(threads)}
-            name = self._ledger.new_name()
-            task = Task(self._ledger.folder.path, name, self._permit, specs, self._time_limit)
+            task = self._task(self._backlog.take(threads))
             # A spec may hold a large data file, and Dask would warn of it.
             quiet = {"distributed.admin.large-graph-warning-threshold": "1 GB"}
             with scheduler_at_stake(self._client), dask.config.set(quiet):
-                future = self._client.submit(solve_task, pickle.dumps(task), key=f"solve-{name}")
+                future = self._client.submit(
+                    solve_task, pickle.dumps(task), key=f"solve-{task.name}"
+                )
             self._in_flight[future] = task
             future.add_done_callback(self._returned.put)
+
+    def _task(self, runs: list[str]) -> Task:
+        ledger, specs = self._ledger, {run: self._source.spec(run) for run in runs}
+        origins = {run: origin for run in runs if (origin := ledger.origin(run, specs[run]))}
+        integrals = {run: tuple(wanted) for run in runs if (wanted := ledger.integrals(run))}
+        place = ledger.folder.path, ledger.new_name(), self._permit
+        return Task(*place, specs, self._time_limit, origins, integrals)
+
+    def runs_in_flight(self) -> list[str]:
+        return [run for task in self._in_flight.values() for run in task.specs]
 
     def receive(self, seconds: float) -> None:
         """Settle the tasks that are back, waiting up to `seconds` for the first."""

@@ -1,11 +1,14 @@
 """One invocation's account of a locked store: what is recorded, and what has failed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import count
 
+from aggsweep.runs.integrals import Integral
+from aggsweep.runs.spec import RunSpec
 from aggsweep.store.checkpoints import checkpointed
 from aggsweep.store.folder import Folder
 from aggsweep.store.records.index import RecordIndex
+from aggsweep.store.records.origins import Origin, Origins
 
 
 class Ledger:
@@ -17,6 +20,8 @@ class Ledger:
         self._saved_failures = dict(self.failures)
         self._stamps = self._checkpoint_stamps()
         self.arrivals = 0  # rises with each record and each failure
+        self._integrals: Callable[[str], Collection[Integral]] = lambda _: ()
+        self._origins: dict[bytes, Origins] = {}
         self._invocation = ""
         self._numbers = count()
 
@@ -30,20 +35,39 @@ class Ledger:
     def new_name(self) -> str:
         return f"{self._invocation}-{next(self._numbers)}"
 
-    def is_finished(self, run_id: str) -> bool:
+    def require_integrals(self, of_run: Callable[[str], Collection[Integral]]) -> None:
+        """From now on a run is finished only once these are measured on it."""
+        self._integrals = of_run
+
+    def integrals(self, run_id: str) -> Collection[Integral]:
+        return self._integrals(run_id)
+
+    def is_recorded(self, run_id: str) -> bool:
         return self.index.is_current(run_id) if self._refresh else run_id in self.index
+
+    def is_finished(self, run_id: str) -> bool:
+        return self.is_recorded(run_id) and self.index.has_integrals(run_id, self.integrals(run_id))
+
+    def origin(self, run_id: str, spec: RunSpec) -> Origin | None:
+        """The record that spares a run some or all of its solving. It may be the run's own."""
+        if self.is_recorded(run_id):
+            record, position = self.index.places[run_id]
+            return Origin(record.path.name, position, is_whole=True)
+        if (times := spec.times.tobytes()) not in self._origins:
+            self._origins[times] = Origins(self.index, spec.times, self._refresh)
+        return self._origins[times].of(spec)
 
     def is_settled(self, run_id: str) -> bool:
         """Whether there is nothing more to do for a run."""
         return self.is_finished(run_id) or run_id in self.failures
 
     def take_record(self, name: str) -> bool:
-        """Take in a record, if a worker has written it."""
-        if not (self.folder.records / name).exists():
-            return False
-        self.index.add(name)
-        self.arrivals += 1
-        return True
+        """Take in a record and its integrals, if a worker has written either."""
+        if is_there := (self.folder.records / name).exists():
+            self.index.add(name)
+        is_there |= self.index.integrals.add(name)
+        self.arrivals += is_there
+        return is_there
 
     def fail(self, reasons: Mapping[str, str]) -> None:
         self.failures |= reasons
@@ -55,7 +79,9 @@ class Ledger:
 
     def save(self) -> None:
         """Write the failures down, and drop what finished runs have left behind."""
-        self.forget_failures(list(filter(self.index.is_current, self.failures)))
+        self.forget_failures(
+            [k for k in self.failures if self.index.is_current(k) and self.is_finished(k)]
+        )
         if self.failures != self._saved_failures:
             self.folder.save_failures(self.failures)
             self._saved_failures = dict(self.failures)

@@ -10,10 +10,12 @@ from aggsweep.execution.client.ledger import Ledger
 from aggsweep.execution.client.progress import ProgressDisplay
 from aggsweep.execution.cluster import Cluster, Work
 from aggsweep.runs.source import RunSource
+from aggsweep.store.checkpoints import times_reached
 
 _TURN_SECONDS = 0.1
 _FILLING_TURN_SECONDS = 0.01  # while workers are arriving
 _TEND_SECONDS = 1.0
+_MEASURING = 0.1  # measuring a recorded run is taken to cost this share of solving it
 
 
 class ClientLoop:
@@ -55,6 +57,9 @@ class ClientLoop:
             if time.monotonic() > self._next_tending:
                 work = Work(backlog.left, backlog.seconds_left, workers.count)
                 self._display.tell(self._cluster.tend(work))
+                self._display.reached = times_reached(
+                    self._ledger.folder, self._dispatcher.runs_in_flight()
+                )
                 self._next_tending = time.monotonic() + _TEND_SECONDS
             self._dispatcher.send()
             self._display.show(backlog, workers)
@@ -74,4 +79,5 @@ class ClientLoop:
 
     def _ask_source(self) -> None:
         self._arrivals_when_asked = self._ledger.arrivals
-        self._backlog.add(self._source.wanted(self._ledger.is_settled))
+        costs, is_recorded = self._source.wanted(self._ledger.is_settled), self._ledger.is_recorded
+        self._backlog.add({k: _MEASURING * v if is_recorded(k) else v for k, v in costs.items()})

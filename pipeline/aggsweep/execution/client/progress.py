@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
@@ -9,8 +10,10 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from aggsweep.execution.client.backlog import Backlog
 from aggsweep.execution.client.connected_workers import ConnectedWorkers
 from aggsweep.messages import duration, plural, say
+from aggsweep.store.checkpoints import Reached
 
 _GRACE_SECONDS = 5
+_TIMES_SHOWN = 4
 
 
 class ProgressDisplay:
@@ -19,6 +22,7 @@ class ProgressDisplay:
         self._next_line = self._began + 3
         self._state, self._changed = (0, 0), self._began
         self._news: str | None = None
+        self.reached: Mapping[str, Reached] = {}  # by the long runs that are in hand
         self._bar = _start_bar() if sys.stdout.isatty() else None
 
     def tell(self, news: str | None) -> None:
@@ -40,6 +44,8 @@ class ProgressDisplay:
                 text += ", taking longer than estimated"
             else:
                 text += f", about {duration(max(seconds - waited, 1))} left"
+        if self.reached:
+            text += f"; {_long_runs(sorted(self.reached.values()))}"
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], completed=backlog.share_done, description=text)
         elif workers and now > self._next_line:
@@ -51,6 +57,14 @@ class ProgressDisplay:
         if self._bar is not None:
             with suppress(OSError):
                 self._bar.stop()
+
+
+def _long_runs(reached: list[Reached]) -> str:
+    first, last = reached[0], reached[-1]
+    times = ", ".join(f"{each.time:.3g}" for each in reached)
+    if len(reached) > _TIMES_SHOWN:
+        times = f"{first.time:.3g} to {last.time:.3g}"
+    return f"{plural(len(reached), 'long run')} at t = {times} of {last.final_time:g}"
 
 
 def _start_bar() -> Progress:

@@ -5,13 +5,16 @@ import os
 import pickle
 import socket
 import time
+from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from itertools import count
 from pathlib import Path
 
 from aggsolver import solve
+from aggsolver.arrays import Floats
 from aggsolver.compilation import compile_all, is_compiled
+from aggsolver.continuation import at_other_times
 from aggsolver.revision import REVISION
 from aggsolver.solving import Progress
 from aggsweep.errors import InputError
@@ -21,6 +24,8 @@ from aggsweep.store.checkpoints import CheckpointFile
 from aggsweep.store.files import explaining_failure
 from aggsweep.store.folder import Folder, versions
 from aggsweep.store.records.format import RECORD_BYTES, RECORD_SECONDS
+from aggsweep.store.records.integrals import save_integrals, value_key
+from aggsweep.store.records.record import DamagedRecord, Record
 from aggsweep.store.records.result import Result
 from aggsweep.store.records.writer import RecordWriter
 
@@ -65,13 +70,18 @@ def _load_solver(lock: Path) -> None:
     compile_all()
 
 
+_opened = lru_cache(maxsize=8)(Record)  # the runs of a task mostly come from the same few records
+
+
 class _TaskInHand:
     def __init__(self, task: Task, mark: int) -> None:
         self._task, self._mark = task, mark
         self._folder = Folder(task.store)
         self._parent = f"{socket.gethostname()}:{os.getppid()}"
         self._names = map(task.record_name, count())
+        self._name = next(self._names)
         self._writer: RecordWriter | None = None
+        self._integrals: dict[str, Floats] = {}
         self._failures: dict[str, str] = {}
         self._permitted_until = 0.0
         self._set_mark(next(iter(task.specs)))
@@ -85,25 +95,49 @@ class _TaskInHand:
                 if is_full or self._is_overdue() or not self._is_permitted():
                     break
                 self._set_mark(run_id)
-                if result := self._result_or_failure(run_id, spec):
-                    self._writer = self._writer or RecordWriter(self._folder, next(self._names))
-                    self._writer.add(result, spec.to_dict())
+                self._finish_or_fail(run_id, spec)
         self._commit()
         self._set_mark("")
         return Receipt(self._failures, time.monotonic() - self._began)
 
-    def _result_or_failure(self, run_id: str, spec: RunSpec) -> Result | None:
+    def _finish_or_fail(self, run_id: str, spec: RunSpec) -> None:
+        origin, made_by = self._origin(run_id)
+        is_recorded = origin is not None and origin.id == run_id
         try:
-            return self._result(run_id, spec)
+            result = origin if origin and is_recorded else self._result(run_id, spec, origin)
+            integrals = {
+                value_key(run_id, result.revision, each): each.over(result)
+                for each in self._task.integrals.get(run_id, ())
+            }
         except (_Stopped, InputError):  # a store that cannot be written is no run's failure
             raise
         except Exception as error:
             kind = "" if isinstance(error, _OverTime) else f"{type(error).__name__}: "
             self._failures[run_id] = f"{kind}{error}"[:2000]
-            return None
+            return
+        if not is_recorded:
+            self._record(result, spec, made_by)
+        self._integrals |= integrals
 
-    def _result(self, run_id: str, spec: RunSpec) -> Result:
-        file = CheckpointFile(self._folder, run_id)
+    def _origin(self, run_id: str) -> tuple[Result | None, Mapping[str, str]]:
+        """The recorded run to start from, and the software to name if it needs no solving."""
+        if origin := self._task.origins.get(run_id):
+            with suppress(DamagedRecord):  # the run is then solved afresh
+                record = _opened(self._folder.records / origin.record)
+                return record.result(
+                    origin.position
+                ), record.versions if origin.is_whole else versions()
+        return None, versions()
+
+    def _record(self, result: Result, spec: RunSpec, made_by: Mapping[str, str]) -> None:
+        writer = self._writer
+        if writer and (writer.revision, writer.made_by) != (result.revision, made_by):
+            self._commit()
+        self._writer = self._writer or RecordWriter(self._folder, self._name, made_by)
+        self._writer.add(result, spec.to_dict())
+
+    def _result(self, run_id: str, spec: RunSpec, origin: Result | None) -> Result:
+        file = CheckpointFile(self._folder, run_id, origin.id if origin else "")
         checkpoint, spent = file.load(spec.identity) if file.stamp() else (None, 0.0)
         began = time.monotonic() - spent
         due = time.monotonic() + _CHECKPOINT_SECONDS
@@ -130,6 +164,10 @@ class _TaskInHand:
                     "With a higher limit it goes on from there."
                 )
 
+        if origin:
+            solution = at_other_times(origin.solution(spec), spec.times, monitor, checkpoint)
+            seconds = origin.recorded_values()["solve_seconds"] + time.monotonic() - began
+            return Result.measured(run_id, solution, seconds, origin.revision)
         arguments = spec.problem(), spec.N, spec.times, spec.method, spec.tolerance
         solution = solve(*arguments, monitor=monitor, resume=checkpoint)
         return Result.measured(run_id, solution, time.monotonic() - began)
@@ -137,7 +175,10 @@ class _TaskInHand:
     def _commit(self) -> None:
         if self._writer is not None:
             self._writer.commit()
-            self._writer = None
+        if self._integrals:
+            save_integrals(self._folder, self._name, self._integrals)
+        if self._writer or self._integrals:
+            self._name, self._writer, self._integrals = next(self._names), None, {}
 
     def _set_mark(self, run_id: str) -> None:
         text = run_id and f"{run_id} {self._parent}"

@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from aggsolver.revision import REVISION
+from aggsweep.runs.integrals import Integral
 from aggsweep.runs.spec import RunSpec
 from aggsweep.store.folder import versions
+from aggsweep.store.records.origins import Origin
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Task:
     permit: Path
     specs: dict[str, RunSpec]
     time_limit: float | None
+    origins: dict[str, Origin] = field(default_factory=dict)  # of the runs that have one
+    integrals: dict[str, tuple[Integral, ...]] = field(default_factory=dict)  # to measure
     version: str = field(default_factory=lambda: versions()["aggsweep"])
     revision: int = field(default_factory=lambda: REVISION)
 

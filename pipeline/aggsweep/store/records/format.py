@@ -19,6 +19,7 @@ ARRAYS = {
     "edges": (("edge", "time"), "the N + 1 particles, or cell edges, of each run in turn"),
     "densities": (("cell", "time"), "the N densities of each run of a grid method in turn"),
     "series": (("run", "series_quantity", "time"), "diagnostics over time"),
+    "extras": (("number",), "the speeds, the mergers and the last state of each run in turn"),
     "scalars": (("run", "scalar_quantity"), "diagnostics of the whole run"),
 }
 

@@ -3,14 +3,18 @@
 import os
 import uuid
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
 from aggsolver import ModelError
+from aggsolver.arrays import Floats
 from aggsolver.diagnostics.quantities import QUANTITIES, measure_named
 from aggsolver.revision import REVISION
+from aggsweep.runs.integrals import Integral
 from aggsweep.runs.spec import RunSpec
 from aggsweep.store.folder import Folder
+from aggsweep.store.records.integrals import IntegralFiles, value_key
 from aggsweep.store.records.record import DamagedRecord, Record
 from aggsweep.store.records.result import Result
 
@@ -27,6 +31,7 @@ class RecordIndex:
         self.places: dict[str, tuple[Record, int]] = {}
         self._spares: dict[str, list[tuple[Record, int]]] = defaultdict(list)
         self.damaged: set[str] = set()
+        self.integrals = IntegralFiles(folder)
         self.refresh()
 
     def __contains__(self, run_id: str) -> bool:
@@ -82,10 +87,20 @@ class RecordIndex:
         """The diagnostics of a run. Those that are newer than its record are derived from it."""
         values = result.recorded_values() | {"solver_revision": float(result.revision)}
         if missing := [name for name in QUANTITIES if name not in values]:
+            if "caveat" in missing:  # such a record's outcome followed less careful rules
+                missing.append("outcome")
             # If a later release refuses the run's model, the run still opens, without these.
             with suppress(ModelError):
                 values |= measure_named(result.solution(self.spec(result.id)), missing)
         return values
+
+    def has_integrals(self, run_id: str, integrals: Iterable[Integral]) -> bool:
+        return all(value_key(run_id, self.revision(run_id), i) in self.integrals for i in integrals)
+
+    def integral(self, run_id: str, integral: Integral) -> Floats:
+        """A user's diagnostic over time. It is measured now, if no worker has done so."""
+        values = self.integrals.get(value_key(run_id, self.revision(run_id), integral))
+        return integral.over(self.result(run_id)) if values is None else values
 
     def extent(self, run_id: str) -> list[float]:
         record, position = self.places[run_id]

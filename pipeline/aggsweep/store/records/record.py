@@ -11,10 +11,11 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.cells import Cells, GridCells, ParticleCells
+from aggsolver.revision import REVISION
 from aggsweep.errors import InputError
 from aggsweep.store import files
 from aggsweep.store.records.format import SPECS, checksum, chunk_file
-from aggsweep.store.records.result import FIRST_REVISION, Quantities, Result
+from aggsweep.store.records.result import EXTRAS, FIRST_REVISION, Quantities, Result
 from aggsweep.store.zarr_format import METADATA, arrays_of
 
 
@@ -51,6 +52,8 @@ class Record:
         none = [False] * len(self.ids)  # for the keys that older records lack
         self.collapsed: list[bool] = self._runs.get("collapsed", none)
         self._on_ring: list[bool] = self._runs.get("on_ring", none)
+        self._extras: list[dict[str, int]] = self._runs.get("extras", [{}] * len(self.ids))
+        self._first_extra = [0, *accumulate(sum(each.values()) for each in self._extras)]
         self.times = self._read("time", 0, self._shapes["time"][0])
         cells = list(zip(self._runs["N"], self._runs["cell_mass"], strict=True))
         self._first_edge = [0, *accumulate(N + 1 for N, _ in cells)]
@@ -65,6 +68,13 @@ class Record:
         }
         if cell_mass is None:
             blocks["densities"] = self._read("densities", self._first_cell[run], N)
+        extras, sizes = {}, self._extras[run]
+        if sizes:
+            blocks["extras"] = self._read("extras", self._first_extra[run], sum(sizes.values()))
+            pieces = zip(
+                sizes, np.split(blocks["extras"], np.cumsum([*sizes.values()])), strict=False
+            )
+            extras = {name: piece.reshape(EXTRAS[name]) for name, piece in pieces}
         if checksum(*blocks.values()) != self._runs["checksum"][run]:
             raise DamagedRecord(self.path)
         edges = blocks["edges"].T.copy()
@@ -83,10 +93,15 @@ class Record:
             extent=(left, right),
             on_ring=self._on_ring[run],
             final_speed=math.nan if final_speed is None else final_speed,
+            extras=extras,
             quantities=self.quantities,
             series=blocks["series"][0],
             scalars=blocks["scalars"][0],
         )
+
+    def has_state(self, run: int) -> bool:
+        """Whether this solver can go on from the end of a run, which must have taken a step."""
+        return self.revision == REVISION and "end" in self._extras[run] and self.times[-1] > 0
 
     def spec(self, run: int) -> dict[str, Any]:
         columns = _spec_columns(self).items()

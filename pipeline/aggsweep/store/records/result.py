@@ -1,5 +1,6 @@
 """What is kept of one finished run."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from aggsolver.revision import REVISION
 from aggsweep.runs.spec import RunSpec
 
 FIRST_REVISION = 1  # of the solver, whose records did not name it
+EXTRAS = {"speeds": (-1,), "mergers": (-1, 2), "end": (-1,)}  # fields of a solution, with shapes
 REVISION_ATTRS = {"long_name": "revision of the solver"}
 
 
@@ -33,10 +35,21 @@ class Quantities:
         series: dict[str, dict[str, Any]] = {}
         scalars: dict[str, dict[str, Any]] = {}
         for name, quantity in QUANTITIES.items():
-            labels = {"labels": list(quantity.labels)} if quantity.labels else {}
+            labels = (
+                {"labels": list(quantity.labels)} if quantity.labels or quantity.is_text else {}
+            )
             kind = series if quantity.over_time else scalars
             kind[name] = {"long_name": quantity.long_name, **labels}
         return cls(series, scalars | {"solve_seconds": {"long_name": "time to solve (s)"}})
+
+    def encoded(self, values: Mapping[str, Any]) -> Floats:
+        """The scalars as numbers. Any text that is new is added to its quantity's labels."""
+        numbers = []
+        for name, attrs in self.scalars.items():
+            if (labels := attrs.get("labels")) is not None and values[name] not in labels:
+                labels.append(values[name])
+            numbers.append(values[name] if labels is None else labels.index(values[name]))
+        return np.array(numbers, dtype=float)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,29 +63,30 @@ class Result:
     extent: tuple[float, float]  # of the mass, over all times, or else of the ring
     on_ring: bool
     final_speed: float
+    extras: dict[str, Floats]  # those of the solution's `EXTRAS` that it has
     quantities: Quantities
     series: Floats  # (quantity, time)
     scalars: Floats
 
     @classmethod
-    def measured(cls, run_id: str, solution: Solution, seconds: float) -> Self:
+    def measured(
+        cls, run_id: str, solution: Solution, seconds: float, revision: int = REVISION
+    ) -> Self:
         quantities = Quantities.current()
         values: dict[str, Any] = {**measure(solution), "solve_seconds": seconds}
-        scalars = [
-            attrs["labels"].index(values[name]) if "labels" in attrs else values[name]
-            for name, attrs in quantities.scalars.items()
-        ]
+        extras = {name: getattr(solution, name) for name in EXTRAS}
         return cls(
             id=run_id,
-            revision=REVISION,
+            revision=revision,
             times=solution.times,
             cells=solution.cells,
             extent=_extent(solution),
             on_ring=solution.problem.domain.is_ring,
             final_speed=solution.final_speed,
+            extras={name: array for name, array in extras.items() if array is not None},
             quantities=quantities,
             series=np.array([values[name] for name in quantities.series], dtype=float),
-            scalars=np.array(scalars, dtype=float),
+            scalars=quantities.encoded(values),
         )
 
     def laid_out(self) -> tuple[Floats, Floats]:
@@ -103,6 +117,7 @@ class Result:
             reliable_until=values["reliable_until"],
             final_speed=self.final_speed,
             collapsed=values["outcome"] == "collapsed",
+            **self.extras,
         )
 
 

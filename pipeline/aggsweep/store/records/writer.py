@@ -1,5 +1,6 @@
 """Writing a record."""
 
+import copy
 import math
 import uuid
 from collections import defaultdict
@@ -28,7 +29,7 @@ class RecordWriter:
         self._target = folder.records / name
         self._aside = folder.scratch / uuid.uuid4().hex
         self._aside.mkdir()
-        self._made_by = made_by or versions()
+        self.made_by = made_by or versions()
         self._shapes: dict[str, tuple[int, ...]] = {}
         self._listed: dict[str, list[Any]] = defaultdict(list)
         self._specs = _SpecColumns()
@@ -39,7 +40,7 @@ class RecordWriter:
 
     def add(self, result: Result, spec: Mapping[str, Any]) -> None:
         if not self._specs.runs:
-            self._quantities, self._revision = result.quantities, result.revision
+            self._quantities, self.revision = copy.deepcopy(result.quantities), result.revision
             self._append("time", result.times)
         cells = result.cells
         assert isinstance(cells, ParticleCells | GridCells), "the format knows no other cells"
@@ -47,10 +48,12 @@ class RecordWriter:
         blocks = {"edges": cells.edges.T}
         if cell_mass is None:
             blocks["densities"] = cells.densities.T
-        blocks |= {"series": result.series[None], "scalars": result.scalars[None]}
+        values = result.recorded_values()
+        blocks |= {"series": result.series[None], "scalars": self._quantities.encoded(values)[None]}
+        if result.extras:
+            blocks["extras"] = np.concatenate([each.ravel() for each in result.extras.values()])
         for name, block in blocks.items():
             self._append(name, block)
-        values = result.recorded_values()
         collapsed = values["outcome"] == "collapsed"
         entry = {
             "id": result.id,
@@ -61,6 +64,7 @@ class RecordWriter:
             "final_speed": result.final_speed if math.isfinite(result.final_speed) else None,
             "reliable": collapsed or not math.isfinite(values["reliable_until"]),
             "collapsed": collapsed,
+            "extras": {name: each.size for name, each in result.extras.items()},
             "checksum": checksum(*blocks.values()),
         }
         for key, value in entry.items():
@@ -87,8 +91,8 @@ class RecordWriter:
             files.flush(self._aside / chunk_file(name))
         attrs = {
             FORMAT_KEY: FORMAT,
-            "versions": self._made_by,
-            "solver_revision": self._revision,
+            "versions": self.made_by,
+            "solver_revision": self.revision,
             "quantities": asdict(self._quantities),
             "runs": self._listed,
             "file_sizes": sizes | {name: len(content) for name, content in contents.items()},

@@ -1,0 +1,85 @@
+"""The values of users' own diagnostics, as workers have measured them on recorded runs.
+
+They can always be measured again, so a file that cannot be read is simply ignored.
+"""
+
+import uuid
+import zipfile
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from functools import cached_property, lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from aggsolver.arrays import Floats
+from aggsweep.runs.integrals import Integral
+from aggsweep.store import files
+from aggsweep.store.folder import Folder
+
+_DAMAGE = (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile)
+
+
+def value_key(run_id: str, revision: int, integral: Integral) -> str:
+    return f"{run_id} {revision} {integral.key}"
+
+
+def save_integrals(folder: Folder, name: str, values: Mapping[str, Floats]) -> None:
+    """`values` has an array over the same times for each `value_key`."""
+    folder.integrals.mkdir(exist_ok=True)
+    with files.replacing(folder.integrals / f"{name}.npz", folder.scratch) as file:
+        np.savez(
+            file, keys=np.array(list(values), dtype=bytes), values=np.array([*values.values()])
+        )
+
+
+class IntegralFiles:
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+
+    @cached_property
+    def _places(self) -> dict[str, tuple[Path, int]]:
+        paths = sorted(self._folder.integrals.glob("*.npz"))
+        return {key: (path, row) for path in paths for row, key in enumerate(_keys(path))}
+
+    def add(self, name: str) -> bool:
+        """Take in a file, if a worker has written it."""
+        keys = _keys(path := self._folder.integrals / f"{name}.npz")
+        if keys:
+            self._places.update({key: (path, row) for row, key in enumerate(keys)})
+        return bool(keys)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._places
+
+    def get(self, key: str) -> Floats | None:
+        with suppress(*_DAMAGE):
+            path, row = self._places[key]
+            return np.array(_values(path)[row])
+        return None
+
+    def prune(self, run_ids: Collection[str]) -> None:
+        """Delete the values of all other runs."""
+        for path in list(self._folder.integrals.glob("*.npz")):
+            keys = _keys(path)
+            rows = [row for row, key in enumerate(keys) if key.partition(" ")[0] in run_ids]
+            if len(rows) < len(keys) or not keys:
+                kept = {}
+                with suppress(*_DAMAGE):
+                    kept = {keys[row]: _values(path)[row] for row in rows}
+                path.unlink()
+                if kept:
+                    save_integrals(self._folder, uuid.uuid4().hex, kept)
+        vars(self).pop("_places", None)
+
+
+def _keys(path: Path) -> list[str]:
+    with suppress(*_DAMAGE), path.open("rb") as file:
+        return [key.decode() for key in np.load(file)["keys"]]
+    return []
+
+
+@lru_cache(maxsize=16)  # runs are mostly read in turn, and a file never changes
+def _values(path: Path) -> Floats:
+    with path.open("rb") as file:
+        return np.asarray(np.load(file)["values"])
