@@ -4,7 +4,9 @@ With NUMBA_DISABLE_JIT=1 nothing is compiled, and a debugger can step through ev
 """
 
 import numba
+from numba.core import event
 
+from aggsolver.jit.collector import Pause
 from aggsolver.jit.decorators import compiled, inlined, inner, merged, reordered, uncounted
 
 if numba.config.DISABLE_JIT:
@@ -12,6 +14,8 @@ if numba.config.DISABLE_JIT:
 else:
     from aggsolver.jit.emitted import call_back, keep_small, vectorised
     from aggsolver.jit.references import by_reference
+
+event.register("numba:compile", Pause())
 
 __all__ = [
     "by_reference",
