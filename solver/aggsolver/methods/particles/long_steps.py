@@ -19,9 +19,9 @@ from aggsolver.methods.particles.velocity import System
 from aggsolver.species import Species
 from aggsolver.sums import Sums
 
-# A step is short, and cheaper without C, while its product with a bound on C is below this multiple
-# of ∛rtol, and below this number. A motion as fast as that bound allows takes such steps.
-_SHORT_STEP, _LONGEST_SHORT_STEP = 20, 0.5
+# A step is short, and several times cheaper without C, while its product with a bound on C is below
+# this multiple of ∛rtol, and below this number. Beyond those, short steps would stop growing.
+_LONG_FROM, _LONG_FROM_AT_MOST = 100, 0.5
 _SHARE_OF_ERROR = 0.01  # what GMRES may leave, as a share of the tolerance and of the move
 _NOISE = 1e-18  # as a share of the top speed: far less than velocities are rounded by
 _FAINTEST_MODE = 1e-3  # the `disturbance` has more than this of nearly any unit vector
@@ -48,7 +48,7 @@ def long_steps(species: Species, run: Run, reach: float, slope_sums: Sums) -> Lo
     changes = np.abs(np.diff(slopes))
     places = np.arange(N + 1) % (N if species.domain.is_ring else N + 1)
     return LongSteps(
-        short_step=min(_SHORT_STEP * run.tolerance ** (1 / 3), _LONGEST_SHORT_STEP),
+        short_step=min(_LONG_FROM * run.tolerance ** (1 / 3), _LONG_FROM_AT_MOST),
         kernel_rate=float(v0 * species.initial.mass * (changes / np.diff(x)).max()),
         rate_by_density=float(2 * v0 * changes.sum()),
         in_vacuum=v0,

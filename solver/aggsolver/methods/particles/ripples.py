@@ -15,23 +15,23 @@ from aggsolver.species import Species
 from aggsolver.sums import LOOSEST
 
 _SHARE_OF_RIPPLE = 100  # as a multiple of rtol
-# In the time that the top speed takes to cross the kernel's width, a short step is this multiple
+# In the time that the top speed takes to cross the kernel's width, a safe step is this multiple
 # of the cube root of rtol, and at most this share.
-_SHORT_STEP, _LONGEST_SHORT_STEP = 2, 0.05
+_SAFE_STEP, _LONGEST_SAFE_STEP = 2, 0.05
 
 
 class RippleLimits(NamedTuple):
     share: float
     faintest_speed: float  # a slower motion is the error of the sums
-    short_step: float  # this follows any motion closely, and is never refused here
+    safe_step: float  # this follows any motion closely, and is never refused here
 
 
 def ripple_limits(species: Species, rtol: float) -> RippleLimits:
-    speed, short = species.top_speed, min(_SHORT_STEP * rtol ** (1 / ORDER), _LONGEST_SHORT_STEP)
+    speed, safe = species.top_speed, min(_SAFE_STEP * rtol ** (1 / ORDER), _LONGEST_SAFE_STEP)
     return RippleLimits(
         share=_SHARE_OF_RIPPLE * rtol,
         faintest_speed=max(LOOSEST * speed, sys.float_info.min),
-        short_step=short * species.interaction.width / speed if speed else math.inf,
+        safe_step=safe * species.interaction.width / speed if speed else math.inf,
     )
 
 
@@ -42,7 +42,7 @@ def ripple_error(
     """The `error` in the positions, over what the ripple allows.
 
     Where a field jumps, the error stays a fixed share of the move however short the step is. So
-    short steps must always pass.
+    safe steps must always pass.
     """
     allowed = limits.share * ripple(ends, N, x) + h * limits.faintest_speed
-    return float(min(error / allowed, (h / limits.short_step) ** ORDER))
+    return float(min(error / allowed, (h / limits.safe_step) ** ORDER))
