@@ -11,6 +11,7 @@ from aggsolver import Problem, SolverError, diffusions, domains, initial, kernel
 from aggsolver.diagnostics import measure
 from aggsolver.methods import krylov
 from aggsolver.methods.grids.implicit.equations import Equations
+from aggsolver.terms import Term
 
 FREE, CROWDED, NONE = mobilities.Constant(), mobilities.Linear(), kernels.Zero()
 BLOCK, STEPS = initial.Steps([(-1, 1, 0.5)]), initial.BUILT_IN["two_steps"]
@@ -88,6 +89,24 @@ def test_a_newton_step_solves_with_the_whole_jacobian(domain, mobility, diffusio
     local = equations.local_change(g, equations.flows.J)
     found = equations.whole_change(local, np.ones(12), 1e-12)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5 * np.abs(expected).max())
+
+
+class Kuramoto(Term):
+    """The velocity of the kernel −cos x, as a user might write it."""
+
+    def velocity(self, t, cells):
+        waves = np.exp(1j * cells.edges)
+        return -(cells.densities @ np.diff(waves) / waves).real
+
+
+@pytest.mark.parametrize(("D", "time"), [(0.1, 30), (0.49, 1000)])
+def test_a_faint_ripple_that_a_users_term_feeds_grows_at_its_rate(D, time):
+    start = initial.Formula("(1 + 1e-9*cos(x))/(2*pi)", (0, 2 * np.pi))
+    parts = {"diffusion": diffusions.Linear(D), "domain": domains.Ring(0, 2 * np.pi)}
+    by_kernel = Problem(kernels.Formula("-cos(x)"), FREE, start, **parts)
+    by_term = Problem(NONE, FREE, start, terms=(Kuramoto(),), **parts)
+    found, expected = (solve(each, 64, [time], "implicit") for each in (by_term, by_kernel))
+    assert np.ptp(found.densities) == pytest.approx(np.ptp(expected.densities), rel=0.02)
 
 
 def test_gmres_gives_the_least_squares_solution_over_its_vectors():

@@ -35,15 +35,6 @@ def look_up(breaks: Floats, powers: Floats, x: float) -> tuple[float, float]:
 
 
 @compiled
-def values_and_slopes(breaks: Floats, powers: Floats, x: Floats, out: Floats) -> None:
-    """Fill the two rows of `out`. Beyond the breaks the function goes on along its tangent."""
-    for i in range(x.size):
-        within = min(max(x[i], breaks[0]), breaks[breaks.size - 1])
-        value, slope = look_up(breaks, powers, within)
-        out[0, i], out[1, i] = value + slope * (x[i] - within), slope
-
-
-@compiled
 def invert(breaks: Floats, powers: Floats, levels: Floats) -> Floats:
     """The leftmost places at which a rising function reaches the ascending `levels`."""
     places = np.empty(levels.size)

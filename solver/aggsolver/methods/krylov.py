@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.jit import compiled, reordered
+from aggsolver.jit import reordered, uncounted
 
 _MOST_VECTORS, _FEWEST_VECTORS = 400, 30
 _MOST_NUMBERS = 100_000_000  # in the basis, whose rows take no memory until they are used
@@ -29,14 +29,14 @@ def new_krylov(n: int) -> Krylov:
     return Krylov(np.empty((m + 1, n)), np.empty((m, m + 1)), np.empty((m, 2)), np.empty(m + 1))
 
 
-@compiled
+@uncounted
 def begin(space: Krylov) -> float:
     """Return the residual of u = 0."""
     space.target[0] = size = _normalise(space.basis[0])
     return size
 
 
-@compiled
+@uncounted
 def extend(space: Krylov, k: int) -> float:
     """Return the least residual that the first k + 1 vectors can give."""
     basis, column, target = space.basis, space.columns[k], space.target
@@ -56,7 +56,7 @@ def extend(space: Krylov, k: int) -> float:
     return float(abs(target[k + 1]))
 
 
-@compiled
+@uncounted
 def combine(space: Krylov, vectors: int, u: Floats) -> None:
     """Fill u with the best combination of so many vectors. This uses the `target` up."""
     for i in range(space.basis.shape[1]):

@@ -1,6 +1,7 @@
 """What every term provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,6 +29,10 @@ class Term(ABC):
         if np.shape(velocity) not in ((), edges.shape):
             raise ModelError(f"{what} has shape {np.shape(velocity)}. Give a number for each edge.")
         return float(np.abs(require_finite(np.asarray(velocity), edges, what)).max())
+
+    def as_field(self) -> Callable[[float, Floats], Floats] | None:
+        """This share as a function of t and x, or None if it may depend on the density."""
+        return None
 
     def steady_velocity(self, times: Floats, places: Floats) -> Curve | None:
         """This share as a function of x alone, or None if it depends on t or on the density.

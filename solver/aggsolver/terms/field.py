@@ -51,6 +51,9 @@ class Field(Term):
             return V.variables[0] not in V.names(V.text)
         return _ignores_first_argument(V)
 
+    def as_field(self) -> Callable[[float, Floats], Floats]:
+        return self.at
+
     def steady_velocity(self, times: Floats, places: Floats) -> Curve | None:
         is_steady = self.is_steady
         if not (is_steady or type(self.V) is Expression):

@@ -95,8 +95,3 @@ class GridMethod(Method[G]):
 @compiled
 def excess_cells(rho: Floats, max_density: float) -> float:
     return float(support_in_cells(rho) - AGGREGATED * (rho.sum() / max_density))
-
-
-def transform_length(N: int) -> int:
-    """The shortest FFT that is longer than 2N, so that it does not wrap around, and is fast."""
-    return min(odd << (2 * N // odd).bit_length() for odd in (1, 3, 5, 9, 15))

@@ -8,7 +8,6 @@ from numpy import fft
 from aggsolver.arrays import Floats, Integers
 from aggsolver.jit import compiled, inner, vectorised
 from aggsolver.jit.lanes import WIDTH, Memory, total
-from aggsolver.methods.grids.base import transform_length
 
 _MOST_DIRECT = 500  # on more cells than this the FFT is faster
 _CELLS, _EDGES = 2 * WIDTH, 4 * WIDTH  # the direct sum takes a tile of this size at once
@@ -32,7 +31,7 @@ class Convolution:
         N = weights.shape[1] // 2
         self.direct = _for_direct_sums(weights) if N <= _MOST_DIRECT else None
         if self.direct is None:
-            self._length = transform_length(N)
+            self._length = _transform_length(N)
             self._spectra = fft.rfft(weights, self._length)
 
     def __call__(self, rho: Floats) -> Floats:
@@ -41,6 +40,11 @@ class Convolution:
             return direct_sums(self.direct, rho)[:, : N + 1]
         spectra = self._spectra * fft.rfft(rho, self._length)
         return fft.irfft(spectra, self._length)[:, N : 2 * N + 1]
+
+
+def _transform_length(N: int) -> int:
+    """The shortest FFT that is longer than 2N, so that it does not wrap around, and is fast."""
+    return min(odd << (2 * N // odd).bit_length() for odd in (1, 3, 5, 9, 15))
 
 
 def _for_direct_sums(weights: Floats) -> DirectWeights:

@@ -5,26 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggsolver.approximation.lookup import look_up
-from aggsolver.approximation.piecewise import padded
 from aggsolver.arrays import Curve, Floats, bisect
-from aggsolver.jit import compiled, inlined
+from aggsolver.jit import compiled
+from aggsolver.methods.grids.mobility import MobilityTable, fill_mobilities, mobility_table
 from aggsolver.mobilities import Mobility
 
 
 class Flux(NamedTuple):
-    """v is tabulated by the vacancy, but by log ρ where 0 < ρ < `dilute`, as in `Mobility`."""
-
     is_ring: bool
     steepest: float  # the largest |f′|
     turns: Floats  # a row of ρ and f for each place where f turns
-    max_density: float
-    in_vacuum: float
-    breaks: Floats
-    powers: Floats
-    dilute: float
-    dilute_breaks: Floats
-    dilute_powers: Floats
+    mobility: MobilityTable
 
 
 def build_flux(mobility: Mobility, is_ring: bool) -> Flux:
@@ -33,20 +24,8 @@ def build_flux(mobility: Mobility, is_ring: bool) -> Flux:
     rising = rise(places) > 1e-12 * steepest
     k = np.flatnonzero(np.diff(rising))
     rho = density(bisect(lambda s: (rise(s) > 0) == rising[k], places[k], places[k + 1]))
-    M, v, by_logarithm = mobility.max_density, mobility.by_vacancy, mobility.by_logarithm
-    dilute = math.exp(by_logarithm.breaks[-1])  # this is 0 if there is no such table
-    return Flux(
-        is_ring=is_ring,
-        steepest=steepest,
-        turns=np.column_stack([rho, rho * mobility(rho)]),
-        max_density=M,
-        in_vacuum=mobility.in_vacuum,
-        breaks=v.breaks,
-        powers=padded(v.powers, 4),
-        dilute=math.inf if dilute and math.isinf(M) else dilute,
-        dilute_breaks=by_logarithm.breaks,
-        dilute_powers=by_logarithm.powers,
-    )
+    turns = np.column_stack([rho, rho * mobility(rho)])
+    return Flux(is_ring, steepest, turns, mobility_table(mobility))
 
 
 @compiled
@@ -62,7 +41,11 @@ def fluxes(flux: Flux, rho: Floats) -> Floats:
         extended[i + 1] = rho[i]
     extended[0], extended[N + 1] = (rho[N - 1], rho[0]) if flux.is_ring else (0.0, 0.0)
     f, rightward, leftward = rows[0], rows[1], rows[2]
-    _fill_f(flux, extended, f)
+    for i in range(N + 2):
+        f[i] = max(1 - extended[i] / flux.mobility.max_density, 0.0)
+    fill_mobilities(flux.mobility, extended, 1.0, f, rightward)  # the slopes are overwritten
+    for i in range(N + 2):
+        f[i] *= extended[i]
     for j in range(N + 1):
         least, greatest = min(f[j], f[j + 1]), max(f[j], f[j + 1])
         rises = extended[j] <= extended[j + 1]
@@ -75,26 +58,6 @@ def fluxes(flux: Flux, rho: Floats) -> Floats:
             elif extended[j] > place > extended[j + 1]:
                 rightward[j], leftward[j] = max(rightward[j], value), min(leftward[j], value)
     return rows
-
-
-@inlined
-def _fill_f(flux: Flux, rho: Floats, f: Floats) -> None:
-    M, powers, logs = flux.max_density, flux.powers, flux.dilute_breaks
-    if powers.shape == (1, 4) and not flux.dilute:  # the built-in ones are such cubics
-        c0, c1, c2, c3 = powers[0, 0], powers[0, 1], powers[0, 2], powers[0, 3]
-        for i in range(rho.size):
-            u = max(1 - rho[i] / M, 0.0)
-            f[i] = rho[i] * (c0 + u * (c1 + u * (c2 + u * c3)))
-        return
-    for i in range(rho.size):
-        if rho[i] <= 0:
-            v = flux.in_vacuum
-        elif rho[i] < flux.dilute:
-            y = min(max(np.log(rho[i]), logs[0]), logs[logs.size - 1])
-            v = look_up(logs, flux.dilute_powers, y)[0]
-        else:
-            v = look_up(flux.breaks, powers, max(1 - rho[i] / M, 0.0))[0]
-        f[i] = rho[i] * v
 
 
 def _slope_of_f(mobility: Mobility) -> tuple[Floats, Curve, Curve]:

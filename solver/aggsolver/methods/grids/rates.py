@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.jit import compiled
+from aggsolver.jit import compiled, uncounted
 
 
 class GridScheme(NamedTuple):
@@ -52,7 +52,7 @@ def conservative_rate(
     return rate, np.maximum(steepest * speed, most * scheme.jump_speed) / dx + most * scheme.damping
 
 
-@compiled
+@uncounted
 def close_ends(U: Floats, N: int, is_ring: bool) -> None:
     """Nothing passes a wall. The ends of a ring are one edge, which has the left end's velocity."""
     U[0] = U[N] = U[0] if is_ring else 0.0

@@ -108,7 +108,7 @@ def plain_steps(
         new_rho = euler_step(edges, rho, rate, flow[0], t, end, outputs)
         if census(new_rho, flux.is_ring, watch.humps) != clusters:
             break
-        if watch.may_aggregate and excess_cells(new_rho, flux.max_density) <= 0:
+        if watch.may_aggregate and excess_cells(new_rho, flux.mobility.max_density) <= 0:
             break
         rho, t, steps, step_size = new_rho, end, steps + 1, COURANT / pace
         if watch.moves and is_near_an_end(rho):

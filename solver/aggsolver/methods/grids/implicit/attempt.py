@@ -20,6 +20,9 @@ _NEGLIGIBLE_NOISE = 1e-5  # as a share of the move
 _NEWTON_SHARE, _NEWTON_ITERATIONS = 0.1, 8  # that share of the allowed error is left to Newton
 _DIVERGED = 1e3  # Newton's method is given up at a change of so many allowed errors
 _SAFETY, _MOST_SHORTENING = 0.9, 0.2
+# An error that has risen mostly goes on rising. Without this further factor after a failure, every
+# third attempt would fail while a cluster evaporates.
+_CAUTION = 0.8
 
 
 class Attempt:
@@ -36,6 +39,7 @@ class Attempt:
         h, order = state.step_size, state.order
         move, self.sigma = bdf.predicted_move(state.differences, order), bdf.GAMMA[order] / h
         rho, space = state.rho + move, state.space - move
+        equations.drops.gauge(end, state.rho, move)
         equations.linearise(end, rho, space, self.sigma)
         self.noise, expected = ROUNDING * self.size(state.rho), self.size(move)
         self.rounding = self._rounding(move)
@@ -77,7 +81,7 @@ class Attempt:
         """The factor for the step size after a failure."""
         if not self.error < math.inf:
             return _MOST_SHORTENING
-        return max(self._factor(self._error_size, self.start.order)[0], _MOST_SHORTENING)
+        return max(_CAUTION * self._factor(self._error_size, self.start.order)[0], _MOST_SHORTENING)
 
     def best_sequel(self, may_circulate: bool) -> tuple[float, int]:
         """The factor for the step size, and the order, that promise the longest next step."""

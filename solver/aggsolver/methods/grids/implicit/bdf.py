@@ -18,6 +18,7 @@ ROWS = MAX_ORDER + 2  # two more differences tell whether another order would do
 # second, it falls back to 2. Above the third the differences are mere chatter, and it falls.
 _FINE, _COARSE, _CHATTER = 0.1, 0.5, 1.5
 _ORDERS = np.arange(1, ROWS + 1, dtype=np.float64)
+_UPPER = np.triu(np.ones((MAX_ORDER, MAX_ORDER)))
 GAMMA = np.append(0, np.cumsum(1 / _ORDERS))
 
 
@@ -56,7 +57,7 @@ def respaced(differences: Floats, order: int, factor: float) -> Floats:
     """The differences of the same polynomial, for steps that are longer by that factor."""
     new = differences.copy()
     moves = _newton_weights(-factor * _ORDERS[:order], order)
-    new[:order] = np.triu(_differencing(order) @ moves) @ differences[:order]
+    new[:order] = (_UPPER[:order, :order] * (_differencing(order) @ moves)) @ differences[:order]
     return new
 
 

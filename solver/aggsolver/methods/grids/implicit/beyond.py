@@ -7,7 +7,6 @@ import numpy as np
 from aggsolver.arrays import Floats
 from aggsolver.methods.grids.implicit.equations import Equations
 from aggsolver.methods.grids.implicit.state import ImplicitState
-from aggsolver.terms import Field
 
 _DISTANCES = np.append(0, np.geomspace(0.1, 1e9, 200))  # from an end, in cells
 _STEEPEST = 300  # a tail is followed until it has changed by e to this power
@@ -40,7 +39,7 @@ def _fall_of_potential(state: ImplicitState, equations: Equations, end: int) -> 
     with suppress(Exception):
         K = species.interaction.kernel(x - centre)
         falls -= np.nan_to_num(species.initial.mass * np.diff(K))
-    for field in (term for term in species.other_terms if isinstance(term, Field)):
+    for V in filter(None, (term.as_field() for term in species.other_terms)):
         with suppress(Exception):
-            falls += np.nan_to_num(field.at(state.time, (x[1:] + x[:-1]) / 2) * np.diff(x))
+            falls += np.nan_to_num(V(state.time, (x[1:] + x[:-1]) / 2) * np.diff(x))
     return np.asarray(np.nan_to_num(np.append(0, np.cumsum(falls))))

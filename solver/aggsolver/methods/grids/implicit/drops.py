@@ -13,6 +13,7 @@ from aggsolver.species import Species
 from aggsolver.terms.interaction import check_kernel
 
 _NODES, _WEIGHTS = legendre.leggauss(8)
+_NUDGE = 1e-6  # as a share of the peak density
 
 
 class Drops:
@@ -30,6 +31,23 @@ class Drops:
         self.norm = float(np.linalg.norm(weights))  # times that of ρ, it bounds the kernel's drops
         # A change of 1 in the density changes no difference of two drops by more than this.
         self.curvature = float(np.abs(np.diff(weights)).sum())
+        self._of_kernel_alone = self.norm, self.curvature
+        self._may_follow_density = any(term.as_field() is None for term in species.other_terms)
+
+    def gauge(self, t: float, rho: Floats, move: Floats) -> None:
+        """Let `norm` and `curvature` count the other terms, by how those answer this move of ρ.
+
+        Nothing bounds a term that depends on the density, but it can feed a ripple as a kernel can.
+        """
+        if not self._may_follow_density:
+            return
+        self.norm, self.curvature = self._of_kernel_alone
+        if 0 < (largest := np.abs(move).max()) < np.inf:
+            size = _NUDGE * rho.max()
+            nudge = move / largest * size
+            answer = self.of_other_terms(t, rho + nudge) - self.of_other_terms(t, rho)
+            self.norm += float(np.abs(answer).max() / np.linalg.norm(nudge))
+            self.curvature += float(np.abs(np.diff(answer)).max() / size)
 
     def of_kernel(self, rho: Floats) -> Floats:
         return np.zeros(self._N + 1) if self.is_local else self._convolution(rho)[0]
@@ -37,7 +55,7 @@ class Drops:
     def of_other_terms(self, t: float, rho: Floats) -> Floats:
         if self._steady is not None:
             return self._steady
-        cells = GridCells(self._halved, np.maximum(rho, 0).repeat(2))
+        cells = GridCells(self._halved, rho.clip(0, self._species.mobility.max_density).repeat(2))
         V = self._species.other_velocity(t, cells) + np.zeros_like(self._halved)
         if self._species.domain.is_ring:
             V[-1] = V[0]  # the seam has the field of the left end

@@ -5,12 +5,19 @@ import math
 import numpy as np
 
 from aggsolver.arrays import ROUNDING, Floats
+from aggsolver.jit import uncounted
 from aggsolver.methods import krylov
 from aggsolver.methods.grids import spikes
 from aggsolver.methods.grids.implicit.drops import Drops
-from aggsolver.methods.grids.implicit.flux import fill_flows, new_flows, scale_errors
+from aggsolver.methods.grids.implicit.flux import Flows, fill_flows, new_flows, scale_errors
 from aggsolver.methods.grids.implicit.laws import Laws
-from aggsolver.methods.grids.implicit.local import factor_locally, new_factors, solve_locally
+from aggsolver.methods.grids.implicit.local import (
+    Factors,
+    close_ring,
+    factor_locally,
+    new_factors,
+    solve_locally,
+)
 from aggsolver.species import Species
 
 _SMALLEST_RESIDUAL = 1e-14  # GMRES gets no further, as a share of the first or of the solution
@@ -22,15 +29,19 @@ class Equations:
 
     def __init__(self, species: Species, edges: Floats) -> None:
         N = edges.size - 1
-        self.species, self.dx = species, float(edges[-1] - edges[0]) / N
+        self.species, self.M = species, species.mobility.max_density
         self.is_ring, self.has_tails = species.domain.is_ring, _has_tails(species)
-        self.M, self.total = species.mobility.max_density, species.initial.mass / self.dx  # Σρ
-        self.drops, self._laws = Drops(species, edges), Laws(species, N)
-        self.flows, self._factors = new_flows(N), new_factors(N)
-        self._krylov, self._scratch = krylov.new_krylov(N), np.zeros((2, N + 1))
-        self._nothing = np.zeros(N)
+        self._laws, self.flows, self._factors = Laws(species, N), new_flows(N), new_factors(N)
+        self._krylov = krylov.new_krylov(N)
         # These stand for rounding errors, which vary from edge to edge, and at worst have one sign.
         self._errors: Floats = ROUNDING * np.random.default_rng(0).uniform(0, 2, N + 1)
+        self.move_to(edges)
+
+    def move_to(self, edges: Floats) -> None:
+        """Take another grid with as many cells."""
+        self.dx = float(edges[-1] - edges[0]) / (edges.size - 1)
+        self.total = self.species.initial.mass / self.dx  # Σρ
+        self.drops = Drops(self.species, edges)
 
     def linearise(self, t: float, rho: Floats, space: Floats, sigma: float) -> None:
         species, laws = self.species, self._laws
@@ -38,16 +49,17 @@ class Equations:
         self.a = self._of_kernel + self.drops.of_other_terms(t, rho)
         settings = self.is_ring, laws.slope_is_linear, species.typical_density
         self.cells = laws.evaluate(rho, space)
-        fill_flows(self.cells, self.a, self.dx, *settings, self.flows)
-        factor_locally(self.flows, sigma, self._factors, self._scratch)
-        # No ripple grows faster than this rate.
-        self.kernel_rate = float(self.flows.by_drop.max()) * self.drops.curvature
+        by_drop = fill_flows(self.cells, self.a, self.dx, *settings, self.flows)
+        factor_locally(self.flows, sigma, self._factors)
+        if self.is_ring:
+            close_ring(self.flows, self._factors)
+        self.kernel_rate = by_drop * self.drops.curvature  # no ripple grows faster
         # A slow motion hardly shows in a residual, so an error can be this many times larger.
         self.magnification = 1 + self.kernel_rate / sigma
 
     def local_change(self, g: Floats, J: Floats) -> Floats:
         """The change of ρ that meets σ·u + ΔJ = g, if the kernel's drops stayed as they are."""
-        u = np.empty_like(g)
+        u = np.empty(g.size)
         solve_locally(self.flows, self._factors, g, J, u)
         return u
 
@@ -58,7 +70,7 @@ class Equations:
         """
         if self.drops.is_local:
             return local
-        gmres, by_drop, u = self._krylov, self.flows.by_drop, np.empty_like(local)
+        gmres, u, change = self._krylov, np.empty(local.size), np.empty(local.size)
         np.divide(local, scales, out=gmres.basis[0])
         residual = krylov.begin(gmres)
         target = max(
@@ -66,11 +78,10 @@ class Equations:
         )
         if residual <= target:
             return local
+        np.multiply(gmres.basis[0], scales, out=change)
         for k in range(len(gmres.columns)):
-            J = by_drop * self.drops.of_kernel(gmres.basis[k] * scales)
-            solve_locally(self.flows, self._factors, self._nothing, J, u)
-            np.subtract(gmres.basis[k], u / scales, out=gmres.basis[k + 1])
-            residual = krylov.extend(gmres, k)
+            drops = self.drops.of_kernel(change)
+            residual = _iterate(self.flows, self._factors, gmres, k, drops, scales, change)
             if not residual > target:
                 krylov.combine(gmres, k + 1, u)
                 return u * scales
@@ -105,6 +116,33 @@ class Equations:
             return 0.0
         U, W = self.a / self.dx, self._of_kernel / self.dx
         return spikes.squeezing(species, self.cells.rho, U, W, self.dx, self.drops.repels_nearby)
+
+
+@uncounted
+def _iterate(
+    flows: Flows,
+    factors: Factors,
+    gmres: krylov.Krylov,
+    k: int,
+    drops: Floats,
+    scales: Floats,
+    change: Floats,
+) -> float:
+    """Extend GMRES, given the `drops` of the `change` that its vector k stands for.
+
+    Return the residual. The drops are overwritten, and the change becomes the next vector's.
+    """
+    vector, image = gmres.basis[k], gmres.basis[k + 1]
+    for i in range(drops.size):
+        drops[i] *= flows.by_drop[i]
+    change[:] = 0.0
+    solve_locally(flows, factors, change, drops, image)
+    for i in range(image.size):
+        image[i] = vector[i] - image[i] / scales[i]
+    residual = krylov.extend(gmres, k)
+    for i in range(image.size):
+        change[i] = image[i] * scales[i]
+    return residual
 
 
 def _has_tails(species: Species) -> bool:

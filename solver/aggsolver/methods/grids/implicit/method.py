@@ -162,4 +162,4 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
                 "Use a larger N, put the mass between walls or on a ring, or end earlier",
             )
         self.regrid(new.applied(state, self.equations))
-        self.equations = Equations(self.species, self.state.edges)
+        self.equations.move_to(self.state.edges)
