@@ -51,4 +51,6 @@ def horner(powers: Floats, x: Floats) -> Floats:
 
 def padded(powers: Floats, terms: int) -> Floats:
     """The same polynomials, with at least so many terms."""
-    return np.hstack([powers, np.zeros((len(powers), max(terms - powers.shape[1], 0)))])
+    longer = np.zeros((len(powers), max(terms, powers.shape[1])))
+    longer[:, : powers.shape[1]] = powers
+    return longer

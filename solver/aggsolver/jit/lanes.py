@@ -6,6 +6,7 @@ an instruction (see `emitted`). So its loops are unrolled, and its indices must 
 the compiler off it runs on NumPy instead (see `interpreted`).
 """
 
+import ctypes
 import math
 import operator
 from abc import ABC, abstractmethod
@@ -27,7 +28,8 @@ def zeros(*shape: int) -> Floats:
     """
     size = math.prod(shape)
     memory = np.zeros(size + WIDTH)
-    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
+    address = ctypes.addressof(ctypes.c_double.from_buffer(memory.data))
+    start = -(address // memory.itemsize) % WIDTH
     return memory[start : start + size].reshape(shape)
 
 

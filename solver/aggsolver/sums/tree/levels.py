@@ -1,5 +1,6 @@
 """Checked polynomials for a function of distance, between the boxes of one level of a tree."""
 
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -35,12 +36,7 @@ def fit_level(
 ) -> Level:
     """Fit the pairs of boxes whose parents, at the offsets `parents`, had no polynomial."""
     boxes = 1 << depth
-    split = np.zeros(boxes // 2 + 1, dtype=bool)
-    split[parents] = split[0] = True
-    # From an even box the parents lie offset // 2 apart, and from an odd one (offset + 1) // 2.
-    wanted = split[(np.arange(boxes)[:, None] + (0, 1)) // 2]
-    offsets = np.flatnonzero(wanted.any(axis=1))
-    wanted[-1, 1] = wanted[-1, 0]  # no odd box is that far from another
+    offsets, wanted = _pairs(boxes, tuple(parents.tolist()))
     width = probes[-1] / boxes
 
     powers, errors = np.zeros((offsets.size, TERMS)), np.zeros(offsets.size)
@@ -49,25 +45,44 @@ def fit_level(
     )
     powers[1:], errors[1:] = _fit(f, probes, expected, width * offsets[1:], width, TERMS, 0.5)
     # Distances that one parent's polynomial covers are smooth, so such a pair is never split.
-    rough = (errors > accuracy * scale) & wanted[offsets].all(axis=1)
+    rough = (errors > accuracy * scale) & wanted.all(axis=1)
     powers[rough] = errors[rough] = 0
     sizes = np.abs(powers).sum(axis=1)
     negligible = sizes <= 0.01 * accuracy * scale
     powers[negligible] = 0
     errors += np.where(negligible, sizes, ROUNDING * sizes)
-    return Level(offsets, wanted[offsets], powers, errors, offsets[rough])
+    return Level(offsets, wanted, powers, errors, offsets[rough])
+
+
+@lru_cache(256)
+def _pairs(boxes: int, parents: tuple[int, ...]) -> tuple[Integers, NDArray[np.bool_]]:
+    """The `offsets` of a level, and which of their pairs are `wanted`."""
+    split = np.zeros(boxes // 2 + 1, dtype=bool)
+    split[[0, *parents]] = True
+    # From an even box the parents lie offset // 2 apart, and from an odd one (offset + 1) // 2.
+    wanted = split[(np.arange(boxes)[:, None] + (0, 1)) // 2]
+    offsets = np.flatnonzero(wanted.any(axis=1))
+    wanted[-1, 1] = wanted[-1, 0]  # no odd box is that far from another
+    return offsets, wanted[offsets]
 
 
 def _fit(
     f: Curve, probes: Floats, expected: Floats, at: Floats, width: float, terms: int, origin: float
 ) -> tuple[Floats, Floats]:
     """f(at + width·τ) in powers of τ, with its errors: on [0, 1], or [−1, 1] if `origin` is ½."""
+    tau, to_series, to_powers = _sampling(terms, origin)
+    places = np.minimum(np.maximum(at[:, None] + width * tau, 0.0), probes[-1])
+    values = require_finite(f(places), places, WHAT)
+    powers = values[:, :terms] @ to_series @ to_powers
+    return powers, _misfits(powers, at, width, places, values, probes, expected)
+
+
+@cache
+def _sampling(terms: int, origin: float) -> tuple[Floats, Floats, Floats]:
+    """The τ of the nodes and then of the places between them, and `interpolation`'s matrices."""
     nodes, to_series, to_powers = interpolation(terms, origin)
     tau = (np.concatenate([nodes, (nodes[1:] + nodes[:-1]) / 2]) - origin) / (1 - origin)
-    places = np.clip(at[:, None] + width * tau, 0, probes[-1])
-    values = require_finite(f(places), places, WHAT)
-    powers = values[:, :terms] @ to_series @ to_powers * (1 - origin) ** np.arange(terms)
-    return powers, _misfits(powers, at, width, places, values, probes, expected)
+    return tau, to_series, to_powers * (1 - origin) ** np.arange(terms)
 
 
 @compiled

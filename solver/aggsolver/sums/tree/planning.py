@@ -16,9 +16,10 @@ LOOSEST, TIGHTEST = 1e-11, 1e-14  # accuracies, relative to the function's large
 _DEEPEST = 12  # a tree is deeper only if there are enough particles to fill its leaves
 _MANY_LEAVES = 32
 _FEW_PARTICLES = 32  # in each leaf
-_POWERS = np.add.outer(np.arange(TERMS), np.arange(TERMS))
+_DEGREES = np.add.outer(np.arange(TERMS), np.arange(TERMS))
+_POWERS = _DEGREES % TERMS
 # [a, b]: the coefficient of sᵃ tᵇ in (s − t)ᵃ⁺ᵇ, up to the highest power that is fitted.
-_BINOMIAL = (_POWERS < TERMS) * np.array(
+_BINOMIAL = (_DEGREES < TERMS) * np.array(
     [[comb(a + b, b) * (-1.0) ** b for b in range(TERMS)] for a in range(TERMS)]
 )
 
@@ -63,10 +64,10 @@ class TreePlan:
         levels, depth = self._levels, len(self._levels)
         powers = np.concatenate(powers_by_level)
         offsets = np.concatenate([level.offsets for level in levels])
-        depths = np.repeat(np.arange(1, depth + 1), [level.offsets.size for level in levels])
+        depths = np.arange(1, depth + 1).repeat([level.offsets.size for level in levels])
         matters = powers.any(axis=1) & ((offsets > 0) | (depths == depth))
-        row, first = np.nonzero(np.concatenate([lv.wanted for lv in levels]) & matters[:, None])
-        to_left = powers[:, _POWERS % TERMS] * _BINOMIAL
+        row, first = (np.concatenate([lv.wanted for lv in levels]) & matters[:, None]).nonzero()
+        to_left = powers[:, _POWERS] * _BINOMIAL
         matrices = zeros(len(powers), 2, TERMS, TERMS)
         matrices[:, 0], matrices[:, 1] = to_left.transpose(0, 2, 1), to_left
         return Tree(
@@ -74,7 +75,7 @@ class TreePlan:
             depth=depth,
             top=int(depths[row].min(initial=depth)),
             within=matrices[-levels[-1].offsets.size, 1],
-            links=np.column_stack([depths[row], first, offsets[row], row]),
+            links=np.array([depths[row], first, offsets[row], row]).T.copy(),
             matrices=matrices,
             shifts=SHIFTS,
             direct=_direct(levels[-1].rough, self._reach / (1 << depth), self._table),
