@@ -67,7 +67,7 @@ def test_a_run_stops_where_a_fresh_one_does(problem, end):
     assert 0.1 < fresh.reliable_until < end
     for earlier in (first, stopped):
         later = at_other_times(earlier, times)
-        assert later.reliable_until == pytest.approx(fresh.reliable_until, rel=0.5)
+        assert later.reliable_until == pytest.approx(fresh.reliable_until, rel=1e-3)
         assert later.collapsed == fresh.collapsed == (problem is COLLAPSING)
         assert np.isnan(later.edges[2:]).all()
     assert at_other_times(fresh, times[:2]).reliable_until == np.inf

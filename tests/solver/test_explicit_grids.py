@@ -103,7 +103,7 @@ def test_few_steps_need_python_and_pauses_change_no_bit(start, monkeypatch, sche
     calls, rate = [], whole.rate
     monkeypatch.setattr(whole, "rate", lambda *arguments: calls.append(0) or rate(*arguments))
     assert whole.advance(10_000).steps > 20
-    assert len(calls) <= 2
+    assert len(calls) <= 6  # for aggregating, for ending, and as clusters come and go
     np.testing.assert_equal(paused.state, whole.state)
 
 

@@ -17,7 +17,8 @@ from aggsweep.store.folder import Folder
 from aggsweep.store.records.format import RECORD_BYTES, RECORD_SECONDS
 
 _MAX_DENSITY_VALUES = 200_000_000  # one run's must fit in a chunk, and in memory
-_FILES_IN_RECORD = 15
+_FILES_IN_RECORD = 18
+_OUTPUTS_IN_STATE = 2  # a last state is about as large as the cells at so many times
 _DENSITY_COMPRESSION = 0.4  # in the paper's examples most of x is vacuum
 
 
@@ -39,7 +40,8 @@ def estimate_footprint(grid: Grid, runs: Sequence[int]) -> Footprint:
         )
     density = values.pop("density") * _DENSITY_COMPRESSION
     diagnostics = sum(values.values())
-    run_bytes = 8 * (grid.numbers_kept(runs) + diagnostics)
+    cells = grid.numbers_kept(runs) * (1 + _OUTPUTS_IN_STATE / len(grid.times))
+    run_bytes = 8 * (cells + diagnostics)
     dataset_bytes = 8 * (density + diagnostics) * np.count_nonzero(grid.run_of_point >= 0)
 
     seconds = grid.estimated_seconds(runs)
