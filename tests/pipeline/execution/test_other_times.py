@@ -1,10 +1,13 @@
 """A sweep whose output times have changed starts from the runs that it has."""
 
+import shutil
+
 import numpy as np
 import pytest
 import xarray as xr
 
 import aggsweep
+from aggsweep.store.checkpoints import times_reached
 from aggsweep.store.folder import Folder
 from aggsweep.store.records.index import RecordIndex
 
@@ -87,3 +90,16 @@ def test_released_records_are_cut_down_but_solved_again_for_later_times(released
         index.places[each][0].versions["numpy"] for each in before.run_id.values[done]
     }
     assert run([*times, 1.01 * times[-1]]).solver_revision.min() > 1
+
+
+def test_a_run_that_goes_on_keeps_its_checkpoint(client, make_sweep, tmp_path):
+    """The time limit stops it at its first pause, and a higher one lets it go on from there."""
+    early, later = (make_sweep({"times": times}, N=30_000) for times in ([1], [1, 100]))
+    stopped, undisturbed = tmp_path / "stopped", tmp_path / "undisturbed"
+    aggsweep.run(early, stopped, client)
+    shutil.copytree(stopped, undisturbed)
+    run_id = aggsweep.run(later, stopped, client, time_limit=1e-9).run_id.values.item()
+    assert 1 < times_reached(Folder(stopped), [run_id])[run_id].time < 100
+    aggsweep.run(later, stopped, client, retry_failed=True)
+    aggsweep.run(later, undisturbed, client)
+    xr.testing.assert_equal(*(aggsweep.open_run(each).position for each in (stopped, undisturbed)))

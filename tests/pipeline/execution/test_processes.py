@@ -122,7 +122,7 @@ def test_a_sweep_can_be_watched_but_not_joined(launch, tmp_path, store, faults, 
     screen, terminal = pty.openpty()
     process = launch("run", path, "--workers", 2, stdout=terminal, stderr=terminal)
     shown = b""
-    while f"{RUNS} of {RUNS + 1} runs".encode() not in shown:
+    while f"{RUNS} of {RUNS + 1} runs".encode() not in shown or b"1 long run at t" not in shown:
         shown += os.read(screen, 4096)
     assert "━" in shown.decode(errors="ignore") and b" left" in shown.split(b"Dashboard")[1]
 

@@ -5,29 +5,26 @@ import os
 import pickle
 import socket
 import time
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
-from itertools import count
 from pathlib import Path
 
 from aggsolver import solve
-from aggsolver.arrays import Floats
 from aggsolver.compilation import compile_all, is_compiled
 from aggsolver.continuation import at_other_times
 from aggsolver.revision import REVISION
 from aggsolver.solving import Progress
 from aggsweep.errors import InputError
+from aggsweep.execution.worker.outbox import Outbox
 from aggsweep.execution.worker.task import Receipt, Task
 from aggsweep.runs.spec import RunSpec
 from aggsweep.store.checkpoints import CheckpointFile
 from aggsweep.store.files import explaining_failure
 from aggsweep.store.folder import Folder, versions
-from aggsweep.store.records.format import RECORD_BYTES, RECORD_SECONDS
-from aggsweep.store.records.integrals import save_integrals, value_key
+from aggsweep.store.records.format import RECORD_SECONDS
 from aggsweep.store.records.record import DamagedRecord, Record
 from aggsweep.store.records.result import Result
-from aggsweep.store.records.writer import RecordWriter
 
 _CHECKPOINT_SECONDS = 5.0
 _CHECKPOINT_SHARE = 0.05  # at most this share of a run's time goes to writing checkpoints
@@ -78,10 +75,7 @@ class _TaskInHand:
         self._task, self._mark = task, mark
         self._folder = Folder(task.store)
         self._parent = f"{socket.gethostname()}:{os.getppid()}"
-        self._names = map(task.record_name, count())
-        self._name = next(self._names)
-        self._writer: RecordWriter | None = None
-        self._integrals: dict[str, Floats] = {}
+        self._outbox = Outbox(task)
         self._failures: dict[str, str] = {}
         self._permitted_until = 0.0
         self._set_mark(next(iter(task.specs)))
@@ -91,50 +85,43 @@ class _TaskInHand:
     def solve_all(self) -> Receipt:
         with suppress(_Stopped):
             for run_id, spec in self._task.specs.items():
-                is_full = self._writer is not None and self._writer.bytes >= RECORD_BYTES
-                if is_full or self._is_overdue() or not self._is_permitted():
+                if self._outbox.is_full or self._is_overdue() or not self._is_permitted():
                     break
                 self._set_mark(run_id)
-                self._finish_or_fail(run_id, spec)
-        self._commit()
+                self._finish(run_id, spec)
+        self._outbox.commit()
         self._set_mark("")
         return Receipt(self._failures, time.monotonic() - self._began)
 
-    def _finish_or_fail(self, run_id: str, spec: RunSpec) -> None:
-        origin, made_by = self._origin(run_id)
-        is_recorded = origin is not None and origin.id == run_id
+    def _finish(self, run_id: str, spec: RunSpec) -> None:
+        result, made_by = self._origin(run_id)
+        if result is None or result.id != run_id:
+            with self._noting_failure(run_id):
+                result = self._result(run_id, spec, result)
+            if result is None or run_id in self._failures:
+                return
+            self._outbox.add(result, spec, made_by)
+        with self._noting_failure(run_id):
+            self._outbox.measure(result, self._task.integrals.get(run_id, ()))
+
+    @contextmanager
+    def _noting_failure(self, run_id: str) -> Iterator[None]:
         try:
-            result = origin if origin and is_recorded else self._result(run_id, spec, origin)
-            integrals = {
-                value_key(run_id, result.revision, each): each.over(result)
-                for each in self._task.integrals.get(run_id, ())
-            }
+            yield
         except (_Stopped, InputError):  # a store that cannot be written is no run's failure
             raise
         except Exception as error:
             kind = "" if isinstance(error, _OverTime) else f"{type(error).__name__}: "
             self._failures[run_id] = f"{kind}{error}"[:2000]
-            return
-        if not is_recorded:
-            self._record(result, spec, made_by)
-        self._integrals |= integrals
 
     def _origin(self, run_id: str) -> tuple[Result | None, Mapping[str, str]]:
-        """The recorded run to start from, and the software to name if it needs no solving."""
+        """The recorded run to start from, if any, and the software that will have solved it."""
         if origin := self._task.origins.get(run_id):
             with suppress(DamagedRecord):  # the run is then solved afresh
                 record = _opened(self._folder.records / origin.record)
-                return record.result(
-                    origin.position
-                ), record.versions if origin.is_whole else versions()
+                made_by = record.versions if origin.is_whole else versions()
+                return record.result(origin.position), made_by
         return None, versions()
-
-    def _record(self, result: Result, spec: RunSpec, made_by: Mapping[str, str]) -> None:
-        writer = self._writer
-        if writer and (writer.revision, writer.made_by) != (result.revision, made_by):
-            self._commit()
-        self._writer = self._writer or RecordWriter(self._folder, self._name, made_by)
-        self._writer.add(result, spec.to_dict())
 
     def _result(self, run_id: str, spec: RunSpec, origin: Result | None) -> Result:
         file = CheckpointFile(self._folder, run_id, origin.id if origin else "")
@@ -151,7 +138,7 @@ class _TaskInHand:
             stopped, over = not self._is_permitted(), limit is not None and now - began > limit
             with explaining_failure(self._task.store):
                 if self._is_overdue():  # finished runs do not wait for a long one
-                    self._commit()
+                    self._outbox.commit()
                 if stopped or over or now > due:
                     file.save(spec.identity, progress.checkpoint(), now - began)
                     cost = time.monotonic() - now
@@ -171,14 +158,6 @@ class _TaskInHand:
         arguments = spec.problem(), spec.N, spec.times, spec.method, spec.tolerance
         solution = solve(*arguments, monitor=monitor, resume=checkpoint)
         return Result.measured(run_id, solution, time.monotonic() - began)
-
-    def _commit(self) -> None:
-        if self._writer is not None:
-            self._writer.commit()
-        if self._integrals:
-            save_integrals(self._folder, self._name, self._integrals)
-        if self._writer or self._integrals:
-            self._name, self._writer, self._integrals = next(self._names), None, {}
 
     def _set_mark(self, run_id: str) -> None:
         text = run_id and f"{run_id} {self._parent}"
