@@ -64,6 +64,21 @@ class Cells(ABC):
     def occupied_ends(self) -> tuple[Floats, Floats]:
         """Left and right ends of intervals that together hold all the mass, at all times."""
 
+    @property
+    @abstractmethod
+    def least_mass(self) -> float:
+        """The least mass that a cell can hold. No smaller amount can cross a vacuum."""
+
+    @property
+    @abstractmethod
+    def can_pin(self) -> bool:
+        """Whether the edges stay while the mass moves, so that they can hold a cluster in place."""
+
+    @staticmethod
+    @abstractmethod
+    def length_shared(extent: float, filled: float) -> float:
+        """N times a cell's width, if the mass may lie anywhere in `extent` but covers `filled`."""
+
     @staticmethod
     @abstractmethod
     def numbers_needed(N: int) -> int:
@@ -108,6 +123,18 @@ class ParticleCells(Cells):
 
     def occupied_ends(self) -> tuple[Floats, Floats]:
         return self.edges[:, 0], self.edges[:, -1]
+
+    @property
+    def least_mass(self) -> float:
+        return self.cell_mass
+
+    @property
+    def can_pin(self) -> bool:
+        return False
+
+    @staticmethod
+    def length_shared(extent: float, filled: float) -> float:
+        return min(filled, extent)
 
     @staticmethod
     def numbers_needed(N: int) -> int:
@@ -176,6 +203,18 @@ class GridCells(Cells):
                 hull = piece.edges[:, :-1][occupied].min(), piece.edges[:, 1:][occupied].max()
                 ends = np.vstack([ends, hull])
         return ends[:, 0], ends[:, 1]
+
+    @property
+    def least_mass(self) -> float:
+        return 0.0
+
+    @property
+    def can_pin(self) -> bool:
+        return True
+
+    @staticmethod
+    def length_shared(extent: float, filled: float) -> float:
+        return extent
 
     @staticmethod
     def numbers_needed(N: int) -> int:

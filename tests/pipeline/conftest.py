@@ -125,9 +125,10 @@ def assert_honest():
     def check(store, complete):
         ds = xr.open_zarr(store, chunks=None)
         done = ds.status.values == "done"
-        for name in set(ds.data_vars) - {"solve_seconds", "outcome"}:
+        for name in set(ds.data_vars) - {"solve_seconds", "outcome", "caveat"}:
             np.testing.assert_array_equal(ds[name].values[done], complete[name].values[done])
-        assert list(ds.outcome.values[done]) == list(complete.outcome.values[done])
+        for name in ("outcome", "caveat"):
+            assert list(ds[name].values[done]) == list(complete[name].values[done])
         return int(done.sum())
 
     return check

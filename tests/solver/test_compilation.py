@@ -66,7 +66,8 @@ def test_with_the_compiler_off_every_loop_runs_as_python_to_the_same_results():
     assert len(compiled_functions()) > 30
     assert compiled_functions() - seen == set()
     for found, expected in zip(plain, compiled["results"], strict=True):
-        assert found.pop("outcome") == expected["outcome"]
+        for text in ("outcome", "caveat"):
+            assert found.pop(text) == expected[text]
         for name in ("edges", "averages", "energy", "clusters", "steady_distance"):
             np.testing.assert_allclose(found[name], expected[name], rtol=0, atol=1e-6)
 

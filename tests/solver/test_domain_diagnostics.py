@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.special import erf
 
 from aggsolver import ModelError, Problem, diffusions, domains, initial, kernels, mobilities, solve
 from aggsolver.cells import GridCells, ParticleCells
@@ -81,6 +80,7 @@ def test_turning_the_ring_moves_only_the_centre(by_hand, values, angle, cells):
         assert np.isnan(center) == np.isnan(before["center"])
         assert not abs(shortest(center - before["center"] - turn)) > 1e-8
         assert after.pop("outcome") == before["outcome"]
+        del after["caveat"]
         rounding = 1e-9 * abs(before["energy"][0])
         for name, value in after.items():
             np.testing.assert_allclose(value, before[name], rtol=1e-8, atol=rounding, err_msg=name)
@@ -153,6 +153,7 @@ def test_a_collapsed_run_is_measured_up_to_its_collapse():
     times = np.linspace(0, 4, 41)
     solution = solve(Problem(kernels.Newtonian(), FREE, STEP), 20, times, "integrated")
     found, reached = measure(solution), times <= solution.reliable_until
+    assert not found.pop("caveat")
     assert found.pop("outcome") == "collapsed" and 0 < reached.sum() < times.size
     length = 1 - 0.6 * times[reached]
     np.testing.assert_allclose(found["energy"][reached], 0.09 * length / 6, atol=1e-7)
@@ -162,19 +163,11 @@ def test_a_collapsed_run_is_measured_up_to_its_collapse():
         assert (np.isfinite(value) == (reached if np.ndim(value) else True)).all(), name
 
 
-def test_clusters_that_diffusion_still_changes_are_evolving(by_hand):
-    start = initial.Steps([(0, 1, 0.5), (99, 100, 0.5)])
-    x = np.linspace(-10, 110, 2400)
-
-    def outcome(D, t, speed):
-        rho = sum(erf((x - a) / 0.2) - erf((x - a - 1) / 0.2) for a in (0, 99)) / 4
-        cells = on_grid(domains.Walls(-10, 110), rho)
-        problem = Problem(kernels.Bump(0.01), CROWDED, start, diffusion=diffusions.Linear(D))
-        return measure(by_hand(problem, cells, times=[t], final_speed=speed))["outcome"]
-
-    assert outcome(1e-4, 100, speed=2e-4) == "evolving"  # the speed of diffusion alone
-    assert outcome(1e-4, 100, speed=1e-7) == "clustered"  # attraction holds it back
-    assert outcome(1e-12, 100, speed=2e-4) == "clustered"  # a drift, which diffusion has no part in
+def test_clusters_that_diffusion_still_changes_are_evolving():
+    apart = initial.Steps([(0, 1, 0.5), (99, 100, 0.5)])
+    problem = Problem(kernels.Zero(), CROWDED, apart, diffusion=diffusions.Linear(1e-4))
+    found = measure(solve(problem, 2400, [100], "finite_volume"))
+    assert (found["outcome"], found["clusters"][0]) == ("evolving", 2)
 
 
 @settings(max_examples=50)

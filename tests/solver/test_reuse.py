@@ -16,7 +16,8 @@ from aggsolver.methods.particles import Sampled
 def assert_same_run(found, expected, allowed=1e-8):
     np.testing.assert_allclose(found.edges, expected.edges, rtol=0, atol=allowed)
     found, expected = measure(found), measure(expected)
-    assert found.pop("outcome") == expected.pop("outcome")
+    for text in ("outcome", "caveat"):
+        assert found.pop(text) == expected.pop(text)
     for name, value in expected.items():
         np.testing.assert_allclose(found[name], value, rtol=0, atol=100 * allowed, err_msg=name)
 

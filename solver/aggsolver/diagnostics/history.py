@@ -9,9 +9,11 @@ import numpy as np
 from aggsolver.arguments import checked_times, require_kind
 from aggsolver.arrays import Curve, Floats
 from aggsolver.cells import Cells
+from aggsolver.diagnostics.frame import Frame
 from aggsolver.diagnostics.interaction_energy import InteractionEnergy
 from aggsolver.errors import ModelError
 from aggsolver.internal_energy import internal_energy
+from aggsolver.methods.speeds import mean_speed
 from aggsolver.problem import Problem
 from aggsolver.solution import Solution
 from aggsolver.terms.potential import Potential
@@ -28,11 +30,39 @@ class History:
         reached = int(times.searchsorted(solution.reliable_until, side="right"))
         self.solution, self.times = solution, times[:reached]
         self.cells = solution.cells.checked(times.size, reached)
+        self.N = self.cells.edges.shape[1] - 1
         (self.species,) = solution.problem.species
         if not self.species.interaction.kernel.is_immutable:  # `solve` did not make this solution
             (self.species,) = solution.problem.afresh().species
         self.species.domain.require_fit(self.cells.edges)
         self.series: dict[str, Floats] = {}
+
+    def frame(self, row: int) -> Frame:
+        """The density at one of the times."""
+        first = row % self.times.size
+        cells = self.cells.at(slice(first, first + 1))
+        return Frame(cells.edges[0], cells.densities[0], self.species.domain)
+
+    @cached_property
+    def last(self) -> Frame:
+        return self.frame(-1)
+
+    @cached_property
+    def final_speed(self) -> float:
+        """The mean speed of the mass at the last time, also if the solution does not give it."""
+        solution = self.solution
+        if not math.isnan(solution.final_speed):
+            return solution.final_speed
+        speed = mean_speed(solution)
+        # The cells' errors give a speed even at rest, and the last outputs can show that it is one.
+        noise = self.N * solution.tolerance * self.species.top_speed
+        return speed if speed > noise else float(np.fmin(speed, self.speed_between_outputs()))
+
+    def speed_between_outputs(self) -> float:
+        """The least mean speed that gives the change between the last two outputs, or NaN."""
+        if self.times.size < 2:
+            return math.nan
+        return self.last.distance(self.frame(-2)) / float(self.times[-1] - self.times[-2])
 
     # All pieces of the solution share the three below, so no value depends on the pieces.
 
@@ -42,7 +72,7 @@ class History:
         reach = species.domain.period
         if math.isinf(reach):
             reach = float(np.max(edges[:, -1] - edges[:, 0], initial=species.initial.length))
-        return InteractionEnergy(species.interaction, reach, edges.shape[1] - 1)
+        return InteractionEnergy(species.interaction, reach, self.N)
 
     @cached_property
     def internal_energy(self) -> Curve | None:

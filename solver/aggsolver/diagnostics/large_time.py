@@ -6,9 +6,10 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.diagnostics.history import History
+from aggsolver.diagnostics.rest import is_at_rest
 from aggsolver.solution import AGGREGATED
 
-OUTCOMES = ("aggregated", "clustered", "evolving", "unreliable", "collapsed")
+OUTCOMES = ("aggregated", "clustered", "evolving", "unreliable", "collapsed", "steady")
 NEEDED_SERIES = ("mass", "support_length", "clusters")
 
 # The excess is the share by which the support is longer than the steady block.
@@ -17,13 +18,6 @@ _RESOLVED_EXCESS = 30  # above so many times its own error, that error does not 
 _FEWEST_TIMES = 3
 _LEAST_FALL = 5.0  # the factor by which the excess must fall over those times
 _RATE_SPREAD = 0.1  # the share by which the rates of the two halves of the fit may differ
-
-_AT_REST = 1e-3  # a run at rest is slower than this share of the top speed
-# Spreading is slow too, so in as long again the mass must also move under this share of its length.
-_STAYS_WITHIN = 0.02
-# Diffusion is in balance if the mass has under this share of the speed that it alone would give.
-_BALANCED = 0.01
-_UNSEEN = 1e-4  # otherwise it must move the mass under this share of a cluster's width
 
 
 def predicted_decay_rate(history: History) -> float:
@@ -65,26 +59,12 @@ def outcome(history: History) -> str:
     length = history.series["support_length"][-1]
     if history.species.attracts and length <= AGGREGATED * _block_length(history)[-1]:
         return "aggregated"
-    speed = history.solution.final_speed
-    slow = speed <= _AT_REST * history.species.top_speed
-    at_rest = slow and speed * history.times[-1] <= _STAYS_WITHIN * length
-    is_clustered = history.series["clusters"][-1] > 1 and at_rest and not _is_diffusing(history)
-    return "clustered" if is_clustered else "evolving"
-
-
-def _is_diffusing(history: History) -> bool:
-    """Whether diffusion would change the clusters in as long again, however far apart they lie."""
-    if (A := history.species.diffusion) is None:
-        return False
-    cells = history.cells.at(slice(-1, None))
-    rho, mass = np.maximum(cells.densities[0], 0), history.series["mass"][-1]
-    width = mass / rho.max() / history.series["clusters"][-1]
-    (on_left,), (on_right,) = history.species.domain.touches(cells.edges)
-    # The flux of diffusion is −∂x A(ρ), so this is the mean speed that it alone would give.
-    alone = np.abs(np.diff(A(np.pad(rho, (int(not on_left), int(not on_right)))))).sum() / mass
-    speed = history.solution.final_speed
-    allowed = _STAYS_WITHIN if speed <= _BALANCED * alone else _UNSEEN
-    return bool(min(speed, alone) * history.times[-1] > allowed * width)
+    if not is_at_rest(history):
+        return "evolving"
+    if history.series["clusters"][-1] > 1:
+        return "clustered"
+    # Under attraction alone one hump can rest only as the block, so this one is still on its way.
+    return "evolving" if history.species.attracts else "steady"
 
 
 def _block_length(history: History) -> Floats:

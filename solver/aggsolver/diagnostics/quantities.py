@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.diagnostics import large_time
+from aggsolver.diagnostics import caveats, large_time
 from aggsolver.diagnostics.history import History
 from aggsolver.diagnostics.profiles import Profiles
 from aggsolver.diagnostics.ring import RingProfiles
@@ -43,6 +43,7 @@ QUANTITIES = {
     "decay_rate": Quantity("fitted decay rate", large_time.decay_rate),
     "predicted_decay_rate": Quantity("predicted decay rate", large_time.predicted_decay_rate),
     "outcome": Quantity("outcome", large_time.outcome, labels=large_time.OUTCOMES),
+    "caveat": Quantity("caveat", caveats.caveat, is_text=True),
     "reliable_until": Quantity("end of reliable time", lambda p: p.solution.reliable_until),
     "steps": Quantity("time steps", lambda p: float(p.solution.steps)),
 }

@@ -61,6 +61,10 @@ class Interaction(Term):
         return [Demand("repulsion", refusal)]
 
     @property
+    def only_attracts(self) -> bool:
+        return not (self._repels or self.is_zero)
+
+    @property
     def is_zero(self) -> bool:
         return not self._slopes.any()
 

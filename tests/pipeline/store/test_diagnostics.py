@@ -18,10 +18,11 @@ RELEASED = Path(__file__).parents[1] / "released" / "35bdec8"
 
 def test_a_record_holds_all_that_the_diagnostics_need(client, make_sweep, store):
     cases = {
-        "method": ["particles"] * 4 + ["finite_volume"] * 2 + ["particles"],
-        "width": [1, 0.2, 1, 0.05, 1, 0.2, 0.2],
-        "strength": [1, 1, 1e-3, 1e20, 1, 1, 1],
-        "mobility": ["linear"] * 6 + ["constant"],
+        "method": ["particles"] * 4 + ["finite_volume"] * 2 + ["particles", "sampled"],
+        "width": [1, 0.2, 1, 0.05, 1, 0.2, 0.2, 1],
+        "strength": [1, 1, 1e-3, 1e20, 1, 1, 1, 1],
+        "mobility": ["linear"] * 6 + ["constant", "linear"],
+        "field": ["0"] * 7 + ["-3*x"],
     }
     sweep = make_sweep({"times": range(61)}, {"linked": {"case": cases}}, initial="saturated_steps")
     ds = aggsweep.run(sweep, store, client)

@@ -133,7 +133,7 @@ def test_netcdf_holds_the_whole_dataset(
         assert file.data_model == "NETCDF4" and file.definition == ds.attrs["definition"]
         assert file["density"].dimensions == ds.density.dims
     with xr.open_dataset(tmp_path / "all.NC") as exported:
-        xr.testing.assert_equal(exported, ds.assign(outcome=ds.outcome.fillna("")))
+        xr.testing.assert_equal(exported, ds.assign(ds[["outcome", "caveat"]].fillna("")))
 
 
 def test_another_suffix_is_refused(released, cli, contents):

@@ -1,0 +1,43 @@
+"""Clusters that merged across a vacuum, though the equation keeps them apart.
+
+A cell that spans the vacuum, or that an edge only partly fills, upsets the balance at that edge.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from aggsolver.diagnostics import vacuums
+from aggsolver.diagnostics.frame import Frame
+from aggsolver.diagnostics.history import History
+
+_FINE = 1024  # the initial data are looked at in so many cells of equal mass
+_MOST_ROWS = 6
+
+
+def finding(history: History) -> str:
+    if not vacuums.can_last(history.species):
+        return ""
+    final = int(history.series["clusters"][-1])
+    for t, then in _earlier(history):
+        if (held := vacuums.lasting_clusters(history.species, then, history.N)) > final:
+            return (
+                f"Merger across a vacuum: from t = {t:.3g} on, the equation keeps {held} clusters "
+                f"apart, but the cells between them leave only {final}. Use the scheme 'sampled' "
+                "with a larger N."
+            )
+    return ""
+
+
+def _earlier(history: History) -> Iterator[tuple[float, Frame]]:
+    """The initial data, and a few of the outputs that have more clusters than the last."""
+    initial, domain, counts = (
+        history.species.initial,
+        history.species.domain,
+        history.series["clusters"],
+    )
+    x = np.unique(initial.particles(_FINE, domain.period))
+    yield 0.0, Frame(x, initial.mass / _FINE / np.diff(x), domain)
+    rows = np.flatnonzero(counts > counts[-1])
+    for row in rows[np.linspace(0, rows.size - 1, min(rows.size, _MOST_ROWS)).astype(int)]:
+        yield float(history.times[row]), history.frame(row)
