@@ -9,11 +9,13 @@ from scipy.optimize import brentq
 
 from aggsolver.arrays import Floats
 from aggsweep.analysis.models import models_of, run_ids
+from aggsweep.analysis.searches import is_found, one_side
 from aggsweep.analysis.selection import is_numeric, reduce_N, variable
 from aggsweep.errors import InputError
 
 _SLOWEST_ORDER = 0.2  # anything slower cannot be told from logarithmic growth
 _FASTEST_ORDER = 20.0
+_WHOLE_ORDERS = (1.0, 2.0)
 
 
 class Limit(NamedTuple):
@@ -60,6 +62,28 @@ def _fit(N: Floats, q: Floats, p: float | None) -> tuple[float, float]:
     return q[-1] + (q[-1] - q[-2]) / (h[-2] ** p - 1), p
 
 
+def _of_brackets(order: float | None, length: float, is_log: bool, N: Floats, q: Floats) -> Limit:
+    """The values are the middles of brackets of this `length`, and so are off by up to half of it.
+
+    Fitting the order magnifies that ninefold, where a known first order only triples it. So a whole
+    order is taken if the brackets cannot tell the values from it.
+    """
+    doubt = length / 2 * (q if is_log else np.ones(q.size))
+    if order is None and q.size > 2:
+        order = next((p for p in _WHOLE_ORDERS if _may_have(p, N[-3:], q[-3:], doubt[-3:])), None)
+    limit = richardson(N, q, order)
+    worst = doubt * (-1.0) ** np.arange(q.size)
+    moves = [abs(richardson(N, q + sign * worst, order).value - limit.value) for sign in (1, -1)]
+    return limit._replace(error=np.fmax.reduce([limit.error, *moves]))
+
+
+def _may_have(p: float, N: Floats, q: Floats, doubt: Floats) -> bool:
+    """Whether three values can be limit + C·N⁻ᵖ, each to within its doubt."""
+    first, second = np.diff(N**-p)
+    weights = np.array([second, -first - second, first])
+    return bool(abs(weights @ q) <= np.abs(weights) @ doubt)
+
+
 def _of_center(
     definition: str | None, order: float | None, N: Floats, q: Floats, ids: Any
 ) -> Limit:
@@ -82,6 +106,10 @@ def extrapolate(ds: xr.Dataset, name: str, order: float | None) -> xr.Dataset:
     if name == "center":
         on_line = partial(_of_center, ds.attrs.get("definition"), order)
         arrays.append(run_ids(ds))
+    elif is_found(quantity):
+        ds, about = one_side(ds, quantity), quantity.attrs
+        on_line = partial(_of_brackets, order, about["resolution"], about["spacing"] == "log")
+        arrays = [ds[name]]
     return reduce_N(
         on_line,
         ds,

@@ -8,6 +8,7 @@ from aggsweep.messages import duration, in_units, plural
 
 if TYPE_CHECKING:
     from aggsweep.definition.grid import Grid
+    from aggsweep.definition.search import Search
 
 _START_SECONDS = 3.0  # to load the libraries and start the workers
 _BYTES_A_SECOND = 1e8  # through compression to the disk, on one core
@@ -19,26 +20,31 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     from dask.system import CPU_COUNT
 
     from aggsolver.compilation import is_compiled
-    from aggsolver.revision import REVISION
     from aggsweep.definition.sweep import Sweep
     from aggsweep.definition.trials import check_some, timed_seconds
+    from aggsweep.store.agendas import agenda_of
+    from aggsweep.store.folder import Folder
     from aggsweep.store.footprint import check_free_space, estimate_footprint
-    from aggsweep.store.records.index import recorded_revisions
+    from aggsweep.store.records.index import RecordIndex
 
     store = store_path(file, store)
     sweep = Sweep.from_toml(file)
-    grid = sweep.expand(check=False)
+    Folder(store).holds_store()  # refuses a folder of other files
+    index = RecordIndex(Folder(store))
+    agenda = agenda_of(sweep, index, Folder(store).failures())
+    grid = agenda.grid
     checked, models = check_some(grid)
-    left = np.arange(len(grid.runs))
-    if recorded := recorded_revisions(store):
-        left = left[[run_id not in recorded for run_id in grid.run_ids]]
+    left = np.array(agenda.to_come(index.__contains__), dtype=np.int64)
+    done = [run_id for run_id in agenda.needed(agenda.is_known) if run_id in index]
     footprint = estimate_footprint(grid, left.tolist())
 
     for notice in sweep.notices:
         print(notice)
     _show_layout(grid)
-    _show("Runs", f"{len(left):,} left to solve, {len(grid.runs) - len(left):,} done in {store}")
-    if recorded and (older := sum(recorded.get(run, REVISION) < REVISION for run in grid.run_ids)):
+    if sweep.search:
+        _show_search(sweep.search)
+    _show("Runs", f"{agenda.counted(len(left))} left to solve, {len(done):,} done in {store}")
+    if older := sum(map(index.is_outdated, done)):
         _show("", f"{older:,} by an older solver, which `aggsweep run --refresh` solves again")
     if checked < models:
         _show("Checked", f"{checked:,} of {models:,} models; `aggsweep run` checks them all")
@@ -85,6 +91,12 @@ def _show_layout(grid: "Grid") -> None:
     points, excluded = grid.run_of_point.size, int((grid.run_of_point < 0).sum())
     notes = {"excluded": excluded, "sharing another's run": points - excluded - len(grid.runs)}
     _show("Points", f"{points:,}" + "".join(f", {n:,} {note}" for note, n in notes.items() if n))
+
+
+def _show_search(search: "Search") -> None:
+    within = f"{search.resolution:.2g}" + (" of it" if search.span.spacing == "log" else "")
+    _show("Search", f"{search.name}: the {search.parameter} at which {search.where} flips")
+    _show("", f"to within {within}, by {search.last.bit_length() + 1} runs for each bracket")
 
 
 def _listed(values: Any) -> str:

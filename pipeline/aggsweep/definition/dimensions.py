@@ -4,8 +4,11 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
+
 from aggsweep.definition.axes import (
     Axis,
+    Column,
     Sampling,
     column,
     indexed,
@@ -13,7 +16,7 @@ from aggsweep.definition.axes import (
     sampled_axis,
 )
 from aggsweep.definition.limits import MAX_DIMENSIONS, MAX_POINTS
-from aggsweep.definition.names import check_name, normalised
+from aggsweep.definition.names import check_name, free_name, normalised
 from aggsweep.definition.reading.schema import at, is_list, spelled
 from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError
@@ -49,7 +52,6 @@ class Dimensions:
         for section, group in groups.items():
             for dimension, table in group.items():
                 self._add_group(section, dimension, table)
-        self._check_names()
 
     def _register(self, place: str, table: Mapping[str, Any], keys: Collection[str] = ()) -> Any:
         """Note where a table's parameters are, and return it with their usual spelling."""
@@ -82,6 +84,20 @@ class Dimensions:
             if is_index and dimension not in self._standard and len(table) > 1:
                 del self.place[dimension]  # it may be only a label, which nothing has to use
 
+    def add_sides(self, place: str, key: str, ends: tuple[float, float]) -> tuple[str, str]:
+        """Add a dimension with a parameter at two `ends`. Returns the names of both."""
+        (name,) = self._register(f"{place} parameter", {key: ends})
+        with at(self.place[name]):
+            if name == "N" or name in self._vocabulary.labels:
+                raise InputError(
+                    "a search needs a number that varies continuously, such as width. "
+                    f"Give {name} a list of values in [parameters]."
+                )
+            side = free_name("side", [*self.place, *self.axes])
+            labels = Column(np.array(["below", "above"], dtype=object))
+            self._add(side, {side: labels, name: column(name, ends, self._vocabulary)})
+        return side, name
+
     def _add(self, dimension: str, axis: Axis) -> None:
         taken = {name.lower(): name for other in self.axes.values() for name in other}
         for name in axis:
@@ -99,12 +115,17 @@ class Dimensions:
                 "table."
             )
 
-    def _check_names(self) -> None:
+    def refuse_missing(self) -> None:
         for name in self._vocabulary.required:
             if name not in self.place:
                 kind = self._vocabulary.kinds.get(name)
                 example = f'"{next(iter(kind.built_in))}"' if kind else 300
                 raise InputError(f"[parameters]: {name} is missing. Add {name} = {example}.")
+
+    @property
+    def names(self) -> list[str]:
+        """Those of all the parameters, given or not, and of the dimensions."""
+        return list(dict.fromkeys([*self.place, *self.axes, *self._standard]))
 
     def values(self, name: str) -> list[Any]:
         """The distinct values that a parameter takes."""

@@ -6,13 +6,14 @@ from functools import cache, cached_property
 from typing import Any, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from aggsolver import ModelError, Problem
 from aggsolver.domains import Domain, Line
 from aggsolver.methods import METHODS, method_for
-from aggsweep.definition.axes import Axis
-from aggsweep.definition.exclusion import Exclusion
+from aggsweep.definition.axes import Axis, Column
+from aggsweep.definition.condition import Condition
+from aggsweep.definition.diagnostics import Diagnostics
 from aggsweep.definition.output import Output
 from aggsweep.definition.reading.schema import at
 from aggsweep.definition.recipes import Recipe
@@ -20,7 +21,9 @@ from aggsweep.definition.variants import Variants
 from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError
 from aggsweep.runs.identity import Identity, times_digest, trajectory_of
+from aggsweep.runs.integrals import Integral
 from aggsweep.runs.kinds import KINDS_WITH_TABLES, METHOD
+from aggsweep.runs.parts import Form, Part
 from aggsweep.runs.spec import RunSpec, built
 
 Value = float | int | str
@@ -51,25 +54,31 @@ class _Runs(Sequence[RunSpec]):
 class Grid:
     """The points of a sweep and their runs. Points with the same identity share one run.
 
-    `coords` maps each coordinate to its dimension and values. `run_of_point` holds each point's
-    index into `runs`, or -1 if it is excluded; `point_of_run` holds each run's first flat point.
-    A grid is a `RunSource`.
+    `coords` maps each coordinate to its dimension and values, and `pointwise` holds the parameters
+    that have a value of their own at each point. `run_of_point` holds each point's index into
+    `runs`, or -1 if it is excluded; `point_of_run` holds each run's first flat point.
     """
 
     def __init__(
         self,
         axes: Mapping[str, Axis],
+        pointwise: Mapping[str, ArrayLike],
         fixed: Mapping[str, Value],
         recipes: Mapping[str, Mapping[str, Recipe]],
-        exclusions: Iterable[Exclusion],
+        exclusions: Sequence[Condition],
         output: Output,
+        diagnostics: Diagnostics,
         vocabulary: Vocabulary,
         file: str,
     ) -> None:
         self.dims = tuple(axes)
         self.shape = tuple(len(axis[dim].values) for dim, axis in axes.items())
+        self.pointwise = {name: np.reshape(each, self.shape) for name, each in pointwise.items()}
         self.coords = {
-            name: (dim, column.values) for dim in axes for name, column in axes[dim].items()
+            name: (dim, column.values)
+            for dim in axes
+            for name, column in axes[dim].items()
+            if name not in pointwise
         }
         self.fixed = dict(fixed)
         log_spaced = {name for axis in axes.values() for name in axis if axis[name].log_spaced}
@@ -77,10 +86,12 @@ class Grid:
         self.times = output.times
         self.x_edges = output.x_edges
         self.vocabulary = vocabulary
-        self._file = file
+        self.diagnostics = diagnostics
+        self._axes, self._recipes, self._file = axes, recipes, file
+        self._rest = fixed, recipes, exclusions, output, diagnostics, vocabulary, file
 
         unswept = vocabulary.defaults | self.fixed
-        self._values = {name: _array(value) for name, value in unswept.items()}
+        self._values = {name: _array(value) for name, value in unswept.items()} | self.pointwise
         for name, (dim, values) in self.coords.items():
             self._values[name] = values.reshape([-1 if other == dim else 1 for other in self.dims])
         variants = {
@@ -93,7 +104,20 @@ class Grid:
         chosen = {kind: self._at(variants[kind].of_point, self.point_of_run) for kind in variants}
         self._model_kinds = [kind for kind in variants if kind != METHOD.name]
         self.runs = _Runs(variants, chosen, self.times)
-        self._refuse_non_finite_numbers()
+
+    def with_values(self, pointwise: Mapping[str, ArrayLike]) -> "Grid":
+        """The same points, with other values of some parameters."""
+        return Grid(self._axes, pointwise, *self._rest) if pointwise else self
+
+    def at_points(self, points: Sequence[int], pointwise: Mapping[str, ArrayLike]) -> "Grid":
+        """Some flat points in a row, with other values of some parameters."""
+        chosen, dim = np.array(points, dtype=np.int64), "_row"  # which no parameter can be called
+        swept = {name: self._at(self._values[name], chosen) for name in self.swept}
+        return Grid({dim: {dim: Column(chosen)}}, {**swept, **pointwise}, *self._rest)
+
+    @property
+    def swept(self) -> list[str]:
+        return [*self.coords, *self.pointwise]
 
     @cached_property
     def run_ids(self) -> list[str]:
@@ -109,16 +133,19 @@ class Grid:
     def run_of_id(self) -> dict[str, int]:
         return {run_id: run for run, run_id in enumerate(self.run_ids)}
 
-    def unsettled(self, is_settled: Callable[[str], bool]) -> list[int]:
-        return [run for run, run_id in enumerate(self.run_ids) if not is_settled(run_id)]
-
-    def wanted(self, is_settled: Callable[[str], bool]) -> dict[str, float]:
-        runs = self.unsettled(is_settled)
-        ids = (self.run_ids[run] for run in runs)
-        return dict(zip(ids, self.estimated_seconds(runs).tolist(), strict=True))
-
     def spec(self, run_id: str) -> RunSpec:
         return self.runs[self.run_of_id[run_id]]
+
+    def without(self, parameter: str, spec: RunSpec) -> RunSpec:
+        """Any run, with 1 for each number that depends on a parameter in this sweep."""
+        method = Part(Form(spec.method, ("N", "tolerance")), (spec.N, spec.tolerance))
+        parts = {**spec.model, METHOD.name: method}
+        for kind, part in parts.items():
+            recipes = self._recipes.get(kind, {}).values()
+            free = {name for recipe in recipes for name in recipe.depending_on(parameter, part)}
+            numbers = part.numbers | dict.fromkeys(free, 1.0)
+            parts[kind] = Part(part.form, tuple(numbers.values()))
+        return RunSpec.from_parts(parts, spec.times)
 
     def estimated_seconds(self, runs: Sequence[int]) -> NDArray[np.float64]:
         """Roughly how long one core takes for each of `runs`, whatever their models."""
@@ -164,7 +191,12 @@ class Grid:
         """The parameters of a flat point: the swept ones, then the fixed."""
         position = dict(zip(self.dims, np.unravel_index(point, self.shape), strict=True))
         swept = {name: values.item(position[dim]) for name, (dim, values) in self.coords.items()}
-        return swept | self.fixed
+        own = {name: values.item(point) for name, values in self.pointwise.items()}
+        return swept | own | self.fixed
+
+    def integrals(self, point: int) -> dict[str, Integral]:
+        """What each of the sweep's own diagnostics is at a flat point."""
+        return self.diagnostics.at(self.parameters(point)) if self.diagnostics.formulas else {}
 
     def distinct_models(self, runs: Iterable[int] | None = None) -> NDArray[np.int64]:
         """One run for each distinct pair of model and method among `runs` (by default all)."""
@@ -207,7 +239,7 @@ class Grid:
     def _place(self, run: int) -> str:
         parameters = self.parameters(self.point_of_run[run])
         models = (kind.name for kind in KINDS_WITH_TABLES if kind.name in self._model_kinds)
-        named = {*self.coords, *models}
+        named = {*self.swept, *models}
         return "with " + ", ".join(f"{k} = {v!r}" for k, v in parameters.items() if k in named)
 
     def _standard(self, name: str) -> NDArray[Any]:
@@ -216,7 +248,7 @@ class Grid:
     def _at(self, values: NDArray[Any], points: NDArray[np.int64]) -> NDArray[Any]:
         return np.broadcast_to(values, self.shape).reshape(-1)[points]
 
-    def _included_points(self, exclusions: Iterable[Exclusion]) -> NDArray[np.int64]:
+    def _included_points(self, exclusions: Iterable[Condition]) -> NDArray[np.int64]:
         excluded = np.zeros(self.shape, dtype=bool)
         for exclusion in exclusions:
             excluded |= exclusion.holds(self._values)
@@ -234,7 +266,7 @@ class Grid:
         run_of_point.reshape(-1)[points] = run
         return run_of_point, points[first]
 
-    def _refuse_non_finite_numbers(self) -> None:
+    def refuse_non_finite_numbers(self) -> None:
         for kind in self._model_kinds:
             finite = self.runs.variants[kind].finite[self.runs.chosen[kind]]
             if not finite.all():

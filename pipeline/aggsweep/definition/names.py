@@ -49,6 +49,16 @@ def check_name(name: str) -> None:
         raise InputError(f"the results use the name {name.lower()!r}. Choose another name.")
 
 
+def check_result_name(name: str, others: Collection[str]) -> None:
+    """Refuse the name of a variable of the user's own, in a dataset that has these `others`."""
+    check_name(name)
+    if name.endswith("_"):
+        raise InputError("names that end in _ are kept for the results. Choose another name.")
+    for other in others:
+        if name.lower() == other.lower():
+            raise InputError(f"the dataset already has {other!r}. Choose another name.")
+
+
 def respell(formula: str, known: Collection[str]) -> str:
     """Write the names in a formula in the letter case in which they were defined."""
     names = {*known, *RESERVED, "and", "or", "not"}

@@ -47,6 +47,18 @@ class Span(Table):
             points = 10 ** (low * (1 - fractions) + high * fractions)
         return _rounded(points.tolist())
 
+    def between(self, parts: Iterable[int], n: int) -> list[float]:
+        """The points that lie so many n-ths of the way along."""
+        if self.spacing == "log":
+            return self.at_fractions(np.fromiter(parts, float) / n)
+        # This works in integers, so that cancellation leaves no 5e-17 where 0 belongs.
+        (a, p), (b, q) = (Fraction(repr(end)).as_integer_ratio() for end in self.ends)
+        return _rounded((a * q * (n - i) + b * p * i) / (p * q * n) for i in parts)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return self.start, self.stop
+
 
 class Range(Span):
     """`{ from = ..., to = ..., count = ..., spacing = ... }`, both ends included."""
@@ -62,17 +74,7 @@ class Range(Span):
 
     def divided(self, n: int) -> list[float]:
         """The n + 1 points that divide the range into n parts."""
-        if self.spacing == "log":
-            inner = self.at_fractions(np.arange(1, n) / n)
-        else:
-            # This works in integers, so that cancellation leaves no 5e-17 where 0 belongs.
-            (a, p), (b, q) = (Fraction(repr(end)).as_integer_ratio() for end in self.ends)
-            inner = _rounded((a * q * (n - i) + b * p * i) / (p * q * n) for i in range(1, n))
-        return [self.start, *inner, self.stop]
-
-    @property
-    def ends(self) -> tuple[float, float]:
-        return self.start, self.stop
+        return [self.start, *self.between(range(1, n), n), self.stop]
 
 
 def items_of(value: Any) -> list[Any]:

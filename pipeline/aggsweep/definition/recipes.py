@@ -24,7 +24,7 @@ from aggsweep.definition.reading.schema import (
 from aggsweep.errors import InputError
 from aggsweep.runs.keys import FormulaKey, Key, ListKey, NumberKey, RowKey, RowsKey
 from aggsweep.runs.kinds import METHOD, Kind
-from aggsweep.runs.parts import Form
+from aggsweep.runs.parts import Form, Part
 
 Amount = float | str
 """A number, or a formula in the parameters that gives one."""
@@ -42,6 +42,17 @@ class Recipe:
         """The parameters that the part depends on."""
         formulas = {amount for amount in self.amounts if isinstance(amount, str)}
         return {name for formula in formulas for name in Expression.names(formula)}
+
+    def depending_on(self, parameter: str, part: Part) -> list[str]:
+        """Which of a part's numbers depend on a parameter, if this recipe could have made it."""
+        if (part.form.type, part.form.names) != (self.form.type, self.form.names):
+            return []
+        amounts = zip(self.form.names, self.amounts, strict=True)
+        return [
+            k
+            for k, each in amounts
+            if isinstance(each, str) and parameter in Expression.names(each)
+        ]
 
 
 def _recipe(type_: str, amounts: Mapping[str, Amount], **content: Any) -> Recipe:

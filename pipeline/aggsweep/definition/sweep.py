@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from aggsweep.definition.condition import Condition
+from aggsweep.definition.diagnostics import Diagnostics
 from aggsweep.definition.dimensions import Dimensions
-from aggsweep.definition.exclusion import Exclusion
 from aggsweep.definition.grid import Grid
 from aggsweep.definition.hints import Draft, hint
 from aggsweep.definition.output import Output
@@ -33,6 +34,7 @@ from aggsweep.definition.recipes import (
     spelled_table,
     table_recipe,
 )
+from aggsweep.definition.search import Search, SearchTable
 from aggsweep.definition.spellings import OLD_NAMES, built_in_labels
 from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError
@@ -45,6 +47,8 @@ _TABLES = (
     "linked",
     "sampled",
     "exclude",
+    "diagnostics",
+    "search",
 )
 
 Tables = Mapping[str, Mapping[str, Any]]
@@ -62,6 +66,9 @@ class Sweep:
         linked: Dimensions along which several parameters change together.
         sampled: Dimensions of quasi-random points.
         exclude: `where` to leave points out.
+        diagnostics: Formulas by their names, whose integrals over x become variables.
+        search: A table by its name, which finds the value of a `parameter` `where` a condition on
+            the results flips.
         models: `kernel`, `mobility`, `initial`, `diffusion` and `domain`, each with models of your
             own by their names.
 
@@ -85,10 +92,13 @@ class Sweep:
         linked: Tables | None = None,
         sampled: Tables | None = None,
         exclude: Mapping[str, Any] | None = None,
+        diagnostics: Mapping[str, str] | None = None,
+        search: Tables | None = None,
         **models: Tables | None,
     ) -> None:
         given = {"parameters": parameters, "output": output, **models}
         given |= {"linked": linked, "sampled": sampled, "exclude": exclude}
+        given |= {"diagnostics": diagnostics, "search": search}
         self._read({name: {} if table is None else table for name, table in given.items()}, None)
 
     @classmethod
@@ -110,7 +120,10 @@ class Sweep:
         return copy.deepcopy({name: table for name, table in self._tables.items() if table})
 
     def expand(self, *, check: bool = True) -> Grid:
-        """Lay out the points and runs. Without `check`, the models are left to `Grid.check`."""
+        """Lay out the points and runs. Without `check`, the models are left to `Grid.check`.
+
+        A search is laid out as it starts, with its two ends for the sides of every bracket.
+        """
         swept = {name for axis in self._dimensions.axes.values() for name in axis}
         unswept = self._used_parameters() - swept
         defaults = {k: value for k, value in self._vocabulary.defaults.items() if k in unswept}
@@ -118,13 +131,16 @@ class Sweep:
         with at(self._file):
             grid = Grid(
                 self._dimensions.axes,
+                {},
                 fixed,
                 self._recipes,
                 self._exclusions,
                 self._output,
+                self._diagnostics,
                 self._vocabulary,
                 self._file,
             )
+            grid.refuse_non_finite_numbers()
         if check:
             grid.check()
         return grid
@@ -140,6 +156,8 @@ class Sweep:
             self._vocabulary = vocabulary = Vocabulary(self._tables)
             self.notices = list(vocabulary.notices)  # how the sweep was understood
             self._dimensions = Dimensions(self._tables, vocabulary)
+            searching = SearchTable.added_to(self._dimensions, self._tables["search"])
+            self._dimensions.refuse_missing()
             self._output = Output.read(self._tables["output"])
             numeric, labels = self._dimensions.numbers_and_labels()
             named = {k.name: self._named_recipes(k, numeric, path) for k in KINDS_WITH_TABLES}
@@ -147,12 +165,19 @@ class Sweep:
                 k.name: self._chosen_recipes(k, labels.get(name), named.get(k.name, {}), numeric)
                 for name, k in vocabulary.kinds.items()
             }
-            self._exclusions = self._read_exclusions(numeric, labels)
+            # A rule may outlive the value that it tests, so any label that exists can be tested.
+            known = labels | vocabulary.labels
+            self._exclusions = self._read_exclusions(numeric, known)
+            self._diagnostics = Diagnostics.read(self._tables["diagnostics"], self._dimensions)
+            self.search = searching and Search.read(
+                searching, self._dimensions, known, self._diagnostics, self._exclusions
+            )
             self._refuse_unused_parameters(named)
             self._tables = _plain(self._tables)
 
     def _used_parameters(self) -> set[str]:
-        return _parameters_of(self._recipes) | set(self._vocabulary.kinds)
+        measured = self._diagnostics.parameters | (self.search.tested if self.search else set())
+        return _parameters_of(self._recipes) | set(self._vocabulary.kinds) | measured
 
     def _chosen_recipes(
         self, kind: Kind, labels: list[str] | None, named: Mapping[str, Recipe], numeric: list[str]
@@ -194,19 +219,17 @@ class Sweep:
                 recipes[label] = table_recipe(kind, tables[label], numeric)
         return recipes
 
-    def _read_exclusions(self, numeric: list[str], labels: dict[str, list[str]]) -> list[Exclusion]:
+    def _read_exclusions(self, numeric: list[str], labels: dict[str, list[str]]) -> list[Condition]:
         with at("[exclude]"):
             table = with_known_keys(self._tables["exclude"], ["where"])
-        # A rule may outlive the value that it excludes, so any label that exists can be tested.
-        known = labels | self._vocabulary.labels
         with at("[exclude] where"):
             rules = items_of(table["where"]) if table else []
-            return [Exclusion.read(rule, numeric, known) for rule in rules]
+            return [Condition.read(rule, numeric, labels) for rule in rules]
 
     def _refuse_unused_parameters(self, named: Mapping[str, Mapping[str, Recipe]]) -> None:
         used, standard = self._used_parameters(), self._vocabulary.standard
         # A fixed value may also serve an exclusion, or a table that is not chosen today.
-        mentioned = _parameters_of(named).union(*(rule.parameters for rule in self._exclusions))
+        mentioned = _parameters_of(named).union(*(rule.numbers for rule in self._exclusions))
         # But a diffusivity is too easily taken to add diffusion.
         mentioned -= {name for kind in OPTIONAL_KINDS for name in kind.numbers} & set(standard)
         for name, place in self._dimensions.place.items():

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from aggsweep.definition.exclusion import evaluate
+from aggsweep.definition.condition import evaluate
 from aggsweep.definition.limits import MAX_NUMBERS
 from aggsweep.definition.recipes import Recipe
 from aggsweep.errors import InputError

@@ -11,17 +11,19 @@ from typing import Any
 
 from distributed import Client
 
-from aggsweep.definition.grid import Grid
 from aggsweep.definition.sweep import Sweep
 from aggsweep.errors import InputError
 from aggsweep.execution.client.ledger import Ledger
 from aggsweep.execution.client.loop import ClientLoop
 from aggsweep.execution.cluster import Cluster
 from aggsweep.invocation.compiling import compile_once
+from aggsweep.invocation.feeding import Feed, Forewarned
 from aggsweep.invocation.interruption import Interruption
 from aggsweep.invocation.memory import memory_needs
 from aggsweep.invocation.summary import Summary
 from aggsweep.messages import plural, say
+from aggsweep.store.agendas import Agenda, agenda_of
+from aggsweep.store.dataset.contents import Contents
 from aggsweep.store.dataset.derivation import Derivation, GoOn
 from aggsweep.store.dataset.layout import provenance
 from aggsweep.store.dataset.rounding import rounding_notice
@@ -53,20 +55,24 @@ def execute(
     with ExitStack() as signals, closing(cluster), folder.locked():
         if time_limit is not None and not time_limit > 0:
             raise InputError(f"The time limit must be a positive number of seconds: {time_limit}.")
-        ledger, grid = Ledger(folder, refresh), sweep.expand(check=False)
-        if retry_failed:
-            ledger.forget_failures(grid.run_ids)
+        ledger = Ledger(folder, refresh)
+        agenda = agenda_of(sweep, ledger.index, ledger.failures)
+        grid, agenda.on_damage = agenda.grid, ledger.index.set_aside
+        ledger.require_integrals(agenda.integrals)
+        if retry_failed:  # all of them, since a search does not know yet which it will meet
+            ledger.forget_failures(list(ledger.failures))
         swept = {name: values for name, (_, values) in grid.coords.items()} | {"time": grid.times}
         for notice in filter(None, [*sweep.notices, *starmap(rounding_notice, swept.items())]):
             say(notice)
-        _check_and_announce(grid, attrs, ledger, cluster)
+        _check_and_announce(agenda, attrs, ledger, cluster)
         signals.enter_context(interruption.listening())
         ledger.begin()
-        behind = _Driver(grid, attrs, ledger, cluster, interruption, time_limit).drive()
+        behind = _Driver(agenda, attrs, ledger, cluster, interruption, time_limit).drive()
         status = Status.of(View(folder), ledger.index)
-        failed = ledger.failures.keys() & grid.run_ids
+        needed = agenda.needed(ledger.is_settled)
+        failed = ledger.failures.keys() & needed
         kept_old = sum(run_id in ledger.index for run_id in failed) if refresh else 0
-    stopped = bool(interruption and (behind or grid.unsettled(ledger.is_settled)))
+    stopped = bool(interruption and (behind or not all(map(ledger.is_settled, needed))))
     seconds = time.monotonic() - began
     return Summary(
         folder.shown,
@@ -81,9 +87,12 @@ def execute(
 
 
 def _check_and_announce(
-    grid: Grid, attrs: Mapping[str, Any], ledger: Ledger, cluster: Cluster
+    agenda: Agenda, attrs: Mapping[str, Any], ledger: Ledger, cluster: Cluster
 ) -> None:
-    runs = grid.unsettled(ledger.is_settled)
+    def is_solved(run_id: str) -> bool:
+        return ledger.is_recorded(run_id) or run_id in ledger.failures
+
+    grid, runs = agenda.grid, agenda.to_come(is_solved)
     if news := cluster.check_memory(memory_needs(grid, runs).tolist()):
         say(news)
     view = View(ledger.folder)
@@ -95,32 +104,49 @@ def _check_and_announce(
             f"Another program added {', '.join(foreign)} to the dataset. The dataset will no "
             "longer list that, though its files stay in the store's folder."
         )
-    recorded = sum(run_id in ledger.index for run_id in grid.run_ids)
-    again = sum(grid.run_ids[run] in ledger.index for run in runs)
+    recorded = [run_id for run_id in agenda.needed(agenda.is_known) if run_id in ledger.index]
+    again = sum(not is_solved(run_id) for run_id in recorded)
     if damaged := len(ledger.index.damaged):
         say(f"Found {plural(damaged, 'damaged record')}, whose runs count as new.")
-    left = len(ledger.index.places) - recorded
+    left = len(agenda.strays())
     hint = " (kept until `aggsweep prune`)" if left else ""
-    new = f"{len(runs) - again:,} new" + (f", {again:,} to refresh" if again else "")
-    say(f"Runs: {new}, {recorded - again:,} reused, {left:,} left the grid{hint}.")
+    new = agenda.counted(max(len(runs) - again, 0))
+    new += " new" + (f", {again:,} to refresh" if again else "")
+    say(f"Runs: {new}, {len(recorded) - again:,} reused, {left:,} left the grid{hint}.")
+    if unmeasured := sum(is_solved(run) and not ledger.is_settled(run) for run in recorded):
+        say(
+            f"Diagnostics: to be measured on {plural(unmeasured, 'recorded run')}, "
+            "which solves nothing."
+        )
 
 
 class _Driver:
     def __init__(
         self,
-        grid: Grid,
+        agenda: Agenda,
         attrs: Mapping[str, Any],
         ledger: Ledger,
         cluster: Cluster,
         interruption: Interruption,
         time_limit: float | None,
     ) -> None:
-        self._grid, self._ledger, self._cluster = grid, ledger, cluster
+        self._agenda, self._ledger, self._cluster = agenda, ledger, cluster
         self._interruption, self._time_limit = interruption, time_limit
         # The dataset is laid out before any run is solved, since `status` and `prune` learn the
         # grid from it.
-        self._derivation = Derivation(ledger.folder, grid, attrs, ledger.index)
+        self._derivation = Derivation(
+            ledger.folder, self._contents, attrs, ledger.index, self._is_ready
+        )
         self._client: Client | None = None
+
+    def _contents(self) -> Contents:
+        return self._agenda.contents(self._is_ready)
+
+    def _is_ready(self, run_id: str) -> bool:
+        """Like being settled, but a run that waits to be refreshed is shown meanwhile."""
+        index, integrals = self._ledger.index, self._agenda.integrals(run_id)
+        is_measured = run_id in index and index.has_integrals(run_id, integrals)
+        return is_measured or run_id in self._ledger.failures
 
     def drive(self) -> int:
         """Return by how many points the dataset is left behind the records."""
@@ -144,7 +170,8 @@ class _Driver:
         return self._derivation.behind
 
     def _has_runs_left(self) -> bool:
-        return not all(map(self._ledger.is_settled, self._grid.run_ids))
+        is_settled = self._ledger.is_settled
+        return not all(map(is_settled, self._agenda.needed(is_settled)))
 
     def _solve(self) -> None:
         """Keep the workers busy, and derive the dataset from their records meanwhile."""
@@ -152,17 +179,19 @@ class _Driver:
             self._client = self._cluster.connect()
             if link := self._client.dashboard_link:
                 say(f"Dashboard: {link}")
-        loop = ClientLoop(self._grid, self._ledger, self._cluster, self._client, self._time_limit)
-        derived_at, derived_left, more = 0.0, loop.left, True
+        ledger, feed = self._ledger, Feed(self._agenda, self._client)
+        cluster = Forewarned(self._cluster, feed)
+        loop = ClientLoop(feed, ledger, cluster, self._client, self._time_limit)
+        derived_at, arrivals, more = 0.0, ledger.arrivals, True
         with closing(loop):
             while not self._interruption:
                 loop.turn()
-                if not loop.left:
+                if not loop.left or feed.is_spent:
                     break
                 # Pauses shorten near the end, so that little is left when the workers finish.
                 pause = min(_DERIVE_EVERY_SECONDS, _SHORTEST_PAUSE + loop.seconds_left)
-                if more or (loop.left < derived_left and time.monotonic() > derived_at + pause):
-                    derived_at, derived_left = time.monotonic(), loop.left
+                if more or (ledger.arrivals > arrivals and time.monotonic() > derived_at + pause):
+                    derived_at, arrivals = time.monotonic(), ledger.arrivals
                     more = self._derive(meanwhile=loop.turn_if_due)
 
     def _derive(

@@ -1,14 +1,15 @@
 """One `aggsweep merge`: add the records of other stores, and bring the dataset up to date."""
 
-import json
 import math
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 
-from aggsweep.definition.grid import Grid
 from aggsweep.definition.sweep import Sweep
 from aggsweep.errors import InputError
+from aggsweep.store.agendas import agenda_of
+from aggsweep.store.dataset.contents import grid_of, sweep_of
 from aggsweep.store.dataset.derivation import Derivation
 from aggsweep.store.dataset.layout import provenance
 from aggsweep.store.dataset.view import DamagedView, View
@@ -28,31 +29,33 @@ def merge(
     sources = sources_for(target, others)
     with target.locked():
         index = RecordIndex(target)
-        sweep, grid = _sweep_of(target, index, sources[0])
+        sweep = _sweep_of(target, index, sources[0])
         target.start_store()
         for source in sources:
             tell(add_records(target, index, source))
         failures = {run: why for run, why in target.failures().items() if run not in index}
         target.save_failures(failures)
-        derivation = Derivation(target, grid, provenance(sweep.to_dict()), index)
+        agenda = agenda_of(sweep, index, failures)
+        agenda.on_damage = index.set_aside
+        contents = partial(agenda.contents, agenda.is_known)
+        derivation = Derivation(target, contents, provenance(sweep.to_dict()), index)
         while derivation.advance(failures, lambda: True, math.inf):
             pass
         return Status.of(View(target), index)
 
 
-def _sweep_of(target: Folder, index: RecordIndex, first: Folder) -> tuple[Sweep, Grid]:
+def _sweep_of(target: Folder, index: RecordIndex, first: Folder) -> Sweep:
     """Any other sweep than the target's own would leave its runs for `prune` to delete."""
     view = View(target)
     if "definition" not in view.attrs and all(map(is_merged, index.records)):
         view = View(first)  # the target is new, or its first merge was cut short
     if "definition" not in view.attrs:
         raise DamagedView(view.folder, "does not say what its sweep is")
-    sweep = Sweep.from_dict(json.loads(view.attrs["definition"]))
-    grid = sweep.expand(check=False)
+    grid = grid_of(view.attrs)
     with suppress(DamagedView):  # such a dataset is about to be derived again
-        if set(view.run_ids.flat) - {""} != set(grid.run_ids):
+        if set(view.run_ids.flat) - {"", *grid.run_ids}:
             raise InputError(
                 f"This release reads the sweep of {view.folder.shown} otherwise than the one that "
                 "ran it. Run that sweep again first. Nothing was changed."
             )
-    return sweep, grid
+    return sweep_of(view.attrs)

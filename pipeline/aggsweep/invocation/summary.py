@@ -21,7 +21,7 @@ class Summary:
 
     @property
     def exit_status(self) -> int:
-        return 130 if self.stopped else 1 if self.status.failed or self.kept_old else 0
+        return 130 if self.stopped else 1 if self.status.has_failures or self.kept_old else 0
 
     def lines(self) -> list[str]:
         status, store = self.status, shlex.quote(str(self.store))
@@ -29,7 +29,7 @@ class Summary:
         lines = [f"{solved}: {status.counts()}.", *status.cautions()]
         if self.kept_old:
             lines.append(f"{self.kept_old:,} failed to be refreshed, and keep their older results.")
-        if status.failed or self.kept_old:
+        if status.has_failures or self.kept_old:
             lines.append(
                 f"`aggsweep status {store}` says why runs failed; --retry-failed tries them again."
             )

@@ -6,6 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
+from aggsweep.store.account import Account
 from aggsweep.store.checkpoints import checkpointed
 from aggsweep.store.dataset.snapshot import Snapshot
 from aggsweep.store.folder import Folder
@@ -22,12 +23,12 @@ class Pruned:
 
 
 def prune(path: str | os.PathLike[str]) -> Pruned:
-    """Keep one sound copy of each run of the grid, and delete the rest, with their checkpoints."""
+    """Keep one sound copy of each run of the sweep, and delete the rest, with their checkpoints."""
     folder = Folder(path)
     folder.require_store()
     with folder.locked():
-        wanted = set(Snapshot(folder).view.run_ids.flat)
-        index, before = RecordIndex(folder), _size(folder)
+        view, index, before = Snapshot(folder).view, RecordIndex(folder), _size(folder)
+        wanted = Account.of(view, index).kept
         kept, unsound = _sound_copies(index, wanted)
         damaged = len(index.damaged) + len(unsound) + len(list(folder.damaged.glob("*")))
         shutil.rmtree(folder.damaged, ignore_errors=True)
@@ -43,6 +44,7 @@ def prune(path: str | os.PathLike[str]) -> Pruned:
         for run_id, checkpoint in checkpointed(folder).items():
             if run_id not in wanted or index.is_current(run_id):
                 checkpoint.remove()
+        index.integrals.prune(wanted)
         folder.save_failures({k: why for k, why in folder.failures().items() if k in wanted})
         return Pruned(len(index.places.keys() - wanted), damaged, max(before - _size(folder), 0))
 
@@ -67,5 +69,5 @@ def _delete(folder: Folder, record: Path) -> None:
 
 
 def _size(folder: Folder) -> int:
-    places = (folder.records, folder.damaged, folder.checkpoints)
+    places = (folder.records, folder.damaged, folder.checkpoints, folder.integrals)
     return sum(file.stat().st_size for place in places for file in place.rglob("*"))

@@ -15,10 +15,12 @@ import xarray as xr
 
 from aggsolver import Solution
 from aggsweep.definition.names import free_name
-from aggsweep.definition.sweep import Sweep
 from aggsweep.errors import InputError
 from aggsweep.runs.spec import RunSpec
+from aggsweep.store.account import Account
+from aggsweep.store.agendas import agenda_of
 from aggsweep.store.dataset import selection
+from aggsweep.store.dataset.contents import grid_of, sweep_of
 from aggsweep.store.dataset.opening import dataset_of, open_plain
 from aggsweep.store.dataset.snapshot import Snapshot
 from aggsweep.store.dataset.view import DamagedView, stamp_of
@@ -105,7 +107,7 @@ class Store:
         return Status.of(self._snapshot.view, RecordIndex(self._folder))
 
     def failures(self) -> list[Failure]:
-        """The grid's failed runs, in the order of its points. Some may have an older result."""
+        """The sweep's failed runs, in the order of its points. Some may have an older result."""
         index = RecordIndex(self._folder)
         reasons = {
             run_id: reason
@@ -117,26 +119,24 @@ class Store:
         dataset = self.dataset()
         swept = selection.parameters_of(selection.without_fixed(dataset))
         command = f"aggsweep repeat {shlex.quote(str(self._folder.shown))}"
+        failed = Account.of(self._snapshot.view, index).failed_probes
+        for point, run_id in enumerate(self._snapshot.view.run_ids.flat):
+            if run_id in reasons and run_id not in failed:
+                failed[run_id] = selection.parameters_at(swept, dataset["run_id"].shape, point)
         return [
-            Failure(
-                run_id,
-                selection.parameters_at(swept, dataset["run_id"].shape, point),
-                reasons.pop(run_id),
-                f"{command} {run_id}",
-            )
-            for point, run_id in enumerate(self._snapshot.view.run_ids.flat)
+            Failure(run_id, parameters, reasons[run_id], f"{command} {run_id}")
+            for run_id, parameters in failed.items()
             if run_id in reasons
         ]
 
     def spec(self, run_id: str) -> RunSpec:
-        """All that decides a run, whether it is recorded or only in the grid."""
+        """All that decides a run, whether it is recorded or only needed."""
         if self._has(run_id):
             return self._index.spec(run_id)
-        definition = json.loads(self.dataset().attrs["definition"])
-        grid = Sweep.from_dict(definition).expand(check=False)
-        if run_id not in grid.run_of_id:
+        agenda = agenda_of(sweep_of(self.dataset().attrs), self._index, self._folder.failures())
+        if run_id not in agenda.needed(agenda.is_known):
             raise self._lacks(f"run {run_id!r}")
-        return grid.spec(run_id)
+        return agenda.spec(run_id)
 
     def _lacks(self, run: str) -> InputError:
         return InputError(
@@ -190,7 +190,7 @@ class Store:
         point = selection.find_point(dataset, run_ids, parameters)
         run_id = run_ids[point]
         if not self._has(run_id):
-            if not run_id:
+            if self._snapshot.status.item(point) == "excluded":
                 why = "is excluded from the sweep."
             elif reason := self._folder.failures().get(run_id):
                 why = f"failed: {reason}"
@@ -203,6 +203,9 @@ class Store:
         model = {kind: part.to_dict() for kind, part in self.spec(run_id).model.items()}
         run.attrs["model"] = json.dumps(model)
         run = run.rename({name: free_name(str(name), values) for name in run.data_vars})
+        if self._snapshot.view.integrals:
+            for name, integral in grid_of(dataset.attrs).integrals(point).items():
+                run[name] = "time", self._index.integral(run_id, integral), dataset[name].attrs
         # A released program may ask for a fixed parameter by its old name.
         values = json.loads(dataset.attrs["fixed"]) | values
         return run.assign_coords(values).assign_coords(

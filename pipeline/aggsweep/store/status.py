@@ -1,16 +1,19 @@
 """How far a sweep has come."""
 
-from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
+from aggsweep.definition.search import variables_of
+from aggsweep.messages import plural
+from aggsweep.store.account import Account, SearchStatus
 from aggsweep.store.dataset.view import View
 from aggsweep.store.records.index import RecordIndex
 
 
 @dataclass(frozen=True)
 class Status:
-    """Counts of the grid's points, but for the last two, which count distinct runs."""
+    """Counts of the grid's points, but for `solved` and `outside_grid`, which count runs."""
 
     total: int
     done: int
@@ -23,13 +26,13 @@ class Status:
     clipped: int  # done, with mass beyond the sweep's own `x`
     solved: int  # by the latest invocation
     outside_grid: int  # recorded, but no longer in the sweep
+    searches: dict[str, SearchStatus]
 
     @classmethod
     def of(cls, view: View, index: RecordIndex) -> Self:
         """Count from the records, which may be ahead of the dataset."""
-        folder = view.folder
-        points = Counter(view.run_ids.flat)
-        excluded = points.pop("", 0)
+        folder, account = view.folder, Account.of(view, index)
+        points, excluded = account.points, account.excluded
         done = [run_id for run_id in points if run_id in index]
         failed = [run_id for run_id in folder.failures() if run_id not in index]
         latest = f"{folder.latest_invocation()}-"
@@ -49,8 +52,13 @@ class Status:
             outdated=count([run_id for run_id in done if index.is_outdated(run_id)]),
             clipped=view.seal.clipped,
             solved=len({run_id for record in solved for run_id in record.ids}),
-            outside_grid=len(index.places) - len(done),
+            outside_grid=len(index.places.keys() - account.kept),
+            searches=account.searches,
         )
+
+    @property
+    def has_failures(self) -> bool:
+        return bool(self.failed or any(each.failed_runs for each in self.searches.values()))
 
     def counts(self) -> str:
         others = {"failed": self.failed, "pending": self.pending, "excluded": self.excluded}
@@ -59,7 +67,7 @@ class Status:
 
     def cautions(self) -> list[str]:
         """What a reader of the results must know."""
-        cautions = []
+        cautions = [line for each in self.searches.items() for line in _of_search(*each)]
         if self.unreliable:
             cautions.append(
                 f"Unreliable: {self.unreliable:,} stopped early, where rounding would have decided "
@@ -83,3 +91,30 @@ class Status:
                 "`mass_outside` gives. Widen x, or remove it, and run again: nothing is re-solved."
             )
         return cautions
+
+
+def _of_search(name: str, search: SearchStatus) -> Iterator[str]:
+    counts = search.brackets
+    line = (
+        f"Search {name}: found in {counts['found']:,} of {plural(sum(counts.values()), 'bracket')}"
+    )
+    if counts["found"]:
+        values = dict.fromkeys(f"{value:.8g}" for value in (search.least, search.greatest))
+        line += f", at {search.parameter} = {' to '.join(values)}"
+    yield line + (f"; {counts['pending']:,} pending." if counts["pending"] else ".")
+    _, status, condition = variables_of(name)
+    if counts["no flip"]:
+        yield (
+            f"No flip: in {plural(counts['no flip'], 'bracket')} the condition is the same at both "
+            f"ends, so {name} is NaN. `{status}` says where, and `{condition}` whether it holds. "
+            "Move `from` or `to`."
+        )
+    if counts["undecided"]:
+        yield (
+            f"Undecided: {plural(counts['undecided'], 'bracket')} stopped at runs that failed, "
+            f"were unreliable or had NaN in the condition, so {name} is NaN. `{status}` says "
+            f"where, and `{search.parameter}` how far it came. Mend those runs or the condition, "
+            "or move an end that gave no answer."
+        )
+    if search.failed_runs:
+        yield f"Failed: {plural(search.failed_runs, 'run')} of the search, which gave no answer."

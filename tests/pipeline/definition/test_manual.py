@@ -23,8 +23,8 @@ def examples(language, page=PAGE):
 
 @pytest.mark.parametrize(
     ("text", "runs"),
-    list(zip(examples("toml"), [24, 2, 12, 6, 5, 3, 80], strict=True)),
-    ids=range(7),
+    list(zip(examples("toml"), [24, 2, 12, 6, 5, 3, 80, 2], strict=True)),
+    ids=range(8),
 )
 def test_sweep_files(tmp_path, text, runs):
     (tmp_path / "profile.csv").write_text("x,density\n0,0\n1,1\n")
@@ -48,7 +48,7 @@ def test_every_name_and_limit_is_listed():
     assert names <= set(re.findall(r"`(\w+)[`(]", PAGE))
     table = PAGE.split("## Limits")[1]
     for module, keys in (
-        (limits, "POINTS AXIS_LENGTH DIMENSIONS X_CELLS TABLE_STEPS"),
+        (limits, "POINTS BRACKETS AXIS_LENGTH DIMENSIONS X_CELLS TABLE_STEPS"),
         (solver_limits, "N TIMES FORMULA_LENGTH FORMULA_DEPTH"),
     ):
         for key in keys.split():

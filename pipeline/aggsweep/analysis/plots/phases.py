@@ -1,4 +1,4 @@
-"""A phase diagram: any scalar, or the outcome, over two parameters."""
+"""A phase diagram: any scalar, or the outcome, over two parameters, or a search's boundary."""
 
 from typing import Any
 
@@ -11,9 +11,12 @@ from matplotlib.ticker import MaxNLocator
 
 from aggsolver.arrays import Floats
 from aggsweep.analysis.plots import style
-from aggsweep.analysis.plots.densities import midpoints
+from aggsweep.analysis.plots.boundaries import boundary_diagram
+from aggsweep.analysis.plots.tiles import tile_edges
+from aggsweep.analysis.searches import Boundary
 from aggsweep.analysis.selection import at_end, is_done, is_numeric, only, sweep_dims, variable
 from aggsweep.errors import InputError
+from aggsweep.store.dataset.contents import SEARCH
 
 _COLORS = {
     "aggregated": style.BLUE,
@@ -21,6 +24,10 @@ _COLORS = {
     "evolving": style.SKY,
     "unreliable": style.PURPLE,
     "collapsed": style.GREEN,
+    "steady": style.VERMILION,
+    "found": style.BLUE,
+    "no flip": style.ORANGE,
+    "undecided": style.PURPLE,
     "done": style.BLUE,
     "failed": style.BLACK,
     "pending": style.MISSING,
@@ -30,7 +37,9 @@ _COLORS = {
 
 def phase_diagram(ds: xr.Dataset, name: str, x: str | None, y: str | None, ax: Axes | None) -> Axes:
     values = at_end(variable(ds, name))
-    if not is_numeric(values) and "status" in ds:
+    if (boundary := Boundary.of(ds)) and _asks_for(boundary, values, {x, y} - {None}):
+        return boundary_diagram(boundary, x, y, ax)
+    if not is_numeric(values) and "status" in ds and SEARCH not in values.attrs:
         values = values.astype(object).where(is_done(ds), ds["status"].astype(object)).rename(name)
     free = [dim for dim in sweep_dims(values) if values.sizes[dim] > 1 and dim not in (x, y)]
     x = x or (free.pop(0) if free else None)
@@ -45,7 +54,7 @@ def phase_diagram(ds: xr.Dataset, name: str, x: str | None, y: str | None, ax: A
         values = values.transpose(*values[y].dims, *values[x].dims)
     shown, colors, names = _numbers(values) if is_numeric(values) else _categories(values)
     if values.ndim == 2:
-        mesh: Any = ax.pcolormesh(_edges(values[x]), _edges(values[y]), shown, **colors)
+        mesh: Any = ax.pcolormesh(tile_edges(values[x]), tile_edges(values[y]), shown, **colors)
     else:  # sampled or linked parameters share one dimension
         points = style.positions(values[x]), style.positions(values[y])
         size = np.clip(8000 / shown.size, 3, 50)
@@ -60,6 +69,16 @@ def phase_diagram(ds: xr.Dataset, name: str, x: str | None, y: str | None, ax: A
     style.set_axis(ax, "y", values[y])
     style.title(ax, values)
     return ax
+
+
+def _asks_for(boundary: Boundary, values: xr.DataArray, axes: set[str | None]) -> bool:
+    """Over two other parameters, a search's value is a scalar like any other."""
+    if values.name not in ("outcome", boundary.value.name) or boundary.side in axes:
+        return False
+    if boundary.parameter in axes:
+        return True
+    varying = [dim for dim, size in values.sizes.items() if size > 1]
+    return len(axes) < 2 and (boundary.side in varying or len(varying) < 2)
 
 
 def _numbers(values: xr.DataArray) -> tuple[Floats, dict[str, Any], list[str]]:
@@ -77,14 +96,3 @@ def _categories(values: xr.DataArray) -> tuple[Floats, dict[str, Any], list[str]
     norm = BoundaryNorm(np.arange(len(names) + 1) - 0.5, len(names))
     shown = index.reshape(values.shape).astype(float)
     return shown, {"cmap": ListedColormap(colors), "norm": norm}, names
-
-
-def _edges(coordinate: xr.DataArray) -> Floats:
-    """The edges of tiles that are centred on the values, as the axis shows them."""
-    x = style.positions(coordinate).astype(float)
-    geometric = style.is_log_spaced(coordinate) and x[0] > 0
-    if x.size == 1:
-        return np.array([x[0] / 2, x[0] * 2] if geometric else [x[0] - 0.5, x[0] + 0.5])
-    inner = midpoints(x, style.is_log_spaced(coordinate))
-    ends = x[[0, -1]] ** 2 / inner[[0, -1]] if geometric else 2 * x[[0, -1]] - inner[[0, -1]]
-    return np.concatenate([ends[:1], inner, ends[1:]])

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggsolver.arrays import Floats
-from aggsweep.definition.grid import Grid
+from aggsweep.store.dataset.contents import Contents
 from aggsweep.store.dataset.layout import Layout, x_edges_covering
 from aggsweep.store.dataset.values import density_of, diagnostics_of
 from aggsweep.store.dataset.view import DamagedView
@@ -24,26 +24,40 @@ GoOn = Callable[[], bool]
 
 # The diagnostics wait in memory for the end of a round, so a round has at most so many of each.
 _VALUES_IN_ROUND = 2**19
+_FIRST_LAYOUT_SECONDS = 5.0
 NOTABLE_SHARE = 1e-5  # a smaller share of the mass beyond x is not reported
 
 
 class Derivation:
-    """Keeps the dataset of a grid in step with an index. The caller holds the store's lock."""
+    """Keeps a dataset in step with an index. The caller holds the store's lock.
+
+    `contents` gives what the dataset is to show now. A recorded run is left until it `is_measured`,
+    since otherwise its integrals would be computed here, and not by a worker.
+    """
 
     def __init__(
-        self, folder: Folder, grid: Grid, attrs: Mapping[str, Any], index: RecordIndex
+        self,
+        folder: Folder,
+        contents: Callable[[], Contents],
+        attrs: Mapping[str, Any],
+        index: RecordIndex,
+        is_measured: Callable[[str], bool] = lambda run_id: True,
     ) -> None:
-        self._folder, self._grid, self._attrs, self._index = folder, grid, attrs, index
-        self._run_of_point = grid.run_of_point.reshape(-1)
-        domains = grid.domains()
-        self._bounds = min(each.ends[0] for each in domains), max(each.ends[1] for each in domains)
+        self._folder, self._attrs, self._index = folder, attrs, index
+        self._wanted_contents, self._is_measured = contents, is_measured
+        self._began = time.monotonic()
         self._start(reuse=True)
 
     def _start(self, reuse: bool) -> None:
         """Forget what was known of the records, and carry on with the dataset if it is sound."""
+        self._contents = self._wanted_contents()
+        self._grid, self._run_of_point = self._contents.grid, self._contents.run_of_point
+        domains = self._grid.domains()
+        self._bounds = min(each.ends[0] for each in domains), max(each.ends[1] for each in domains)
         self._unrecorded = dict(enumerate(self._grid.run_ids))
-        # This is 0 for a run that is not recorded. The extra entry serves the excluded points,
-        # whose run is -1.
+        self._unmeasured: list[int] = []
+        # This is 0 for a run that is not recorded. The extra entry serves the points that
+        # have none, whose run is -1.
         self._revisions = np.zeros(len(self._unrecorded) + 1, dtype=np.int32)
         self._outdated: set[int] = set()
         self._superseded = 0  # runs that were solved again since then
@@ -52,7 +66,7 @@ class Derivation:
         self._notice_records()
         self._widen(self._grid.supports(list(self._unrecorded)))
         self._x_edges = self._wanted_x_edges()
-        layout = Layout.of(self._grid, {**self._attrs, **self._versions()}, self._x_edges)
+        layout = Layout.of(self._contents, {**self._attrs, **self._versions()}, self._x_edges)
         self._view = WritableView(self._folder)
         if not (reuse and self._adopt(layout)):
             self._view = WritableView.create(self._folder, layout)
@@ -76,6 +90,8 @@ class Derivation:
         index, run_ids = self._index, self._grid.run_ids
         runs = [run for run, run_id in self._unrecorded.items() if run_id in index]
         new = [self._unrecorded.pop(run) for run in runs]
+        unsure = [*self._unmeasured, *runs]
+        self._unmeasured = [run for run in unsure if not self._is_measured(run_ids[run])]
         self._widen(map(index.extent, new))
         self._revisions[runs] = list(map(index.revision, new))
         self._records |= {index.places[run_id][0] for run_id in new}
@@ -103,23 +119,27 @@ class Derivation:
     def behind(self) -> int:
         """How many points have a recorded run that the dataset does not show yet."""
         self._notice_records()
-        return len(self._points_behind()) + self._superseded
+        changed = self._wanted_contents().points_unlike(self._contents)
+        return len(self._points_behind()) + self._superseded + changed
 
     def _points_behind(self) -> NDArray[np.int64]:
-        recorded = self._revisions[self._run_of_point] > 0
-        return np.flatnonzero(recorded & (self._status != "done"))
+        ready = self._revisions > 0
+        ready[self._unmeasured] = False
+        return np.flatnonzero(ready[self._run_of_point] & (self._status != "done"))
 
     def advance(self, failed: Collection[str], go_on: GoOn, affordable: float | None) -> bool:
         """Derive one round of points, and return whether there is more to do at once.
 
         `go_on` is asked after each point. It may add records to the index, for the next round.
 
-        The values of a done point never change within a layout. So when mass has left `x`, or a run
-        has been solved again, everything is derived anew. That is put off if it would take more
-        seconds than are `affordable`: by default a tenth of the time so far.
+        The values of a done point never change within a layout. So when mass has left `x`, a run
+        has been solved again or a search has closed a bracket, everything is derived anew. That is
+        put off if it would take more seconds than are `affordable`: by default a tenth of the time
+        so far.
         """
         self._notice_records()
-        if self._superseded or not np.array_equal(self._wanted_x_edges(), self._x_edges):
+        is_outgrown = not np.array_equal(self._wanted_x_edges(), self._x_edges)
+        if self._superseded or is_outgrown or self._has_new_contents(is_due=affordable is not None):
             if affordable is None:
                 affordable = (time.monotonic() - self._started) / 10
             if self._view.seal.seconds > affordable:
@@ -134,6 +154,12 @@ class Derivation:
         self._start(reuse=False)
         return True
 
+    def _has_new_contents(self, is_due: bool) -> bool:
+        """Each layout has longer chunks than the last, so a long search gets ever rarer ones."""
+        now = time.monotonic()
+        is_due = is_due or now - self._started > max((now - self._began) / 4, _FIRST_LAYOUT_SECONDS)
+        return is_due and self._wanted_contents().points_unlike(self._contents) > 0
+
     def _derive(self, failed: Collection[str], go_on: GoOn) -> bool:
         began = time.monotonic()
         behind = self._points_behind()
@@ -144,6 +170,8 @@ class Derivation:
         results, revisions = self._view.results, columns.pop("solver_revision", [])
         for name, values in columns.items():
             self._view.patch(results[name], points, values)
+        for name in self._view.integrals:
+            self._view.patch(name, points, self._integrals(name, points))
         self._view.set_attrs(self._versions())
         self._view.flush()
 
@@ -165,6 +193,11 @@ class Derivation:
         if self._view.seal.changing:
             self._view.close_seal()
         return len(points) < len(behind)
+
+    def _integrals(self, name: str, points: NDArray[np.int64]) -> Iterator[Floats]:
+        for point in points.tolist():
+            run_id = self._contents.run_ids[point]
+            yield self._index.integral(run_id, self._grid.integrals(point)[name])
 
     def _densities(
         self, points: NDArray[np.int64], columns: dict[str, list[Any]], go_on: GoOn

@@ -14,6 +14,7 @@ from aggsolver.arrays import Floats
 from aggsweep.definition.grid import Grid
 from aggsweep.definition.names import free_name
 from aggsweep.definition.spellings import fixed_coordinates
+from aggsweep.store.dataset.contents import SEARCH, Contents
 from aggsweep.store.dataset.rounding import ROUNDED, rounded
 from aggsweep.store.folder import FORMAT, FORMAT_KEY
 from aggsweep.store.records.result import REVISION_ATTRS, Quantities
@@ -65,56 +66,74 @@ class Layout:
     values: dict[str, NDArray[Any]]
 
     @classmethod
-    def of(cls, grid: Grid, attrs: Mapping[str, Any], x_edges: Floats) -> Self:
-        ids = np.array([*grid.run_ids, ""], dtype=object)
-        statuses = np.array(["pending"] * len(grid.run_ids) + ["excluded"], dtype=object)
-        points = grid.run_of_point.reshape(-1)
+    def of(cls, contents: Contents, attrs: Mapping[str, Any], x_edges: Floats) -> Self:
+        grid, statuses = contents.grid, np.array(["pending", "excluded"], dtype=object)
         values = {
-            "run_id": ids[points].reshape(grid.shape),
-            "status": statuses[points].reshape(grid.shape),
+            "run_id": contents.run_ids.reshape(grid.shape),
+            "status": statuses[(grid.run_of_point.reshape(-1) < 0) * 1].reshape(grid.shape),
             "x": (x_edges[:-1] + x_edges[1:]) / 2,
         }
         arrays = variables(grid)
+        for name, (dims, found, notes) in contents.findings.items():
+            along = [key for key, (dim, _) in grid.coords.items() if dim in dims]
+            listed = _listed(grid, [*along, *_fixed(grid)])
+            values[name], arrays[name] = found, _in_one_chunk(dims, found, {**notes, **listed})
         x_attrs = {"long_name": "x", "range": x_edges[[0, -1]].tolist()}
-        arrays["x"] = _coordinate(("x",), values["x"], x_attrs)
+        arrays["x"] = _in_one_chunk(("x",), values["x"], x_attrs)
         coords = {name: ((dim,), given) for name, (dim, given) in grid.coords.items()}
         coords["time"] = ("time",), grid.times
+        has_run = contents.run_of_point.reshape(grid.shape) >= 0
+        for name, given in grid.pointwise.items():
+            values[name] = np.where(has_run, given, np.nan)
+            arrays[name] = _in_one_chunk(grid.dims, values[name], _notes(grid, name))
         fixed = {name: ((), np.array(value)) for name, value in _fixed(grid).items()}
         for name, (dims, given) in [*coords.items(), *fixed.items()]:
             values[name] = rounded(given)
-            notes = {"long_name": grid.vocabulary.long_name(name)}
-            notes |= {"spacing": "log"} if name in grid.log_spaced else {}
-            notes |= {} if np.array_equal(values[name], given) else ROUNDED
-            arrays[name] = _coordinate(dims, values[name], notes | ({} if dims else FIXED))
+            notes = _notes(grid, name) | ({} if np.array_equal(values[name], given) else ROUNDED)
+            arrays[name] = _in_one_chunk(dims, values[name], notes | ({} if dims else FIXED))
         for name in values:
             if not arrays[name].dims:
                 arrays[name] = replace(arrays[name], value=values[name].item())
         in_attrs = json.dumps(grid.vocabulary.as_released(grid.fixed))
-        return cls({**attrs, "fixed": in_attrs}, arrays, values)
+        return cls({**attrs, **contents.attrs, "fixed": in_attrs}, arrays, values)
 
     @property
     def digest(self) -> str:
         """Datasets with the same digest differ only in which of their points are done."""
         attrs = {name: value for name, value in self.attrs.items() if name != "versions"}
-        return hashlib.sha256(json.dumps(group_metadata(attrs, self.arrays)).encode()).hexdigest()
+        found = (self.values[name] for name, each in self.arrays.items() if SEARCH in each.attrs)
+        parts = [group_metadata(attrs, self.arrays), *(each.tolist() for each in found)]
+        return hashlib.sha256("".join(map(json.dumps, parts)).encode()).hexdigest()
 
 
 def _fixed(grid: Grid) -> dict[str, Any]:
-    return fixed_coordinates(grid.fixed, grid.coords)
+    return fixed_coordinates(grid.fixed, grid.swept)
 
 
-def _coordinate(dims: tuple[str, ...], values: NDArray[Any], attrs: Mapping[str, Any]) -> Array:
+def _notes(grid: Grid, parameter: str) -> dict[str, Any]:
+    spacing = {"spacing": "log"} if parameter in grid.log_spaced else {}
+    return {"long_name": grid.vocabulary.long_name(parameter), **spacing}
+
+
+def _listed(grid: Grid, parameters: list[str]) -> dict[str, str]:
+    """The attribute by which xarray takes parameters for a variable's coordinates."""
+    return {"coordinates": " ".join(name for name in parameters if name not in grid.dims)}
+
+
+def _in_one_chunk(dims: tuple[str, ...], values: NDArray[Any], attrs: Mapping[str, Any]) -> Array:
     data_type = {"f": "float64", "i": "int64"}.get(values.dtype.kind, "string")
     attrs = {**attrs, **(_TEXT if data_type == "string" else {})}
     return Array(dims, values.shape, values.shape, attrs, data_type)
 
 
 def variables(grid: Grid) -> dict[str, Array]:
-    """The dataset's data variables."""
-    parameters = [*grid.coords, *_fixed(grid)]
-    shared = {"coordinates": " ".join(name for name in parameters if name not in grid.dims)}
+    """The data variables that have a value for each run."""
+    parameters = [*grid.swept, *_fixed(grid)]
+    shared = _listed(grid, parameters)
 
-    def variable(long_name: str, inner: Mapping[str, int], text: bool = False) -> Array:
+    def variable(
+        long_name: str, inner: Mapping[str, int], text: bool = False, **notes: str
+    ) -> Array:
         point_bytes = 8 * math.prod(inner.values())
         if "x" in inner:
             points = _DENSITY_CHUNK_BYTES // point_bytes
@@ -124,7 +143,7 @@ def variables(grid: Grid) -> dict[str, Array]:
             (*grid.dims, *inner),
             (*grid.shape, *inner.values()),
             (*_block(grid.shape, points), *inner.values()),
-            {"long_name": long_name, **shared, **(_TEXT if text else {})},
+            {"long_name": long_name, **notes, **shared, **(_TEXT if text else {})},
             "string" if text else "float64",
         )
 
@@ -142,7 +161,11 @@ def variables(grid: Grid) -> dict[str, Array]:
         "run_id": variable("identity of the run", {}, text=True),
         "status": variable("status", {}, text=True),
     }
-    return {free_name(name, parameters): array for name, array in results.items()}
+    own = {
+        name: variable(name, time, formula=formula)
+        for name, formula in grid.diagnostics.formulas.items()
+    }
+    return {free_name(name, [*parameters, *own]): array for name, array in results.items()} | own
 
 
 def _block(shape: tuple[int, ...], points: int) -> tuple[int, ...]:

@@ -27,7 +27,7 @@ def dataset_of(snapshot: Snapshot) -> xr.Dataset:
     view = snapshot.view
     try:
         ds = open_plain(view.folder, chunks=None)
-        for name in ds.coords:
+        for name in (*ds.coords, *view.findings):
             if view.arrays[str(name)].dims:
                 view.read(str(name))  # Zarr would fill a missing chunk in silence
             ds.variables[name].load()
@@ -35,7 +35,7 @@ def dataset_of(snapshot: Snapshot) -> xr.Dataset:
         raise DamagedView(view.folder) from None
     if stamp_of(view.folder) != view.stamp:
         raise DamagedView(view.folder, "is being laid out anew")
-    for name in view.results.values():
+    for name in (*view.results.values(), *view.integrals):
         ds.variables[name].data = _lazy(snapshot, name)
     if "solver_revision" not in view.results:
         ds = _completed(ds)

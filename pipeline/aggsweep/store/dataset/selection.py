@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from aggsolver.formulas import Expression
 from aggsweep.definition.spellings import OLD_NAMES
 from aggsweep.errors import InputError, unknown
 from aggsweep.store.dataset.layout import FIXED
@@ -57,7 +58,7 @@ def parameters_at(
 
 
 def find_point(dataset: xr.Dataset, run_ids: NDArray[Any], wanted: Mapping[str, Any]) -> int:
-    """The flat point with the wanted values. What does not change the run may be left out."""
+    """The flat point with the wanted values. What changes no result may be left out."""
     parameters = parameters_of(dataset)
     chosen = np.ones(dataset["run_id"].shape, dtype=bool)
     for given, value in wanted.items():
@@ -68,7 +69,13 @@ def find_point(dataset: xr.Dataset, run_ids: NDArray[Any], wanted: Mapping[str, 
     points = np.flatnonzero(chosen)
     if not len(points):
         raise InputError(f"open_run: no point has {as_keywords(wanted)} together.")
-    if len(set(run_ids[points])) > 1:
+    # Points that share a run may still differ in the sweep's own diagnostics.
+    formulas = [each.attrs["formula"] for each in dataset.values() if "formula" in each.attrs]
+    measured = {name for formula in formulas for name in Expression.names(formula)}
+    columns = [
+        np.broadcast_to(parameters[k], chosen.shape)[chosen] for k in measured & {*parameters}
+    ]
+    if any(len(np.unique(column)) > 1 for column in (run_ids[points], *columns)):
         dims = zip(dataset["run_id"].dims, np.nonzero(chosen), strict=True)
         missing = ", ".join(str(dim) for dim, indices in dims if np.ptp(indices))
         raise InputError(f"open_run: {len(points):,} points match. Give also: {missing}.")
@@ -83,10 +90,10 @@ def _matches(name: str, values: NDArray[Any], value: Any) -> NDArray[np.bool_]:
     if np.size(value) != 1:
         raise InputError(f"open_run: {name} must be one value. It opens one run at a time.")
     value = np.asarray(value).item()
-    known = list(dict.fromkeys(values.reshape(-1).tolist()))
+    known = [each for each in dict.fromkeys(values.reshape(-1).tolist()) if each == each]  # no NaN
     if value in known:
         return np.asarray(values == value)
-    if isinstance(value, int | float) and values.dtype.kind in "fi":
+    if known and isinstance(value, int | float) and values.dtype.kind in "fi":
         nearest = min(known, key=lambda candidate: abs(candidate - value))
         if np.isclose(nearest, value, rtol=1e-9, atol=0) or is_same_value(value, nearest):
             return np.asarray(values == nearest)

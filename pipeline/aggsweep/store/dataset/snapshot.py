@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from aggsweep.definition.names import result_in
 from aggsweep.errors import InputError
+from aggsweep.store.dataset.contents import grid_of
 from aggsweep.store.dataset.seal import Seal
 from aggsweep.store.dataset.values import density_of, diagnostics_of
 from aggsweep.store.dataset.view import REMEDY, DamagedView, View, stamp_of
@@ -78,7 +79,8 @@ class Snapshot:
             values = array.blank((*done.shape, *array.shape[done.ndim :]))
             run_ids, seconds = self.view.run_ids[points], self._seconds[points]
             for point in map(tuple, np.argwhere(done)):
-                values[point] = self._derived(name, self._result(run_ids[point], seconds[point]))
+                result = self._result(run_ids[point], seconds[point])
+                values[point] = self._derived(name, result, self._flat_points[points][point])
         values[~done] = array.blank(())
         return values
 
@@ -92,7 +94,13 @@ class Snapshot:
                 return np.asarray(values[view.arrays[name].filled_part(index)])
         return None
 
-    def _derived(self, name: str, result: Result) -> Any:
+    @cached_property
+    def _flat_points(self) -> NDArray[np.int64]:
+        return np.arange(self.status.size).reshape(self.status.shape)
+
+    def _derived(self, name: str, result: Result, point: int) -> Any:
+        if name in self.view.integrals:
+            return grid_of(self.view.attrs).integrals(point)[name].over(result)
         x = self.view.arrays["x"]
         left, right = x.attrs["range"]
         x_edges = np.linspace(left, right, x.shape[0] + 1)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from aggsweep.definition.names import result_in
 from aggsweep.errors import InputError
 from aggsweep.store import files
+from aggsweep.store.dataset.contents import SEARCH
 from aggsweep.store.dataset.seal import Fingerprint, Seal, fingerprint, fingerprints_of
 from aggsweep.store.folder import Folder
 from aggsweep.store.zarr_format import METADATA, ChunkIndex, arrays_of
@@ -44,7 +45,7 @@ class View:
 
     @cached_property
     def run_ids(self) -> NDArray[Any]:
-        """The run of each point, or "" if it is excluded."""
+        """The run of each point, or "" if it is excluded or a search has yet to choose it."""
         return self.read("run_id").reshape(self.arrays["run_id"].shape)
 
     @cached_property
@@ -58,10 +59,21 @@ class View:
 
     @property
     def results(self) -> dict[str, str]:
-        """The data variable that holds each result."""
+        """The data variable that holds each of a run's built-in results."""
         status = self.arrays["status"]
         coords = {*status.dims, "time", "x", *status.attrs.get("coordinates", "").split()}
-        return {result_in(name): name for name in self.arrays if name not in coords}
+        others = {*coords, *self.integrals, *self.findings}
+        return {result_in(name): name for name in self.arrays if name not in others}
+
+    @property
+    def integrals(self) -> list[str]:
+        """The variables of the sweep's own diagnostics."""
+        return [name for name, array in self.arrays.items() if "formula" in array.attrs]
+
+    @property
+    def findings(self) -> list[str]:
+        """The variables of a search."""
+        return [name for name, array in self.arrays.items() if SEARCH in array.attrs]
 
     def read(self, name: str, needed: NDArray[np.bool_] | bool = True) -> NDArray[Any]:
         """An array, flattened. It is blank in the chunks that hold no `needed` value."""

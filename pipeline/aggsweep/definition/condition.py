@@ -1,5 +1,7 @@
-"""Leave points out of a sweep by a formula."""
+"""A formula that is true or false: which points to leave out, or what a search looks for."""
 
+import ast
+import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -9,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aggsolver.formulas import Expression
+from aggsolver.formulas.operations import FUNCTIONS, OPERATORS, Operation
+from aggsolver.formulas.parsing import parse
 from aggsweep.definition.reading.schema import one_of, shown, spelled
 from aggsweep.definition.recipes import checked_formula
 from aggsweep.errors import InputError
@@ -17,12 +21,14 @@ _QUOTED = r"""(?:"[^"]*"|'[^']*')"""
 _LABEL_TEST = re.compile(
     rf"(?<!\w)(\w+)\s*(==|!=|\sin\b|\snot\s+in\b)\s*({_QUOTED}|[\[(](?:\s*{_QUOTED}\s*,?)+\s*[\])])"
 )
+_COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
+_TESTS = [OPERATORS[each] for each in (*_COMPARISONS, ast.And, ast.Or, ast.Not)]
 
 
 @dataclass(frozen=True)
-class Exclusion:
-    """A condition on the parameters. Formulas know only numbers, so each test of a label, such as
-    `scheme == "godunov"`, is taken out and stands in the formula as a variable."""
+class Condition:
+    """Formulas know only numbers, so each test of a label, such as `scheme == "godunov"`, is taken
+    out and stands in the formula as a variable."""
 
     formula: str
     label_tests: Mapping[str, tuple[str, list[str], bool]]
@@ -30,7 +36,7 @@ class Exclusion:
     @classmethod
     def read(
         cls, text: object, numeric: list[str], labels: Mapping[str, Collection[str]]
-    ) -> "Exclusion":
+    ) -> "Condition":
         if not isinstance(text, str):
             raise InputError(f'expected a formula such as "width > 1", not {shown(text)}.')
         tests: dict[str, tuple[str, list[str], bool]] = {}
@@ -49,8 +55,18 @@ class Exclusion:
         return cls(checked_formula(formula, tuple(tests), numeric), tests)
 
     @property
-    def parameters(self) -> set[str]:
+    def numbers(self) -> set[str]:
+        """The names that it takes for numbers."""
         return set(Expression.names(self.formula)) - set(self.label_tests)
+
+    @property
+    def names(self) -> set[str]:
+        return self.numbers | {name for name, _, _ in self.label_tests.values()}
+
+    @property
+    def is_test(self) -> bool:
+        """Whether it is true or false by its form, whatever the values."""
+        return any(parse(self.formula)[-1] is test for test in _TESTS)
 
     def holds(self, values: Mapping[str, NDArray[Any]]) -> NDArray[np.bool_]:
         """Where the condition holds, for parameters given as arrays that broadcast together."""
@@ -62,6 +78,34 @@ class Exclusion:
         if not np.isin(result, (0, 1)).all():
             raise InputError('the formula must be true or false, such as "width > 1".')
         return np.asarray(result == 1)
+
+    def answer(self, values: Mapping[str, Any]) -> bool | None:
+        """Whether it holds for single values, or None if that depends on one that is NaN."""
+        tests = {
+            variable: (values[name] in chosen) != negated
+            for variable, (name, chosen, negated) in self.label_tests.items()
+        }
+        known, stack = {**values, **tests}, list[float]()
+        for step in parse(self.formula):
+            if isinstance(step, Operation):
+                count = len(step.partials)
+                stack[-count:] = [_applied(step, stack[-count:])]
+            else:
+                stack.append(float(known[step] if isinstance(step, str) else step))
+        return None if math.isnan(stack[0]) else bool(stack[0])
+
+
+@np.errstate(all="ignore")
+def _applied(operation: Operation, arguments: list[float]) -> float:
+    """NumPy would call a comparison with NaN false, and so answer where nothing is known."""
+    known = [each for each in arguments if not math.isnan(each)]
+    is_decided = (
+        len(known) == len(arguments)
+        or (operation is OPERATORS[ast.And] and not all(known))
+        or (operation is OPERATORS[ast.Or] and any(known))
+        or (operation is FUNCTIONS["where"] and not math.isnan(arguments[0]))
+    )
+    return float(operation.value(*arguments)) if is_decided else math.nan
 
 
 def evaluate(formula: str, values: Mapping[str, NDArray[Any]]) -> NDArray[np.float64]:

@@ -1,0 +1,58 @@
+"""What running, planning and deriving ask of a sweep."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection
+
+from aggsweep.definition.grid import Grid
+from aggsweep.runs.integrals import Integral
+from aggsweep.runs.spec import RunSpec
+from aggsweep.store.dataset.contents import Contents
+from aggsweep.store.records.index import RecordIndex
+
+IsSettled = Callable[[str], bool]
+"""Whether the caller takes a run for recorded, or for failed."""
+
+
+class Agenda(ABC):
+    """`grid` is the sweep as it expands, before any result is known."""
+
+    def __init__(self, grid: Grid, index: RecordIndex, failed: Collection[str]) -> None:
+        self.grid, self.index, self.failed = grid, index, failed
+        # A damaged run is left unsettled. Only the store's writer may have its record set aside.
+        self.on_damage: Callable[[str], None] = lambda record: None
+
+    def is_known(self, run_id: str) -> bool:
+        """The `IsSettled` of a reader, who takes the store as it is."""
+        return run_id in self.index or run_id in self.failed
+
+    def counted(self, runs: int) -> str:
+        """A number of runs to come, for people."""
+        return f"{runs:,}"
+
+    @abstractmethod
+    def needed(self, is_settled: IsSettled) -> list[str]:
+        """The runs that the results rest on: the settled ones, and those that must come next."""
+
+    @abstractmethod
+    def to_come(self, is_settled: IsSettled) -> list[int]:
+        """For each run that is yet to settle, a run of `grid` that is the same or like it."""
+
+    @abstractmethod
+    def wanted(self, is_settled: IsSettled, threads: int) -> dict[str, float]:
+        """The runs for so many threads to solve now, each with its estimated seconds."""
+
+    @abstractmethod
+    def spec(self, run_id: str) -> RunSpec:
+        """What to solve for a run that it has needed or wanted."""
+
+    @abstractmethod
+    def integrals(self, run_id: str) -> Collection[Integral]:
+        """What the sweep's own diagnostics measure on a run."""
+
+    @abstractmethod
+    def strays(self) -> set[str]:
+        """The recorded runs that are no part of the sweep."""
+
+    @abstractmethod
+    def contents(self, is_settled: IsSettled) -> Contents:
+        """What the dataset is to show."""
