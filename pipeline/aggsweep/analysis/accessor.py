@@ -1,5 +1,7 @@
 """`ds.agg`: the analysis of a sweep's dataset, or of any selection of it."""
 
+import warnings
+from collections.abc import Callable
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -10,7 +12,16 @@ import pandas as pd
 import xarray as xr
 
 from aggsolver.arrays import Floats
-from aggsweep.analysis import convergence, extrapolation, metastability, table
+from aggsweep.analysis import (
+    applying,
+    clusters,
+    coarsening,
+    convergence,
+    extrapolation,
+    mergers,
+    metastability,
+    table,
+)
 from aggsweep.analysis.entropy import entropy_residual
 from aggsweep.analysis.runs import (
     StoredRun,
@@ -20,6 +31,7 @@ from aggsweep.analysis.runs import (
     store_path,
     why_it_stopped,
 )
+from aggsweep.analysis.searches import is_found
 from aggsweep.errors import InputError
 from aggsweep.store.dataset.forgiving import forgiving
 from aggsweep.store.dataset.selection import fixed_coords, without_fixed
@@ -58,12 +70,49 @@ class SweepAccessor:
         """Write the table to a file that is safe to open in a spreadsheet."""
         table.write_csv(self.table(), Path(path))
 
+    def apply(self, function: Callable[[xr.Dataset], Any]) -> xr.DataArray | xr.Dataset:
+        """Any function of one run, over all the selected points.
+
+        An example is `ds.agg.apply(lambda run: run.density.max("cell") * run.width)`. The function
+        is called at once on one run with the largest N, to learn the shape of its result.
+
+        Args:
+            function: It gets a run as `open_run` gives it, at the selected times. It returns a
+                number, text or a DataArray, or else a Dataset or a dictionary of those.
+        """
+        return applying.apply(self._whole, function)
+
+    def clusters(self) -> xr.Dataset:
+        """The `position`, `mass` and `length` of each cluster, at each time.
+
+        Along the dimension `cluster` they stand from left to right, padded with NaN.
+        """
+        return clusters.clusters(self._whole)
+
+    def mergers(self) -> xr.Dataset:
+        """The `time` and `position` of each fall in the number of clusters, computed.
+
+        Along the dimension `merger` they stand in the order of time, padded with NaN. Where
+        `located` is 0, the record is old, and a merger lies between `earliest` and `time`.
+        """
+        return mergers.mergers(self._whole)
+
+    def coarsening(self) -> xr.Dataset:
+        """The `law` by which the number of clusters falls over the selected times.
+
+        It is "power", "logarithmic", "none" or "undetermined". A power law t⁻ᵃ has the `exponent`
+        a, with its standard `error`.
+        """
+        return coarsening.coarsening(self._whole)
+
     def errors(self, reference: convergence.Reference = "finest") -> xr.Dataset:
         """`l1` and `wasserstein` errors from the runs' own cells, with their orders in N.
 
         The reference is the "finest" done N, the "next" done N, another selection (matched along
         the dimensions that it keeps), or an exact solution `density(t, x)`.
         """
+        if isinstance(reference, str):
+            _warn_if_N_changes_the_model(self._ds)
         return self._with_fixed(convergence.errors(self._ds, reference))
 
     def extrapolate(self, name: str, *, order: float | None = None) -> xr.Dataset:
@@ -72,6 +121,8 @@ class SweepAccessor:
         It takes the three finest done N, or two if the order is given, and is NaN unless
         they converge.
         """
+        if name in self._ds and not is_found(self._ds[name]):
+            _warn_if_N_changes_the_model(self._ds)
         return self._with_fixed(extrapolation.extrapolate(self._ds, name, order))
 
     def metastability(self) -> xr.Dataset:
@@ -80,6 +131,7 @@ class SweepAccessor:
         Growth is "bounded", "exponential", "unmerged" (at the finest N) or "undetermined". It is
         "inapplicable" with diffusion, with no maximal density and on a ring.
         """
+        _warn_if_N_changes_the_model(self._ds)
         return self._with_fixed(metastability.metastability(self._ds))
 
     def entropy_residual(self, **test_functions: Any) -> xr.Dataset:
@@ -111,6 +163,16 @@ class SweepAccessor:
             if name not in results.coords
         }
         return results.assign_coords(fixed)
+
+
+def _warn_if_N_changes_the_model(ds: xr.Dataset) -> None:
+    for name in (each.attrs["parameter"] for each in ds.values() if is_found(each)):
+        if name in ds.coords and "N" in ds[name].dims and (abs(ds[name].diff("N")) > 0).any():
+            warnings.warn(
+                f"The search chose another {name} for each N, so this compares different models. "
+                f"To see the effect of N alone, sweep N at a fixed {name}.",
+                stacklevel=3,
+            )
 
 
 def _residual(run: StoredRun, **test_functions: Any) -> xr.Dataset:

@@ -69,10 +69,10 @@ def watched_until(ds: xr.Dataset) -> xr.DataArray:
 
 
 def metastability(ds: xr.Dataset) -> xr.Dataset:
-    definition = ds.attrs.get("definition")
+    attrs = ds.attrs
 
     def on_line(N: Floats, T: Floats, watched: Floats, ids: Any) -> tuple[str | float, float]:
-        if np.isnan(T).all() and any(each.rules_out_block for each in models_of(definition, ids)):
+        if np.isnan(T).all() and any(each.rules_out_block for each in models_of(attrs, ids)):
             return "inapplicable", np.nan
         return growth(N, T, watched)
 

@@ -1,19 +1,16 @@
 """Which equation each run solves, as far as the analysis depends on it."""
 
-import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Any, Self
 
 import xarray as xr
 
 from aggsolver.domains import Domain, Line
 from aggsweep.analysis.selection import variable
-from aggsweep.definition.grid import Grid
-from aggsweep.definition.sweep import Sweep
 from aggsweep.runs.spec import RunSpec, built
+from aggsweep.store.dataset.contents import grid_of
 
 
 @dataclass(frozen=True)
@@ -54,25 +51,22 @@ def run_ids(ds: xr.Dataset) -> xr.DataArray:
     return ds["run_id"].astype(object if ds["run_id"].chunks is not None else "U64")
 
 
-def models_of(definition: str | None, ids: Iterable[Any]) -> list[Model]:
-    """The distinct models of those of the runs that a dataset's `definition` has, in order.
+def models_of(attrs: Mapping[Any, Any] | str | None, ids: Iterable[Any]) -> list[Model]:
+    """The distinct models of those of the runs that a dataset's attributes describe, in order.
 
     This needs no store. A dataset that was concatenated has the definition of its first piece.
     """
-    if definition is None:
+    if isinstance(attrs, str):  # the definition alone, which lacks the runs that a search chose
+        attrs = {"definition": attrs}
+    if not attrs or "definition" not in attrs:
         return []
-    grid = _grid(definition)
+    grid = grid_of(attrs)
     known = (run_id for run_id in dict.fromkeys(ids) if run_id in grid.run_of_id)
     return list(dict.fromkeys(Model.of(grid.spec(run_id)) for run_id in known))
 
 
 def models_in(ds: xr.Dataset) -> list[Model]:
-    return models_of(ds.attrs.get("definition"), run_ids(ds).values.flat)
-
-
-@lru_cache(maxsize=2)
-def _grid(definition: str) -> Grid:
-    return Sweep.from_dict(json.loads(definition)).expand(check=False)
+    return models_of(ds.attrs, run_ids(ds).values.flat)
 
 
 def in_words(domain: Domain) -> str:

@@ -1,8 +1,9 @@
 """From points of the dataset to the runs behind them, on their own cells."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 import xarray as xr
 from dask.array.core import normalize_chunks
 
-from aggsolver import Problem
+from aggsolver import Problem, Solution
 from aggsolver.arrays import Floats
 from aggsweep.analysis.distances import StepDensity
 from aggsweep.analysis.models import Model, run_ids
@@ -29,7 +30,7 @@ from aggsweep.errors import InputError
 from aggsweep.store.dataset.forgiving import forgiving
 from aggsweep.store.reading import Store
 
-_RUNS_PER_TASK = 64
+RUNS_PER_TASK = 64
 
 
 @dataclass(frozen=True)
@@ -39,17 +40,28 @@ class StoredRun:
     store: Store
     key: str  # as `run_keys` gives it
 
+    @property
+    def id(self) -> str:
+        return self.key.partition("@")[0]
+
+    @property
+    def revision(self) -> int | None:
+        revision = self.key.partition("@")[2]
+        return int(revision) if revision else None
+
     def dataset(self) -> xr.Dataset:
-        run_id, _, revision = self.key.partition("@")
-        run = self.store.run(run_id, int(revision) if revision else None)
+        run = self.store.run(self.id, self.revision)
         return forgiving(run, "time")  # a dataset's times may be rounded
 
+    def solution(self) -> Solution:
+        return self.store.solution(self.id, self.revision)
+
     def problem(self) -> Problem:
-        return self.store.spec(self.key.partition("@")[0]).problem()
+        return self.store.spec(self.id).problem()
 
     @cached_property
     def model(self) -> Model:
-        return Model.of(self.store.spec(self.key.partition("@")[0]))
+        return Model.of(self.store.spec(self.id))
 
     def cells(self, times: Floats) -> list[StepDensity]:
         """The density at each of the times, between the ends of the domain."""
@@ -104,44 +116,97 @@ def map_runs(
     sources: list[tuple[Path, xr.DataArray]],
     **long_names: str,
 ) -> xr.Dataset:
-    """Call `function(times, *runs)` lazily on every point, one point's runs in memory at a time.
+    """Call `function(times, *runs)` lazily on every point, as `for_each_point` does.
 
-    `sources` pairs each store with keys of its runs. The function returns (time, result), the
-    results being those named; a point that lacks one of its runs reads NaN.
+    The function returns (time, result), the results being those named.
     """
-    times, paths = selected_times(ds), [path for path, _ in sources]
+    times = selected_times(ds)
+    found = for_each_point(lambda _, *runs: function(times, *runs), sources)
+    results = {
+        name: over_time(stacked(found, itemgetter((..., k)), {"time": times.size}), ds)
+        for k, name in enumerate(long_names)
+    }
+    return gather({k: v.assign_attrs(long_name=long_names[k]) for k, v in results.items()}, ds)
 
-    def on_block(*blocks: Any) -> Floats:
+
+def for_each_point(
+    function: Callable[..., Any],
+    sources: list[tuple[Path, xr.DataArray]],
+    series: Sequence[xr.DataArray] = (),
+    runs_per_task: int = RUNS_PER_TASK,
+) -> xr.DataArray:
+    """A lazy array of the objects `function(point, *runs)`, with one point's runs read at a time.
+
+    `sources` pairs each store with keys of its runs. `point` is the flat index among those keys.
+    After the runs come the point's values of any `series`, which are arrays over the points and
+    time. A point that lacks one of its runs holds None.
+    """
+    paths = [path for path, _ in sources]
+
+    def on_block(points: Any, *blocks: Any) -> Any:
         stores = {path: Store.open(path) for path in set(paths)}
-        values = np.full((*np.shape(blocks[0]), times.size, len(long_names)), np.nan)
-        for index in np.ndindex(np.shape(blocks[0])):
-            keys: list[Any] = [np.asarray(block)[index] for block in blocks]
+        found = np.full(np.shape(points), None)
+        for index, point in np.ndenumerate(points):
+            keys: list[Any] = [np.asarray(block)[index] for block in blocks[: len(paths)]]
             if all(isinstance(key, str) and key for key in keys):
                 runs = (StoredRun(stores[path], key) for path, key in zip(paths, keys, strict=True))
-                values[index] = function(times, *runs)
-        return values
+                found[index] = function(
+                    int(point), *runs, *(b[index] for b in blocks[len(paths) :])
+                )
+        return found
 
     arrays = xr.broadcast(*(keys for _, keys in sources))
-    chunks = normalize_chunks("auto", arrays[0].shape, limit=_RUNS_PER_TASK, dtype=np.int8)
-    values = xr.apply_ufunc(
+    points = arrays[0].copy(data=np.arange(arrays[0].size).reshape(arrays[0].shape))
+    chunks = normalize_chunks("auto", points.shape, limit=runs_per_task, dtype=np.int8)
+    found: xr.DataArray = xr.apply_ufunc(
         on_block,
-        *(_in_chunks(array, chunks) for array in arrays),
-        output_core_dims=[["time", "_result"]],
+        *(_in_chunks(array, chunks) for array in (points, *arrays)),
+        *(_in_chunks(each.transpose(*points.dims, "time"), (*chunks, -1)) for each in series),
+        input_core_dims=[[]] * (1 + len(arrays)) + [["time"]] * len(series),
         keep_attrs="drop",
         dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {"time": times.size, "_result": len(long_names)}},
+        output_dtypes=[object],
     )
+    return found
+
+
+def stacked(
+    found: xr.DataArray, pick: Callable[[Any], Any], sizes: Mapping[Any, int], dtype: Any = float
+) -> xr.DataArray:
+    """The arrays `pick(each)` of what `for_each_point` found, padded with NaN to these sizes."""
+
+    def on_block(block: Any) -> Any:
+        values = np.full((*np.shape(block), *sizes.values()), np.nan, dtype)
+        for index, each in np.ndenumerate(block):
+            if each is not None:
+                array = np.asarray(pick(each), dtype)
+                values[(*index, *map(slice, array.shape), ...)] = array
+        return values
+
+    values: xr.DataArray = xr.apply_ufunc(
+        on_block,
+        found,
+        output_core_dims=[list(sizes)],
+        dask="parallelized",
+        output_dtypes=[dtype],
+        dask_gufunc_kwargs={"output_sizes": dict(sizes)},
+    )
+    return values
+
+
+def over_time(values: xr.DataArray, ds: xr.Dataset) -> xr.DataArray:
+    """Values at the `selected_times`, with the coordinates of the selection."""
     if "time" not in ds.dims:
         values = values.squeeze("time")
-    values = values.assign_coords(ds["status"].coords).assign_coords(time=ds["time"].variable)
-    results = {
-        name: values.isel(_result=k).assign_attrs(long_name=long_name)
-        for k, (name, long_name) in enumerate(long_names.items())
-    }
-    return gather(results, ds)
+    return values.assign_coords(ds["status"].coords).assign_coords(time=ds["time"].variable)
 
 
 def _in_chunks(keys: xr.DataArray, chunks: Any) -> xr.DataArray:
     """xarray's own `chunk` would compute a key, to see whether it is a date."""
     return keys.copy(data=dask.array.asarray(keys.data, chunks=chunks).rechunk(chunks))
+
+
+def rows_of(solution: Solution, times: Floats) -> Any:
+    """Where a dataset's times, which may be rounded, stand among a run's outputs."""
+    rows = xr.Dataset({"row": ("time", np.arange(solution.times.size))}, {"time": solution.times})
+    return forgiving(rows, "time")["row"].sel(time=times).values

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from aggsweep.definition.names import result_in
+from aggsweep.definition.names import free_name, result_in
 from aggsweep.errors import InputError, unknown
 from aggsweep.runs.kinds import METHOD
 from aggsweep.store.dataset.selection import name_in
@@ -49,6 +49,15 @@ def own_free_energy(ds: xr.Dataset) -> xr.DataArray | None:
 
 def is_done(ds: xr.Dataset) -> xr.DataArray:
     return variable(ds, "status") == "done"
+
+
+def now(array: xr.DataArray) -> xr.DataArray:
+    """A small array that decides the shape of a lazy result. It does not wait for any cluster."""
+    return array.compute(scheduler="synchronous")
+
+
+def new_dim(name: str, ds: xr.Dataset) -> str:
+    return free_name(name, [str(taken) for taken in (*ds.coords, *ds.dims)])
 
 
 def at_end(array: xr.DataArray) -> xr.DataArray:

@@ -9,11 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from aggsweep.analysis.selection import at_end, gather, variable
+from aggsweep.definition.names import result_in
+from aggsweep.store.dataset.contents import SEARCH
 from aggsweep.store.dataset.selection import fixed_coords, without_fixed
 
 _ANSWERS = (
     "status",
     "outcome",
+    "caveat",
     "final_clusters",
     "aggregation_time",
     "decay_rate",
@@ -27,10 +30,15 @@ def summary(ds: xr.Dataset) -> xr.Dataset:
     for name, array in ds.drop_vars("density", errors="ignore").data_vars.items():
         if "time" in array.dims:
             long_name = f"final {array.attrs.get('long_name', name)}"
-            scalars[f"final_{name}"] = at_end(array).assign_attrs(long_name=long_name)
+            final = f"final_{name}"
+            while final in ds.data_vars and "time" not in ds[final].dims:  # a search has that name
+                final += "_"
+            scalars[final] = at_end(array).assign_attrs(long_name=long_name)
         elif "x" not in array.dims:
             scalars[str(name)] = array
-    order = [name for name in _ANSWERS if name in scalars] + list(scalars)
+    order = [name for name, array in scalars.items() if SEARCH in array.attrs]
+    order += [name for answer in _ANSWERS for name in scalars if result_in(name) == answer]
+    order += scalars
     return gather({name: scalars[name].drop_vars("time", errors="ignore") for name in order}, ds)
 
 

@@ -3,6 +3,7 @@ import csv
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from aggsweep.analysis.table import write_csv
 
@@ -52,3 +53,16 @@ def test_bad_paths_are_refused_and_nothing_is_lost(command, patchy, cli, tmp_pat
         assert status == 2
         assert cause in said
     assert [path.read_text() for path in tmp_path.iterdir()] == ["kept"]
+
+
+def test_a_caveat_is_in_the_table_and_in_both_exports(solved, make_sweep, cli):
+    ds = solved(make_sweep(width=[0.002, 1, 2], tables={"exclude": {"where": "width == 2"}}))
+    table = ds.agg.table()
+    assert table.columns[1:4].tolist() == ["status", "outcome", "caveat"]
+    assert "N" in table.caveat[0]
+    assert table.caveat.fillna("")[1] == ""
+    for name in ("out.csv", "out.nc"):
+        assert cli("export", ds.encoding["source"], "--output", name)[0] == 0
+    expected = [table.caveat[0], "", ""]
+    assert pd.read_csv("out.csv").caveat.fillna("").tolist() == expected
+    assert xr.load_dataset("out.nc").caveat.values.tolist() == expected

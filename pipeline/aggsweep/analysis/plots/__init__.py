@@ -7,7 +7,7 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.axes import Axes
 
 from aggsweep.analysis.convergence import Reference
-from aggsweep.analysis.plots import curves, densities, phases
+from aggsweep.analysis.plots import curves, densities, phases, tracks
 from aggsweep.store.dataset.selection import name_in
 
 
@@ -33,6 +33,10 @@ class Plots:
     def trajectories(self, count: int = 41, *, ax: Axes | None = None) -> Axes:
         """The paths of `count` particles of one run; on a grid, of as many quantiles of mass."""
         return densities.trajectories(self._ds, count, ax)
+
+    def clusters(self, *, ax: Axes | None = None) -> Axes:
+        """The tracks of one run's clusters over log t, each as wide as it is, and the mergers."""
+        return tracks.tracks(self._ds, ax)
 
     def animation(self, *, ax: Axes | None = None) -> FuncAnimation:
         """One run's profile, a frame for each time; `.save("run.gif")` writes it."""

@@ -90,7 +90,7 @@ def _curves(
 
 def _period(ds: xr.Dataset, line: xr.DataArray) -> float:
     """That of the shortest ring among the runs of a line, or infinity."""
-    models = models_of(ds.attrs.get("definition"), line["run_id"].values.flat)
+    models = models_of(ds.attrs, line["run_id"].values.flat)
     return min((model.domain.period for model in models), default=math.inf)
 
 
