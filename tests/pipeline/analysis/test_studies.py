@@ -98,8 +98,18 @@ def test_particles_keep_both_blocks(solved, study, lifetime):
 
 def test_clusters_are_as_many_as_widths_fit(solved, study):
     ds = solved(study("clustering", N=500, width=[0.2, 0.4, 0.8]))
+    assert (ds.agg.coarsening().law[1:] == "none").all()
     np.testing.assert_allclose(ds.clusters.isel(time=-1) * ds.width, 4.3, rtol=0.15)
     assert (ds.outcome == "clustered").all()
+
+
+def test_diffusion_coarsens_as_fast_as_the_kernels_tail_allows(solved, study):
+    tables = study("coarsening", N=320, rtol=1e-3).to_dict()
+    tables["domain"]["box"]["ends"] = tables["initial"]["rippled"]["support"] = [-4, 4]
+    ds = solved(aggsweep.Sweep.from_dict(tables))
+    none, gaussian, lorentzian = ds.clusters.sel(time=[10, 1e7]).values
+    assert none[1] == none[0] > gaussian[0] > 2 * gaussian[1] > 2 * lorentzian[1] == 2
+    assert ds.agg.coarsening().law.values.tolist() == ["none", "undetermined", "undetermined"]
 
 
 def test_traffic_queues_once_the_roadworks_cannot_carry_it(solved, study):
