@@ -21,7 +21,7 @@ MOST_STEPS = 3000  # a model that needs more, as a travelling wave does, is left
 
 class Trial(NamedTuple):
     outcome: str
-    from_cells_alone: str  # as for a record of the first release
+    from_cells_alone: str | None  # as for a record of the first release, if it could be one
     later_outcome: str
     is_unchanged: bool  # as many clusters, and nearly the same density
     has_caveat: bool
@@ -63,7 +63,7 @@ def random_run(seed):
 
 def trial(seed, quick=False):
     problem, N, end, scheme = random_run(seed)
-    if quick and scheme == "implicit":  # it takes nine tenths of the time
+    if quick and scheme == "implicit":  # it takes most of the time
         scheme = "sampled"
 
     def until(time):
@@ -79,7 +79,9 @@ def trial(seed, quick=False):
         if np.isfinite(later.reliable_until):
             return None
         is_unchanged = found["clusters"] == then["clusters"] and _moved(now, later) < UNCHANGED
-        alone = measure(replace(now, final_speed=np.nan, mergers=None))["outcome"]
+        alone = None
+        if scheme != "implicit" and problem.diffusion is None and problem.domain == domains.Line():
+            alone = measure(replace(now, final_speed=np.nan, mergers=None))["outcome"]
         outcomes = found["outcome"], alone, then["outcome"]
         return Trial(*outcomes, bool(is_unchanged), bool(found["caveat"]))
     return None
@@ -100,3 +102,6 @@ if __name__ == "__main__":
         same = sum(each.later_outcome == outcome for each in those)
         unchanged = sum(each.is_unchanged for each in those)
         print(f"{outcome}: {runs} runs, {same} with that outcome later, {unchanged} unchanged")
+    old = [each.from_cells_alone == each.outcome for each in trials if each.from_cells_alone]
+    print(f"From the cells alone: the same outcome in {sum(old)} of {len(old)} runs")
+    print(f"With a caveat: {sum(each.has_caveat for each in trials)} of {len(trials)} runs")

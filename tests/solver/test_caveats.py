@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from aggsolver.diagnostics.caveats import foreseen, sentences
 
 LINEAR, STEP = mobilities.Linear(), initial.BUILT_IN["step"]
 BOX = domains.Walls(-2.5, 2.5)
+MERGING = [(diffusions.Power(0.28), 1e5), (diffusions.Linear(0.025), 1e13)]  # for `two_blocks`
 
 
 def run(problem, N, times, scheme="particles", rtol=1e-4):
@@ -75,9 +77,9 @@ def porous(epsilon):
     ],
 )
 def test_cells_that_the_spreading_mass_has_widened(scheme, epsilon, N, peak):
-    coarse = run(porous(epsilon), N, 1e6, scheme, 1e-3)
+    coarse = run(porous(epsilon), N, 1e6, scheme, 1e-2)
     assert coarse["kinds"] == ["Narrow kernel"] and not foreseen(porous(epsilon), N, scheme)
-    fine = run(porous(epsilon), advised_N(coarse), 1e6, scheme, 1e-3)
+    fine = run(porous(epsilon), advised_N(coarse), 1e6, scheme, 1e-2)
     assert not fine["caveat"] and fine["outcome"] == "evolving"
     errors = [abs(each["peak_density"] / peak - 1) for each in (coarse, fine)]  # of self-similarity
     assert errors[1] < min(0.05, errors[0] / 2)
@@ -144,14 +146,17 @@ def test_the_papers_examples_have_no_caveat_whenever_they_end(name, scheme):
     assert not any(run(problem, 75, end, scheme)["caveat"] for end in (0, 3, 6, 10, 15, 25, 100))
 
 
-@pytest.mark.parametrize(
-    ("diffusion", "N"), [(diffusions.Linear(0.1), 100), (diffusions.Power(0.28), 600)]
-)
-def test_diffusion_that_particles_cannot_resolve(diffusion, N):
-    particles = run(two_blocks(diffusion), 100, 1e5, "integrated")
+@cache
+def on_a_fine_grid(diffusion, end):
+    return run(two_blocks(diffusion), 800, end, "implicit", 1e-2)
+
+
+@pytest.mark.parametrize(("diffusion", "end"), MERGING)
+def test_diffusion_that_particles_cannot_resolve(diffusion, end):
+    particles = run(two_blocks(diffusion), 100, min(end, 1e8), "integrated")
     assert particles["clusters"] == 2 and particles["kinds"] == ["Unresolved diffusion"]
     assert not run(two_blocks(diffusion), 100, 1, "integrated")["caveat"]
-    grid = run(two_blocks(diffusion), N, 1e5, "implicit", 1e-2)
+    grid = on_a_fine_grid(diffusion, end)
     assert grid["clusters"] == 1 and not grid["caveat"]
 
 
@@ -164,14 +169,12 @@ def test_a_cluster_that_should_evaporate():
     assert grid["peak_density"] == pytest.approx(0.54 / 200, rel=0.1) and not grid["caveat"]
 
 
-@pytest.mark.parametrize(
-    ("diffusion", "end"), [(diffusions.Power(0.28), 1e5), (diffusions.Linear(0.025), 1e13)]
-)
+@pytest.mark.parametrize(("diffusion", "end"), MERGING)
 def test_clusters_that_a_grid_pins(diffusion, end):
     coarse = run(two_blocks(diffusion), 200, end, "implicit", 1e-2)
     assert coarse["outcome"] == "clustered" and coarse["kinds"] == ["Pinned clusters"]
-    fine = run(two_blocks(diffusion), advised_N(coarse), end, "implicit", 1e-2)
-    assert fine["clusters"] == 1 and not fine["caveat"]
+    fine = on_a_fine_grid(diffusion, end)
+    assert advised_N(coarse) == 800 and fine["clusters"] == 1 and not fine["caveat"]
 
 
 def test_clusters_that_have_had_no_time_to_meet_are_not_called_pinned():

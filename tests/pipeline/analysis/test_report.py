@@ -9,9 +9,11 @@ import threading
 import pandas as pd
 import pytest
 
+import aggsweep
 from aggsweep.analysis import report
 from aggsweep.analysis.report import render
 from aggsweep.analysis.report.findings import findings
+from aggsweep.analysis.report.pictures import Picture
 from aggsweep.clusters.existing import ExistingCluster
 from aggsweep.invocation.driver import execute
 from aggsweep.store.dataset.selection import without_fixed
@@ -158,6 +160,51 @@ def test_findings_warn_of_what_should_not_be_trusted(solved, make_sweep):
     leaky = said(solved(make_sweep(narrow, method=["particles", "godunov"])))
     assert "The mass is not conserved in 1 run:" in leaky
     assert "In 2 runs, mass lies beyond" in leaky
+
+
+def section(page, name):
+    """Its text, or None if the page has no such section."""
+    found = re.search(f'<section id="{name}">(.*?)</section>', page, re.DOTALL)
+    return found and " ".join(html.unescape(re.sub("<[^>]*>", " ", found[1])).split())
+
+
+def test_it_shows_caveats_and_where_the_schemes_disagree(solved, replace, hostile):
+    replace("_drawn", lambda caption, _: Picture(caption, ""))
+    cases = {"case": ["fine", hostile], "scheme": ["sampled", "particles"], "N": [60, 20]}
+    parameters = {"initial": "saturated_steps", "width": [0.35, 1], "caveat": 1}
+    own = {"diagnostics": {"second_moment": "caveat * x^2 * rho"}, "linked": {"case": cases}}
+    sweep = aggsweep.Sweep(parameters=parameters, output={"times": [0, 1, 1e4]}, **own)
+    page = page_of(solved(sweep))
+    caveats, disagreements = section(page, "caveats"), section(page, "disagreements")
+    assert "Merger across a vacuum, in 1 run From t = 0 on" in caveats
+    assert hostile in caveats and "<img src=x" not in page
+    assert "At 1 point," in disagreements and "width = 0.35 clustered, 2 clusters:" in disagreements
+    assert re.search(r"aggregated: .*scheme = particles.* \(caveat\)", disagreements)
+    columns = json.loads(re.search('type="application/json">(.*)</script>', page)[1])
+    (shown,) = (each["values"] for each in columns if each["name"] == "caveat_")
+    assert sorted(filter(None, shown)) == ["Merger across a vacuum"]
+    assert "second_moment, at the last time" in captions(page)
+
+
+def test_runs_that_agree_and_have_no_caveat(page):
+    assert section(page, "caveats") is None
+    assert section(page, "disagreements").startswith("Disagreements None.")
+
+
+def test_it_shows_a_search(solved, make_sweep):
+    search = {"parameter": "width", "from": 0.3, "to": 0.6, "where": "clusters == 1"}
+    tables = {"search": {"critical": search | {"precision": 0.01}}}
+    parameters = {
+        "scheme": "sampled",
+        "initial": ["saturated_steps", "symmetric_steps"],
+        "N": [40, 80],
+    }
+    ds = solved(make_sweep({"times": [0, 1e4]}, tables, **parameters))
+    page = page_of(ds)
+    assert "Of 4 brackets: 2 found, 2 no flip." in section(page, "findings")
+    assert f"{ds.critical.min().values:.5g} (N = 40" in section(page, "findings")
+    assert {"critical against initial", "critical against N", "Profiles"} <= captions(page)
+    assert "could not be drawn" not in page and section(page, "disagreements") is None
 
 
 def test_a_lost_record_costs_only_its_pictures(solved, make_sweep):

@@ -9,17 +9,21 @@ import pandas as pd
 import xarray as xr
 
 from aggsweep.analysis.models import models_in
+from aggsweep.analysis.report import doubts
 from aggsweep.analysis.report.equation import equations
 from aggsweep.analysis.report.findings import findings
 from aggsweep.analysis.report.pictures import pictures
 from aggsweep.analysis.selection import newer_result, own_free_energy, sweep_dims, text
 from aggsweep.analysis.table import table
+from aggsweep.messages import plural
 from aggsweep.store.dataset.selection import fixed_coords, without_fixed
 from aggsweep.store.reading import Store
 
 _MOST_ROWS = 50_000
 _MOST_FAILURES = 200
 _MOST_VALUES = 12
+_MOST_CAVEATS = 4  # wordings of each kind, and runs of each wording; the table has them all
+_MOST_DISAGREEMENTS = 200
 
 
 def render(store: Store, title: str) -> str:
@@ -28,6 +32,9 @@ def render(store: Store, title: str) -> str:
     runs = table(ds)
     if (free := newer_result(ds, "free_energy")) is not None and own_free_energy(ds) is None:
         runs = runs.drop(columns=f"final_{free.name}")
+    shown = runs.head(_MOST_ROWS).copy()
+    if (column := doubts.caveat_column(ds)) is not None:  # whole sentences would not fit a row
+        shown[column] = [", ".join(doubts.kinds_in(each)) or None for each in shown[column]]
     parameters = [str(name) for name in ds["status"].coords]
     failures = store.failures()
     environment = jinja2.Environment(
@@ -37,7 +44,7 @@ def render(store: Store, title: str) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["text"] = text
+    environment.filters.update(text=text, plural=plural)
     return environment.get_template("page.html").render(
         title=title,
         counts=runs["status"].value_counts().to_dict(),
@@ -46,7 +53,11 @@ def render(store: Store, title: str) -> str:
         equations=equations(models_in(ds)),
         findings=findings(ds, runs),
         sections=pictures(ds),
-        table=_columns(runs.head(_MOST_ROWS)),
+        caveats=doubts.caveats(ds, runs),
+        most_caveats=_MOST_CAVEATS,
+        disagreements=doubts.disagreements(ds, runs),
+        most_disagreements=_MOST_DISAGREEMENTS,
+        table=_columns(shown),
         rows_left_out=max(0, len(runs) - _MOST_ROWS),
         failures=failures[:_MOST_FAILURES],
         failures_left_out=max(0, len(failures) - _MOST_FAILURES),
@@ -71,7 +82,9 @@ def _columns(runs: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _values(coordinate: xr.DataArray) -> str:
-    values = list(dict.fromkeys(coordinate.values.tolist()))
+    values = coordinate.to_series().dropna().unique().tolist()
+    if coordinate.ndim > 1:  # a searched parameter, which has no value where no run is
+        values.sort()
     if len(values) <= _MOST_VALUES or isinstance(values[0], str):
         return ", ".join(map(text, values))
     return f"{len(values):,} values from {text(min(values))} to {text(max(values))}"

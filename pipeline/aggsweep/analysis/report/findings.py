@@ -11,6 +11,7 @@ import xarray as xr
 
 from aggsweep.analysis.metastability import metastability
 from aggsweep.analysis.models import models_of
+from aggsweep.analysis.searches import Boundary
 from aggsweep.analysis.selection import at_end, describe, is_done, solver_revisions, text
 from aggsweep.messages import plural
 from aggsweep.store.dataset.derivation import NOTABLE_SHARE
@@ -37,6 +38,7 @@ def findings(ds: xr.Dataset, runs: pd.DataFrame) -> list[Finding]:
         return []
     parameters = [str(name) for name in ds["status"].coords]
     answers = {
+        "Where does it flip?": _flips(ds),
         "Does the mass aggregate?": _outcomes(ds, done),
         "Does it collapse?": _collapse(done, parameters),
         "Into how many clusters?": _clusters(done),
@@ -46,6 +48,22 @@ def findings(ds: xr.Dataset, runs: pd.DataFrame) -> list[Finding]:
     }
     found = [Finding(topic, list(sentences)) for topic, sentences in answers.items()]
     return [finding for finding in found if finding.sentences]
+
+
+def _flips(ds: xr.Dataset) -> Iterator[str]:
+    if (boundary := Boundary.of(ds)) is None:
+        return
+    value, counts = boundary.value.compute(), Counter(boundary.status.values.ravel().tolist())
+    brackets = ", ".join(f"{n:,} {status}" for status, n in counts.most_common())
+    yield (
+        f"The search {value.name} looks for the {boundary.parameter} at which "
+        f"{value.attrs['where']} flips. Of {plural(value.size, 'bracket')}: {brackets}."
+    )
+    if counts["found"]:
+        places = np.nanargmin(value.values), np.nanargmax(value.values)
+        ends = [value[np.unravel_index(k, value.shape)] for k in dict.fromkeys(places)]
+        said = [text(end.item()) + (f" ({describe(end)})" if value.ndim else "") for end in ends]
+        yield f"It flips at {said[0]}." if len(said) == 1 else f"It runs from {' to '.join(said)}."
 
 
 def _outcomes(ds: xr.Dataset, done: pd.DataFrame) -> Iterator[str]:
@@ -61,8 +79,8 @@ def _outcomes(ds: xr.Dataset, done: pd.DataFrame) -> Iterator[str]:
     if cases := " or ".join(cause for cause, occurs in causes.items() if occurs):
         yield (
             "“Aggregated” and the aggregation time refer to one block at the maximal density, so "
-            f"they do not apply to runs {cases}. There, “evolving” includes a single hump or a "
-            "flat density at rest."
+            f"they do not apply to runs {cases}. There, a single hump or a flat density at "
+            "rest is “steady”."
         )
 
 
@@ -120,6 +138,8 @@ def _speed(done: pd.DataFrame, parameters: list[str]) -> Iterator[str]:
 
 
 def _refinement(ds: xr.Dataset) -> Iterator[str]:
+    if Boundary.of(ds) is not None:  # along N, a search's runs solve different models
+        return
     if ds.sizes.get("N", 0) < 2:
         yield "This sweep cannot tell: make N a dimension, with three or more values."
         return

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from aggsweep.analysis.metastability import metastability
 from aggsweep.analysis.models import models_in
 from aggsweep.analysis.plots import Plots, style
+from aggsweep.analysis.searches import Boundary
 from aggsweep.analysis.selection import (
     at_end,
     is_done,
@@ -44,10 +45,11 @@ def pictures(ds: xr.Dataset) -> dict[str, list[Picture]]:
     if not is_done(ds).any():
         return {}
     views = _Views(ds)
+    # The searched parameter differs from run to run, so a search's runs form no map and no series.
     drawings = {
-        "Across the parameters": _across(views),
+        "Across the parameters": _boundary(views) if views.boundary else _across(views),
         "Over time": _over_time(views),
-        "Convergence and schemes": _numerics(views),
+        "Convergence and schemes": () if views.boundary else _numerics(views),
         "Single runs": _single_runs(views),
     }
     sections = {heading: [_drawn(*each) for each in found] for heading, found in drawings.items()}
@@ -62,6 +64,8 @@ class _Views:
         self.ds = ds.assign(ds[names].compute().data_vars)
         self.dims = [dim for dim in sweep_dims(ds) if ds.sizes[dim] > 1]
         self.scheme, self.numerical = name_in(ds, "scheme"), numerical_names(ds)
+        self.boundary = Boundary.of(ds)
+        self.own = [str(name) for name, each in ds.data_vars.items() if "formula" in each.attrs]
         self.lacks_block = _lacks_block(self.ds)
         self.typical = self._typical_point()
 
@@ -69,6 +73,8 @@ class _Views:
         """A reliable run near the finest N, the middle of each range and the first labels."""
         distance = 100.0 * (self.ds["outcome"] == "unreliable")
         distance = distance + 100.0 * (self.ds["reliable_until"] < self.ds["time"].values[0])
+        if self.boundary:
+            distance = distance + 50.0 * self.boundary.value.isnull()
         for dim in self.dims:
             place = xr.DataArray(np.linspace(0, 1, self.ds.sizes[dim]), dims=dim)
             best = 1 if dim == "N" else 0.5 if is_numeric(self.ds[dim]) else 0
@@ -113,6 +119,7 @@ def _across(views: _Views) -> Iterator[Drawing]:
     shown = {"outcome": "Outcome", "aggregation_time": "Aggregation time", "clusters": "Clusters"}
     if not ds["aggregation_time"].notnull().any():
         shown["support_length"] = "Length of the support"
+    shown |= {name: f"{name}, at the last time" for name in views.own[:_EXAMPLES]}
     noise = 0.0
     if views.lacks_block:
         shown |= {"peak_density": "Peak density", "reliable_until": "Time of collapse"}
@@ -126,6 +133,23 @@ def _across(views: _Views) -> Iterator[Drawing]:
                 yield caption, partial(Plots(view).phase_diagram, name, *names)
             elif name != "outcome":
                 yield caption, partial(Plots(view).dependence, name, names[0])
+
+
+def _boundary(views: _Views) -> Iterator[Drawing]:
+    """A search's value over each of the other dimensions, the model's first."""
+    assert views.boundary is not None
+    value, side = views.boundary.value, views.boundary.side
+    dims = sorted((dim for dim in views.dims if dim != side), key=views.numerical.__contains__)
+    for dim in dims[:_PANELS]:
+        plots, x = Plots(views.along(dim, side)), views.parameters(dim)[0]
+        caption = f"{value.name} against {x}"
+        if dim not in views.numerical:
+            yield (
+                caption,
+                partial(plots.phase_diagram, str(value.name), x, views.boundary.parameter),
+            )
+        elif views.along(dim)[value.name].notnull().any():
+            yield caption, partial(plots.dependence, str(value.name), x)
 
 
 def _lacks_block(ds: xr.Dataset) -> bool:
@@ -148,7 +172,8 @@ def _varies(values: xr.DataArray, noise: float) -> bool:
 def _over_time(views: _Views) -> Iterator[Drawing]:
     if views.ds.sizes["time"] < 2:
         return
-    for dim in views.dims[:_EXAMPLES] or [""]:
+    dims = [views.boundary.side] if views.boundary else views.dims[:_EXAMPLES] or [""]
+    for dim in dims:
         view = views.along(**{dim: views.few(dim, _LINES)} if dim else {})
         by = views.parameters(dim)[0] if dim else None
         caption = f"By {by}" if by else "The one run"
@@ -165,6 +190,12 @@ def _over_time(views: _Views) -> Iterator[Drawing]:
             )
         if (free := own_free_energy(view)) is not None:
             yield f"{caption}: the free energy", partial(Plots(view).history, str(free.name), by)
+        for name in views.own[:_EXAMPLES] if dim == dims[0] else ():
+            formula = view[name].attrs["formula"]
+            yield (
+                f"{caption}: {name}, the integral of {formula}",
+                partial(Plots(view).history, name, by),
+            )
 
 
 def _numerics(views: _Views) -> Iterator[Drawing]:
@@ -219,6 +250,8 @@ def _halfway(run: xr.Dataset) -> int:
 def _examples(views: _Views) -> list[dict[str, int]]:
     """A few points along one dimension, and then some that solve another form of the equation."""
     dims = [dim for dim in views.dims if dim not in views.numerical]
+    if views.boundary:
+        return [{views.boundary.side: k} for k in range(2)]
     first = "initial" if "initial" in dims else next(iter(dims), None)
     points = [{first: k} for k in views.few(first, _EXAMPLES)] if first else [{}]
     if views.lacks_block:
