@@ -48,6 +48,7 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
         _show("", f"{older:,} by an older solver, which `aggsweep run --refresh` solves again")
     if checked < models:
         _show("Checked", f"{checked:,} of {models:,} models; `aggsweep run` checks them all")
+    _show_caveats(grid)
     _show("Disk", f"about {in_units(footprint.bytes)} in {plural(footprint.files, 'file')}")
     try:
         check_free_space(store, footprint)
@@ -65,6 +66,17 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
             _show(
                 "", "This is a guess: `plan` times trial runs once `run` has compiled the solver."
             )
+
+
+def _show_caveats(grid: "Grid") -> None:
+    from aggsweep.definition.trials import foreseen_caveats
+    from aggsweep.store.caveats import by_kind
+
+    caveats = foreseen_caveats(grid)
+    among = plural(len(caveats), "run") + (" sampled" if len(caveats) < len(grid.runs) else "")
+    for kind, caveat in by_kind(caveats).items():
+        such_as = "" if caveat.count == 1 else ", such as"
+        _show("Caveat", f"{kind}, in {caveat.count:,} of {among}{such_as}: {caveat.example}")
 
 
 def _show_memory(grid: "Grid", runs: list[int]) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from aggsolver import ModelError
 from aggsolver.formulas import Expression
 from aggsolver.formulas.operations import FUNCTIONS, OPERATORS, Operation
 from aggsolver.formulas.parsing import parse
@@ -52,7 +53,11 @@ class Condition:
         if misused := set(re.findall(r"\w+", formula)) & set(labels):
             name = min(misused)
             raise InputError(f'test {name} like this: {name} == "{next(iter(labels[name]))}".')
-        return cls(checked_formula(formula, tuple(tests), numeric), tests)
+        try:
+            return cls(checked_formula(formula, tuple(tests), numeric), tests)
+        except ModelError as error:  # the message should quote what the user wrote
+            message = str(error).replace(repr(formula.strip()), repr(text))
+            raise InputError(re.sub(r"\w+_test_\d+, ", "", message)) from None
 
     @property
     def numbers(self) -> set[str]:

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ from numpy.typing import NDArray
 from aggsolver import ModelError, SolverError, solve
 from aggsolver.compilation import compile_all
 from aggsolver.diagnostics import measure
+from aggsolver.diagnostics.caveats import foreseen
 from aggsolver.methods import METHODS
 from aggsweep.definition.grid import Grid
 from aggsweep.runs.spec import RunSpec
 
 _CHECK_SECONDS = 2.0
 _CHECKS_AT_ONCE = 20
+_FORESEEING_SECONDS = 1.0
 _TIMING_SECONDS = 3.0
 _TRIAL_SECONDS = 0.25
 _MAX_TRIALS = 100
@@ -39,6 +42,20 @@ def check_some(grid: Grid) -> tuple[int, int]:
         grid.check(runs[order[checked : checked + _CHECKS_AT_ONCE]])
         checked += _CHECKS_AT_ONCE
     return min(checked, len(runs)), len(runs)
+
+
+def foreseen_caveats(grid: Grid) -> list[str]:
+    """What is known of the caveat of each run before solving, for as many as there is time for."""
+    order = np.random.default_rng(0).permutation(len(grid.runs))
+    extremes = list(dict.fromkeys([0, len(order) - 1]))  # the first has the least N and width
+    deadline, caveats = time.monotonic() + _FORESEEING_SECONDS, list[str]()
+    for run in chain(extremes, order[~np.isin(order, extremes)]):
+        spec = grid.runs[int(run)]
+        with suppress(ModelError):  # which is for `Grid.check` to report
+            caveats.append(foreseen(spec.problem(), spec.N, spec.method))
+        if time.monotonic() > deadline:
+            break
+    return caveats
 
 
 def timed_seconds(grid: Grid, runs: NDArray[np.int64], rough: NDArray[np.float64]) -> float:

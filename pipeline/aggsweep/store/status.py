@@ -1,13 +1,15 @@
 """How far a sweep has come."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
 
 from aggsweep.definition.search import variables_of
 from aggsweep.messages import plural
 from aggsweep.store.account import Account, SearchStatus
-from aggsweep.store.dataset.view import View
+from aggsweep.store.caveats import Caveat, by_kind
+from aggsweep.store.dataset.view import DamagedView, View
 from aggsweep.store.records.index import RecordIndex
 
 
@@ -26,6 +28,7 @@ class Status:
     clipped: int  # done, with mass beyond the sweep's own `x`
     solved: int  # by the latest invocation
     outside_grid: int  # recorded, but no longer in the sweep
+    caveats: dict[str, Caveat]  # of the points that the dataset shows as done, by kind
     searches: dict[str, SearchStatus]
 
     @classmethod
@@ -53,6 +56,7 @@ class Status:
             clipped=view.seal.clipped,
             solved=len({run_id for record in solved for run_id in record.ids}),
             outside_grid=len(index.places.keys() - account.kept),
+            caveats=by_kind(_caveats_in(view)),
             searches=account.searches,
         )
 
@@ -80,6 +84,11 @@ class Status:
                 'what cells resolve. Their `outcome` is "collapsed", and they read NaN after '
                 "that time, which is `reliable_until`."
             )
+        for kind, caveat in self.caveats.items():
+            such_as = "" if caveat.count == 1 else ", such as"
+            cautions.append(
+                f"{kind}: a `caveat` at {plural(caveat.count, 'point')}{such_as}: {caveat.example}"
+            )
         if self.outdated:
             cautions.append(
                 f"Older solver: {self.outdated:,} solved by an earlier revision, as "
@@ -91,6 +100,16 @@ class Status:
                 "`mass_outside` gives. Widen x, or remove it, and run again: nothing is re-solved."
             )
         return cautions
+
+
+def _caveats_in(view: View) -> list[str]:
+    """The dataset has those of older records too, which are slow to derive."""
+    with suppress(DamagedView):  # it is being laid out anew
+        if name := view.results.get("caveat"):
+            done = view.read("status") == "done"
+            texts = view.read(name, needed=done)[done]
+            return list(texts[texts != view.arrays[name].blank(())])
+    return []
 
 
 def _of_search(name: str, search: SearchStatus) -> Iterator[str]:

@@ -44,7 +44,8 @@ class Array:
     @classmethod
     def from_metadata(cls, metadata: Mapping[str, Any]) -> Self:
         fill, data_type = metadata["fill_value"], str(metadata["data_type"])
-        value = None if metadata["shape"] or fill == _FILL.get(data_type) else fill
+        blank = metadata.get("attributes", {}).get("missing_value", _FILL.get(data_type))
+        value = None if metadata["shape"] or fill == blank else fill
         return cls(
             tuple(metadata.get("dimension_names") or ()),
             tuple(metadata["shape"]),
@@ -70,13 +71,17 @@ class Array:
             "shape": list(self.shape),
             "dimension_names": list(self.dims),
             "data_type": self.data_type,
-            "fill_value": _FILL[self.data_type] if self.value is None else _in_json(self.value),
+            "fill_value": self._fill if self.value is None else _in_json(self.value),
             "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(self.chunks)}},
             # With "/" for a separator, each dimension would add a level of folders.
             "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
             "codecs": codecs,
             "attributes": dict(self.attrs),
         }
+
+    @property
+    def _fill(self) -> Any:
+        return self.attrs.get("missing_value", _FILL[self.data_type])
 
     def chunk_name(self, index: ChunkIndex = ()) -> str:
         """The file of a chunk; trailing zeros of its index may be left out."""
@@ -109,7 +114,7 @@ class Array:
 
     def blank(self, shape: tuple[int, ...]) -> NDArray[Any]:
         """What reads where nothing was written."""
-        fill = np.nan if self.data_type == "float64" else _FILL[self.data_type]
+        fill = np.nan if self.data_type == "float64" else self._fill
         return np.full(shape, fill, dtype=self.dtype)
 
     def encode(self, values: NDArray[Any]) -> memoryview:

@@ -100,6 +100,10 @@ def test_what_a_run_answers(where, outcome, expected):
         ({"precision": 0}, "too small. Give 6e-11 or more"),
         ({"count": 3}, "unknown key 'count'"),
         ({"where": "cluster == 1"}, r"\[search.flip\] where: .*clusters"),
+        (
+            {"where": 'outcome == "steady" or y > 1'},
+            """'outcome == "steady" or y > 1'(?!.*_test)""",
+        ),
         ({"where": "clusters"}, "is a number"),
         ({"where": "width > 0.4"}, "tests no result"),
         ({"where": "solve_seconds > 1"}, "solve_seconds"),

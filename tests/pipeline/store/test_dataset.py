@@ -68,7 +68,6 @@ def test_dimensions_and_names(study):
 def test_a_point_and_its_run_hold_what_the_solver_gives(study, method):
     where = {"N": 31, "width": 0.6, "initial": "two_steps", "method": method}
     point, run = xr.open_zarr(study).sel(where), open_run(study, **where)
-    point["caveat"] = point.caveat.fillna("")
     solution = solved_directly(method)
     expected = measure(solution)
     for name in QUANTITIES:

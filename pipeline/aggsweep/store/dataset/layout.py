@@ -32,6 +32,7 @@ _MIN_POINTS_IN_CHUNK = 16
 FIXED = {"role": "fixed"}  # the mark of a coordinate that the sweep does not vary
 # With this xarray reads text as Python strings, and as NaN where there is none.
 _TEXT = {"missing_value": ""}
+_MAY_BE_EMPTY = {"missing_value": "(missing)"}  # for text of which "" is a value
 
 
 def provenance(tables: Mapping[str, Any]) -> dict[str, Any]:
@@ -143,7 +144,7 @@ def variables(grid: Grid) -> dict[str, Array]:
             (*grid.dims, *inner),
             (*grid.shape, *inner.values()),
             (*_block(grid.shape, points), *inner.values()),
-            {"long_name": long_name, **notes, **shared, **(_TEXT if text else {})},
+            {"long_name": long_name, **shared, **(_TEXT if text else {}), **notes},
             "string" if text else "float64",
         )
 
@@ -154,7 +155,12 @@ def variables(grid: Grid) -> dict[str, Array]:
         **{name: variable(attrs["long_name"], time) for name, attrs in quantities.series.items()},
         "mass_outside": variable("mass beyond the ends of x", time),
         **{
-            name: variable(attrs["long_name"], {}, text="labels" in attrs)
+            name: variable(
+                attrs["long_name"],
+                {},
+                "labels" in attrs,
+                **_MAY_BE_EMPTY if attrs.get("labels") == [] else {},
+            )
             for name, attrs in quantities.scalars.items()
         },
         "solver_revision": variable(REVISION_ATTRS["long_name"], {}),

@@ -67,7 +67,8 @@ def _lazy(snapshot: Snapshot, name: str) -> Any:
 
 def _block(snapshot: Snapshot, name: str, block_id: tuple[int, ...] = ()) -> NDArray[Any]:
     values = snapshot.block(name, block_id)
-    return np.where(values == "", np.nan, values) if values.dtype == object else values
+    missing = snapshot.view.arrays[name].attrs.get("missing_value")
+    return values if missing is None else np.where(values == missing, np.nan, values)
 
 
 def _completed(ds: xr.Dataset) -> xr.Dataset:
