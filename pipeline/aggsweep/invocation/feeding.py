@@ -16,14 +16,16 @@ class Feed:
     def __init__(self, agenda: Agenda, client: Client) -> None:
         self._agenda, self._client = agenda, client
         self.is_spent = False
-        self.later = 0  # about how many runs will be wanted once the present ones have settled
+
+    @property
+    def later(self) -> int:
+        return self._agenda.later
 
     def wanted(self, is_settled: IsSettled) -> dict[str, float]:
         with scheduler_at_stake(self._client):
             threads = sum(self._client.nthreads().values())
         runs = self._agenda.wanted(is_settled, threads)
         self.is_spent = not runs
-        self.later = max(len(self._agenda.to_come(is_settled)) - len(runs), 0)
         return runs
 
     def spec(self, run_id: str) -> RunSpec:

@@ -230,3 +230,37 @@ def test_workers_that_die_at_start_up_show_their_log():
     result = aggsweep("run", "s.toml", "--cluster", "c.toml", "--store", STORE)
     assert result.returncode == 2
     assert "/no/python: No such file or directory" in result.stderr
+
+
+SEARCH = """
+[parameters]
+N = 100
+scheme = "integrated"
+initial = "saturated_steps"
+[diagnostics]
+second_moment = "x^2 * rho"
+[search.critical_width]
+parameter = "width"
+from = 0.3
+to = 0.6
+where = "clusters == 1"
+precision = 1e-4
+[output]
+times = [0, 1e6]
+"""
+
+
+def test_a_search_gives_the_laptops_results_by_either_way():
+    Path("s.toml").write_text(SEARCH)
+    write_cluster(jobs=2, cores=2)
+    aggsweep("run", "s.toml", "--workers", 1, check=True)
+    aggsweep("run", "s.toml", "--cluster", "c.toml", "--store", "cluster.zarr", check=True)
+    _, log, _ = submit()
+    wait_for(lambda: "The results are in" in log.read_text() and not squeue())
+    laptop, *others = (
+        Store.open(store).dataset().drop_vars("solve_seconds").load()
+        for store in ("s.zarr", "cluster.zarr", STORE)
+    )
+    assert laptop.critical_width == pytest.approx(0.4463, abs=1e-4)
+    for other in others:
+        xr.testing.assert_identical(other, laptop)

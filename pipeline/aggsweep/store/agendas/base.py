@@ -18,6 +18,7 @@ class Agenda(ABC):
 
     def __init__(self, grid: Grid, index: RecordIndex, failed: Collection[str]) -> None:
         self.grid, self.index, self.failed = grid, index, failed
+        self.later = 0  # about how many runs will follow those that it last wanted
         # A damaged run is left unsettled. Only the store's writer may have its record set aside.
         self.on_damage: Callable[[str], None] = lambda record: None
 

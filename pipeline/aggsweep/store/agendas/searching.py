@@ -63,8 +63,12 @@ class SearchAgenda(Agenda):
         return self._follow(is_settled)[1]
 
     def to_come(self, is_settled: IsSettled) -> list[int]:
+        return self._runs_like(self._follow(is_settled)[0])
+
+    def _runs_like(self, brackets: dict[int, Bracket]) -> list[int]:
+        """An end's run for each question that is left."""
         counts: dict[tuple[int, ...], int] = {}  # lines with the same ends share their runs
-        for line, bracket in self._follow(is_settled)[0].items():
+        for line, bracket in brackets.items():
             ends = tuple(dict.fromkeys(self._ends[line].tolist()))
             most = bracket.questions_left if len(ends) > 1 else 1
             counts[ends] = max(counts.get(ends, 0), min(bracket.questions_left, most))
@@ -85,6 +89,7 @@ class SearchAgenda(Agenda):
                 runs[self._probes[question].run_id] = None
                 self._offered.add(self._probes[question].run_id)
                 ahead += [(line, bracket.after(answer)) for answer in (True, False)]
+        self.later = max(len(self._runs_like(brackets)) - len(runs), 0)
         return {run_id: self._probes.of_run[run_id].seconds for run_id in runs}
 
     def spec(self, run_id: str) -> RunSpec:
