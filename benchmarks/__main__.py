@@ -14,6 +14,8 @@ PARTS = [
     "scaling",
     "diffusion",
     "ripening",
+    "mergers",
+    "later_times",
     "against_pde",
     "released",
     "startup",

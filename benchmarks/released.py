@@ -1,18 +1,15 @@
-"""The solver against the released one, on models that both can solve.
+"""The solver against the released one, on models that both can solve."""
 
-Each runs in a process of its own, and the two take turns, so that both see the same machine.
-"""
-
-import os
 import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
-from statistics import geometric_mean, median
+from statistics import geometric_mean
 
 from figure import Figure
+from turns import ratio, serve, server
+
+from aggsolver import Problem, initial, kernels, mobilities, solve
 
 RELEASE = "35bdec8"
 ROOT = Path(__file__).parents[1]
@@ -35,50 +32,24 @@ GRID_WORK = [
 ALL_WORK = WORK + GRID_WORK
 
 
-def serve() -> None:
-    """For each index into ALL_WORK that is read, print the seconds of a solve with a new width."""
-    from aggsolver import Problem, initial, kernels, mobilities, solve
-
-    if hasattr(os, "sched_setaffinity"):  # cores may differ in speed
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    for count, line in enumerate(sys.stdin):
-        method, N, density, width, field = ALL_WORK[int(line)]
-        began = time.perf_counter()
-        kernel = kernels.Gaussian(width * (1 + 1e-9 * count))
-        problem = Problem(kernel, mobilities.Linear(), initial.BUILT_IN[density], field)
-        solve(problem, N, range(101), method)
-        print(time.perf_counter() - began, flush=True)
-
-
-def server(source: Path) -> subprocess.Popen[str]:
-    environment = os.environ | {"PYTHONPATH": str(source / "solver")}
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    return subprocess.Popen([sys.executable, __file__], env=environment, text=True, **pipes)
-
-
-def seconds(process: subprocess.Popen[str], work: int) -> float:
-    print(work, file=process.stdin, flush=True)
-    return float(process.stdout.readline())
-
-
-def ratio(now: subprocess.Popen[str], then: subprocess.Popen[str], work: int) -> float:
-    """Each goes first in one of the two pairs, so that the order favours neither."""
-    a, b, c, d = (seconds(each, work) for each in (now, then, then, now))
-    return (a + d) / (b + c)
+def do(work: int, count: int) -> None:
+    """Each solve has a new width, so that it approximates its kernel afresh."""
+    method, N, density, width, field = ALL_WORK[work]
+    kernel = kernels.Gaussian(width * (1 + 1e-9 * count))
+    problem = Problem(kernel, mobilities.Linear(), initial.BUILT_IN[density], field)
+    solve(problem, N, range(101), method)
 
 
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", RELEASE, "solver"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        with server(ROOT) as now, server(Path(folder)) as then:
-            ratios = [
-                median(ratio(now, then, work) for _ in range(ROUNDS)) for work in range(len(WORK))
-            ]
-            gains = [
-                1 / median(ratio(now, then, work) for _ in range(GRID_ROUNDS))
-                for work in range(len(WORK), len(ALL_WORK))
-            ]
+        with (
+            server(__file__, PYTHONPATH=str(ROOT / "solver")) as now,
+            server(__file__, PYTHONPATH=str(Path(folder) / "solver")) as then,
+        ):
+            ratios = [ratio(now, then, work, ROUNDS) for work in range(len(WORK))]
+            gains = [ratio(then, now, k, GRID_ROUNDS) for k in range(len(WORK), len(ALL_WORK))]
     yield Figure(
         f"time of {len(WORK)} particle runs without diffusion or a domain, over that of release "
         f"{RELEASE}",
@@ -92,4 +63,4 @@ def figures() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    serve()
+    serve(do)
