@@ -22,7 +22,7 @@ ROUNDS = 15
 SCHEMES = "particles", "finite_volume", "implicit"
 CROWD = replace(
     example("step", kernels.Gaussian(0.1)),
-    initial=initial.Formula("0.3 + 0.05*sin(3*x^2 + 11*x)", (0, 10)),
+    initial=initial.Formula("0.45 + 0.4*sin(x^2 + 15*x)", (0, 10)),
 )
 LATE = np.append(0, np.geomspace(0.1, 1e9, 100))
 

@@ -109,6 +109,10 @@ class BuiltIn(Mobility):
     def by_vacancy(self) -> Piecewise:
         return Piecewise(np.array([0.0, 1.0]), self.v_max * np.array([self.powers], dtype=float))
 
+    @cached_property
+    def in_vacuum(self) -> float:
+        return self.v_max * sum(self.powers)
+
 
 class Linear(BuiltIn, name="linear"):
     """v = v_max·(1 − ρ/M)₊."""

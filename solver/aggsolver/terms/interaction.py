@@ -30,7 +30,7 @@ class Interaction(Term):
         self._length = length = period / 2 if self._is_periodic else length
         check_kernel(kernel, length)
         self._distances = kernel.probes(length)
-        self._slopes = kernel.slope(self._distances)
+        self._slopes = kernel.slope_within(length)(self._distances)
         noise = 10 * kernel.slope_accuracy(length) * np.abs(self._slopes).max()
         self._repels = bool(self._slopes.min() < -noise)
 
