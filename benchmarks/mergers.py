@@ -35,6 +35,9 @@ WORK = {
     "`particles` on the four examples at N = 300": on_examples("particles"),
     "`finite_volume` on the same": on_examples("finite_volume"),
     "`particles` on many clusters to t = 10⁹, at N = 1,000": [partial(solve, CROWD, 1000, LATE)],
+    "`particles` as `step` breaks up under the width 0.05, at N = 1,000": [
+        partial(solve, example("step", kernels.Gaussian(0.05)), 1000, TIMES)
+    ],
     "`implicit` on the two blocks": [partial(solve, BLOCKS, 400, 100 * TIMES, "implicit")],
 }
 ALL_WORK = [each for group in WORK.values() for each in group]

@@ -20,8 +20,9 @@ from aggsolver.species import Species
 from aggsolver.sums import Sums
 
 # A step is short, and several times cheaper without C, while its product with a bound on C is below
-# this multiple of ∛rtol, and below this number. Beyond those, short steps would stop growing.
-_LONG_FROM, _LONG_FROM_AT_MOST = 100, 0.5
+# this multiple of ∛rtol. Beyond that, short steps would stop growing. The product is also below the
+# second number, so that a disturbance grows by no more than it may in a long step.
+_LONG_FROM, _LONG_FROM_AT_MOST = 150, 0.7
 _SHARE_OF_ERROR = 0.01  # what GMRES may leave, as a share of the tolerance and of the move
 _NOISE = 1e-18  # as a share of the top speed: far less than velocities are rounded by
 _FAINTEST_MODE = 1e-3  # the `disturbance` has more than this of nearly any unit vector
