@@ -1,5 +1,6 @@
 """Richardson extrapolation to N = ∞."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -72,6 +73,8 @@ def _of_brackets(order: float | None, length: float, is_log: bool, N: Floats, q:
     if order is None and q.size > 2:
         order = next((p for p in _WHOLE_ORDERS if _may_have(p, N[-3:], q[-3:], doubt[-3:])), None)
     limit = richardson(N, q, order)
+    if np.isnan(limit.value) and q.size > 2 and np.ptp(q[-3:]) < 3 * doubt[-1]:
+        return Limit(q[-1], 3 * doubt[-1])  # they waver between two neighbouring brackets
     worst = doubt * (-1.0) ** np.arange(q.size)
     moves = [abs(richardson(N, q + sign * worst, order).value - limit.value) for sign in (1, -1)]
     return limit._replace(error=np.fmax.reduce([limit.error, *moves]))
@@ -85,10 +88,10 @@ def _may_have(p: float, N: Floats, q: Floats, doubt: Floats) -> bool:
 
 
 def _of_center(
-    definition: str | None, order: float | None, N: Floats, q: Floats, ids: Any
+    attrs: Mapping[Any, Any], order: float | None, N: Floats, q: Floats, ids: Any
 ) -> Limit:
     """Round a ring, places on the two sides of the seam are close."""
-    rings = [each.domain for each in models_of(definition, ids) if each.is_ring]
+    rings = [each.domain for each in models_of(attrs, ids) if each.is_ring]
     if not rings:
         return richardson(N, q, order)
     period = rings[0].period
@@ -104,7 +107,7 @@ def extrapolate(ds: xr.Dataset, name: str, order: float | None) -> xr.Dataset:
         raise InputError(f"The order must be positive, not {order}.")
     on_line, arrays = partial(richardson, order=order), [quantity]
     if name == "center":
-        on_line = partial(_of_center, ds.attrs.get("definition"), order)
+        on_line = partial(_of_center, ds.attrs, order)
         arrays.append(run_ids(ds))
     elif is_found(quantity):
         ds, about = one_side(ds, quantity), quantity.attrs

@@ -40,6 +40,11 @@ def test_the_error_of_a_limit_covers_the_length_of_the_brackets(order):
         assert found.order == pytest.approx(order, abs=0.05)
 
 
+def test_values_that_waver_between_two_brackets_have_converged():
+    found = _of_brackets(None, 0.1, False, np.array([10.0, 20, 40]), np.array([0.25, 0.36, 0.25]))
+    assert found[:2] == pytest.approx((0.25, 0.15))
+
+
 @pytest.mark.parametrize("gap", [0.1, 0.5, 1.5])
 def test_at_the_exact_width_an_inner_edge_feels_no_pull(gap):
     def pull(y):

@@ -68,6 +68,9 @@ def _chosen(boundary: Boundary, given: list[str]) -> tuple[str, str | None]:
     other = next(iter(given or sorted(free, key=lambda dim: dim == "N")), None)
     if other is None or variable(value.coords.to_dataset(), other).ndim != 1:
         raise InputError(f"{_PURPOSE} needs a parameter that varies, besides {boundary.parameter}.")
+    along = [str(k) for k, each in value.coords.items() if each.dims == (other,) and k != other]
+    if not given and len(along) == 1 and np.array_equal(value[other], range(value[other].size)):
+        (other,) = along  # a mere count of samples gives way to their values
     return other, next((dim for dim in free if dim not in value[other].dims), None)
 
 
