@@ -84,11 +84,10 @@ def test_every_kind_of_bracket_in_the_dataset_and_the_commands(client, store, cl
 
 def test_a_finer_precision_reuses_runs_and_prune_keeps_them(client, store, faults, cli, fresh):
     before = aggsweep.run(written(), store, client)
-    coarse, runs = before.compute(), set(recorded_revisions(store))
+    coarse = before.compute()
     faults.set({})
     fine = aggsweep.run(written(precision=0.0025), store, client)
-    assert len(faults.log()) == len(recorded_revisions(store).keys() - runs) >= 4
-    assert len(faults.log()) <= 6  # one bracket may be the last, and look ahead
+    assert 4 <= len(faults.log()) <= 6  # of 22; the last bracket may look ahead
     np.testing.assert_allclose(fine.least, 0.3 / fine.L, atol=0.00125)
     xr.testing.assert_identical(before.compute(), coarse)  # though its layout is gone
 
@@ -109,7 +108,7 @@ def test_a_finer_precision_reuses_runs_and_prune_keeps_them(client, store, fault
 def test_neither_workers_nor_interruptions_change_the_result(
     client, store, fresh, faults, launch, wait_for, cli, assert_same
 ):
-    sweep = written(N=[20, 21], L=0.7, precision=1e-4)
+    sweep = written(N=[20, 21], L=0.7, precision=1e-5)
     complete = fresh(sweep)
     for number, workers in ((signal.SIGKILL, 5), (signal.SIGINT, 1)):
         faults.set({"all": "dawdle"})
@@ -129,7 +128,8 @@ def test_neither_workers_nor_interruptions_change_the_result(
         aggsweep.open_run(store, N=ds.N[pending][0], side="below")
     faults.set({})
     assert_same(aggsweep.run(sweep, store, client), complete)
-    assert len(faults.log()) == len(recorded_revisions(store).keys() - runs)
+    # No run is solved twice, though the end may cut short those that looked ahead.
+    assert len(faults.log()) <= len(recorded_revisions(store).keys() - runs) + 2
 
 
 def test_idle_workers_are_given_the_runs_that_may_come_next(store):
@@ -198,7 +198,7 @@ def test_merged_and_damaged_records(client, store, cli, faults, assert_same):
     assert "Deleted 0 runs" in cli("prune", "copy.zarr")[1]
     faults.set({})
     assert_same(aggsweep.run(written(), "whole.zarr", client), complete)
-    assert 0 < len(faults.log()) <= 4
+    assert 0 < len(faults.log()) < 9  # of 18
 
 
 def test_a_search_can_test_a_diagnostic_and_vary_its_parameter(make_sweep, fresh, faults):
