@@ -38,6 +38,7 @@ Arrays = dict[Hashable, xr.DataArray]
 
 _TASKS = 16  # a small selection is split too, since the function may be slow
 _NUMBERS_PER_TASK = 1 << 23
+_TRIES = 16  # so many runs may answer NaN before that is taken for the shape of all results
 _ALONE = "_alone"  # it stands for the name of a value that is not part of a dataset
 
 
@@ -49,15 +50,18 @@ def apply(ds: xr.Dataset, function: Function) -> xr.DataArray | xr.Dataset:
         )
     path, keys = store_path(ds), now(run_keys(ds)).drop_vars(["time", "x"], errors="ignore")
     call = _Call.of(function, ds, keys)
-    if (first := _largest_done(keys)) is None:
+    if not (candidates := _largest_done(keys)[:_TRIES]):
         return keys.copy(data=np.full(keys.shape, np.nan)).drop_attrs(deep=False).rename(None)
     # The sweep's own diagnostics depend on the point, so they come from the dataset.
     series = [ds[name] if "time" in ds.dims else ds[name].expand_dims("time") for name in call.own]
     series = [each.reset_coords(drop=True) for each in series]
-    place = dict(zip(keys.dims, np.unravel_index(first, keys.shape), strict=True))
-    run = StoredRun(Store.open(path), keys.values.flat[first])
-    example = call(first, run, *(now(each[place]).values for each in series))
-    models = _arrays(example, call.where(first))
+    store = Store.open(path)
+    for first in candidates:
+        place = dict(zip(keys.dims, np.unravel_index(first, keys.shape), strict=True))
+        rows = (now(each[place]).values for each in series)
+        example = call(first, StoredRun(store, keys.values.flat[first]), *rows)
+        if not _is_no_answer(models := _arrays(example, call.where(first))):
+            break
     _require_free_dims(models, keys)
 
     numbers = sum(model.size for model in models.values()) or 1
@@ -124,11 +128,11 @@ class _Call:
             raise
 
 
-def _largest_done(keys: xr.DataArray) -> int | None:
-    """The first of the done points with the largest N, whose result has room for the others."""
+def _largest_done(keys: xr.DataArray) -> list[int]:
+    """The done points with the largest N first, since their results have room for the others."""
     N = keys["N"].broadcast_like(keys).values if "N" in keys.coords else 1
-    sizes = np.where(keys.values != "", N, 0)
-    return int(sizes.argmax()) if sizes.any() else None
+    sizes = np.where(keys.values != "", N, 0).ravel()
+    return list(map(int, np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]))
 
 
 def _arrays(result: Any, where: str) -> Arrays:
@@ -138,7 +142,8 @@ def _arrays(result: Any, where: str) -> Arrays:
     arrays = {}
     for name, value in result.items():
         is_plain = not isinstance(value, xr.DataArray)
-        array = xr.DataArray(value) if is_plain and np.ndim(value) == 0 else value
+        is_single = np.isscalar(value) or getattr(value, "shape", None) == ()
+        array = xr.DataArray(value) if is_plain and is_single else value
         if not isinstance(array, xr.DataArray) or _dtype(array) is None:
             kind = type(value).__name__ if is_plain else f"an array of {value.dtype}"
             raise InputError(
@@ -170,8 +175,11 @@ def _values(
     call: _Call, models: Arrays, first: int, point: int, run: StoredRun, *series: Floats
 ) -> dict[Hashable, Any]:
     arrays = _arrays(call(point, run, *series), call.where(point))
+    if _is_no_answer(arrays):
+        return dict.fromkeys(models, np.nan)
     if arrays.keys() != models.keys():
-        misfit = f"the variables {list(arrays)}, against {list(models)}"
+        ours, theirs = ("none" if _ALONE in each else list(each) for each in (arrays, models))
+        misfit = f"the variables {ours}, against {theirs}"
     else:
         misfit = next(filter(None, (_misfit(arrays[name], models[name]) for name in models)), "")
     if misfit:
@@ -181,6 +189,10 @@ def _values(
             "select runs that are alike."
         )
     return {name: _fitted(arrays[name], model) for name, model in models.items()}
+
+
+def _is_no_answer(arrays: Arrays) -> bool:
+    return _ALONE in arrays and _is_missing(arrays[_ALONE])
 
 
 def _is_missing(array: xr.DataArray) -> bool:

@@ -83,6 +83,12 @@ def test_labels_that_a_run_lacks_read_nan(patchy):
     xr.testing.assert_equal(found, ds.energy.where((ds.N == 40) | ds.time.isin([1, 50])))
 
 
+def test_nan_stands_for_a_result_of_any_shape(patchy):
+    ds = patchy.sel(initial="step")
+    found = ds.agg.apply(lambda run: run[["mass", "outcome"]] if run.N == 40 else np.nan)
+    xr.testing.assert_equal(found.compute(), ds[["mass", "outcome"]].where(ds.N == 40))
+
+
 def test_with_no_done_run_all_is_nan(patchy):
     found = patchy.sel(N=30).agg.apply(lambda run: 1 / 0)
     assert (found.dims, found.isnull().all()) == (("initial",), True)
@@ -99,7 +105,7 @@ def test_an_error_in_the_function_names_its_run(patchy, client):
     [
         ("x^2 * rho", r"function of one run.*\[diagnostics\]"),
         (lambda run: None, "returned NoneType for the run with N=160"),
-        (lambda run: (1, 2), "returned tuple"),
+        (lambda run: (1, [2]), "returned tuple"),
         (lambda run: run.mass.values, "returned ndarray"),
         (lambda run: xr.DataArray([1, 2], dims="N"), "dimension 'N', which is a parameter"),
         (lambda run: 1 if run.N > 20 else "one", "N=20.*does not fit.*N=160.*type"),
