@@ -60,7 +60,7 @@ def test_a_caveat_is_in_the_table_and_in_both_exports(solved, make_sweep, cli):
     table = ds.agg.table()
     assert table.columns[1:4].tolist() == ["status", "outcome", "caveat"]
     assert "N" in table.caveat[0]
-    assert table.caveat.fillna("")[1] == ""
+    assert table.caveat[1] == ""
     for name in ("out.csv", "out.nc"):
         assert cli("export", ds.encoding["source"], "--output", name)[0] == 0
     expected = [table.caveat[0], "", ""]
