@@ -100,7 +100,7 @@ def test_clusters_are_as_many_as_widths_fit(solved, study):
     ds = solved(study("clustering", N=500, width=[0.2, 0.4, 0.8]))
     assert (ds.agg.coarsening().law[1:] == "none").all()
     np.testing.assert_allclose(ds.clusters.isel(time=-1) * ds.width, 4.3, rtol=0.15)
-    assert (ds.outcome[1:] == "clustered").all()  # at 0.2, so few particles still drift
+    assert (ds.outcome[1:] == "clustered").all()  # the narrowest is not yet judged at rest
 
 
 def test_diffusion_coarsens_as_fast_as_the_kernels_tail_allows(solved, study):
