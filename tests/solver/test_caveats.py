@@ -115,9 +115,10 @@ def test_a_false_merger_of_clusters_that_the_run_itself_formed(domain):
 
 
 @pytest.mark.parametrize(("width", "is_false"), [(0.449, True), (0.454, False)])
-def test_only_mergers_below_the_critical_width_are_false(width, is_false):
+@pytest.mark.parametrize(("scheme", "N"), [("integrated", 40), ("particles", 3000)])
+def test_only_mergers_below_the_critical_width_are_false(scheme, N, width, is_false):
     problem = Problem(kernels.Gaussian(width), LINEAR, initial.BUILT_IN["saturated_steps"])
-    found = run(problem, 40, 1e6, "integrated")
+    found = run(problem, N, 1e6, scheme)
     assert found["outcome"] == "aggregated" and bool(found["caveat"]) == is_false
 
 
@@ -180,6 +181,13 @@ def test_clusters_that_a_grid_pins(diffusion, end):
 def test_clusters_that_have_had_no_time_to_meet_are_not_called_pinned():
     found = run(two_blocks(diffusions.Linear(0.025)), 200, 1e5, "implicit", 1e-2)
     assert found["outcome"] == "clustered" and not found["caveat"]
+
+
+@pytest.mark.parametrize("end", [0, 1e4])
+def test_a_users_kernel_is_never_asked_for_beyond_the_cells(end):
+    kernel, walls = kernels.Function(kernels.Gaussian(0.3).value), domains.Walls(-50, 50)
+    problem = Problem(kernel, LINEAR, STEP, diffusion=diffusions.Linear(0.01), domain=walls)
+    assert run(problem, 6, end, "integrated")["kinds"][0] == "Narrow kernel"
 
 
 def test_a_caveat_splits_into_its_findings():

@@ -53,7 +53,8 @@ class History:
         solution = self.solution
         if not math.isnan(solution.final_speed):
             return solution.final_speed
-        speed = mean_speed(solution)
+        # A user's kernel is kept only as far as the cells reach, which is too short for a scheme.
+        speed = mean_speed(solution) if solution.problem.kernel.is_immutable else math.nan
         # The cells' errors give a speed even at rest, and the last outputs can show that it is one.
         noise = self.N * solution.tolerance * self.species.top_speed
         return speed if speed > noise else float(np.fmin(speed, self.speed_between_outputs()))

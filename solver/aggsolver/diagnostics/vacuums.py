@@ -51,6 +51,6 @@ def lasting_clusters(species: Species, density: Frame, N: int) -> int:
         for mass in (levels[left], state.mass - levels[right])
     )
     is_held = (on_end[:-1] > _MARGIN * from_right) & (on_start[1:] > _MARGIN * from_left)
-    is_empty = levels[right] - levels[left] <= _STRAYS * density.mass / N
+    is_empty = levels[right] - levels[left] <= _STRAYS * density.mass / min(N, density.rho.size)
     count = int((is_held & is_empty & (x[left] - x[0] < density.span)).sum())
     return max(count, 1) if species.domain.is_ring else count + 1

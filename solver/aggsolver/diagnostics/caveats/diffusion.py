@@ -58,14 +58,15 @@ def _holds_back_vapour(history: History, A: Law) -> bool:
     kernel, D = species.interaction.kernel, A.slope(np.array([_THIN * last.peak])).item()
     if species.other_terms or species.domain.is_ring or not species.interaction.only_attracts:
         return False
-    if not (D and kernel.is_immutable):  # a user's function is kept only as far as the cells reach
+    # A user's function is kept only as far as the cells reach.
+    if not (D and history.solution.problem.kernel.is_immutable):
         return False
     spread, ends = math.sqrt(D * history.times[-1]), last.edges[[1, -2]]
     far = (ends + np.array([-spread, spread])).clip(*species.domain.ends)
     with np.errstate(all="ignore"):
         outer, beyond = (_potential(last, kernel, x) for x in (last.centres[[1, -2]], far))
         vapour = last.rho[[1, -2]] * np.exp(species.mobility.in_vacuum * (outer - beyond) / D)
-    lost = vapour @ np.abs(far - ends)
+        lost = vapour @ np.abs(far - ends)
     return bool(lost > max(_NOTABLE * last.mass, _FEWEST_CELLS * history.cells.least_mass))
 
 

@@ -32,7 +32,7 @@ def at_start(problem: Problem, N: int, cells: type[Cells]) -> str:
         float(np.quantile(densities[densities > 0], _THINNEST)) if densities.any() else initial.peak
     )
     cell = cells.length_shared(right - left, initial.mass / rho) / N
-    return _judged(species, "are", N, cell, rho, right - left)
+    return _judged(species, "are", N, cell, rho, cells.length_shared(right - left, initial.length))
 
 
 def _at_end(history: History) -> str:
