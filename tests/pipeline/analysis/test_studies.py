@@ -31,6 +31,7 @@ def test_two_bumps_become_one_block(paper, initial, mass):
     np.testing.assert_allclose(end.density, 1, atol=1e-3)
     assert (end.support_length, end.clusters) == (pytest.approx(mass, abs=1e-4), 1)
     assert (paper.outcome.sel(initial=initial) == "aggregated").all()
+    assert (paper.caveat.sel(initial=initial) == "").all()
 
 
 def test_the_fitted_rate_is_the_predicted_one(paper):

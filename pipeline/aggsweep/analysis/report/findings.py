@@ -26,12 +26,12 @@ _GROWTH = {
 }
 
 
-class Finding(NamedTuple):
-    topic: str
+class Topic(NamedTuple):
+    question: str
     sentences: list[str]
 
 
-def findings(ds: xr.Dataset, runs: pd.DataFrame) -> list[Finding]:
+def findings(ds: xr.Dataset, runs: pd.DataFrame) -> list[Topic]:
     """`runs` is the table of `ds`."""
     done = runs[runs["status"] == "done"]
     if done.empty:
@@ -46,8 +46,8 @@ def findings(ds: xr.Dataset, runs: pd.DataFrame) -> list[Finding]:
         "Does it survive N → ∞?": _refinement(ds),
         "Take care": _cautions(ds, done),
     }
-    found = [Finding(topic, list(sentences)) for topic, sentences in answers.items()]
-    return [finding for finding in found if finding.sentences]
+    found = [Topic(question, list(sentences)) for question, sentences in answers.items()]
+    return [topic for topic in found if topic.sentences]
 
 
 def _flips(ds: xr.Dataset) -> Iterator[str]:

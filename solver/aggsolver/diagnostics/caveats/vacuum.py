@@ -36,7 +36,7 @@ def _earlier(history: History) -> Iterator[tuple[float, Frame]]:
     initial, domain = species.initial, species.domain
     x = np.unique(initial.particles(_FINE, domain.period))
     yield 0.0, Frame(x, initial.mass / _FINE / np.diff(x), domain)
-    # Until the mass has had time to move, the data say as much. This spares 0.5 ms a run.
+    # Until the mass has had time to move, the data say as much. This spares up to 0.4 ms a run.
     is_late = history.times * species.top_speed > _CROSSINGS * species.block_length
     rows = np.flatnonzero((counts > counts[-1]) & is_late)
     for row in rows[np.linspace(0, rows.size - 1, min(rows.size, _MOST_ROWS)).astype(int)]:
