@@ -21,6 +21,7 @@ balanced = kernels.Formula("x^2/2 - abs(x)")
 results = []
 for method, N, end, problem in [
     ("particles", 11, 40, Problem(kernels.Gaussian(), linear, step)),
+    ("particles", 12, 20, Problem(kernels.Gaussian(0.3), linear, step)),
     ("particles", 2, 1e9, Problem(kernels.Gaussian(0.2), linear, pair)),
     ("integrated", 20, 0.2, Problem(kernels.Formula("min(abs(x), 0.7)"), steep, step)),
     ("sampled", 30, 0.02, Problem(kernels.Gaussian(0.05), linear, step, lambda t, x: -x)),

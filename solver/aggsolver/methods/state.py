@@ -86,7 +86,7 @@ def unpacked_state(checkpoint: Checkpoint, start: S, final_time: float) -> S:
 
 
 def flattened(state: State) -> Floats:
-    return np.hstack([np.ravel(value) for value in state._asdict().values()], dtype=float)
+    return np.concatenate(list(state._asdict().values()), axis=None, dtype=float)
 
 
 def unflattened(numbers: Floats, start: S) -> tuple[S, Floats]:
