@@ -24,6 +24,7 @@ STUDIES = {
     "godunov": ["godunov"],
     "entropy": ["entropy"],
     "metastability": ["metastability"],
+    "boundary": ["boundary"],
     "lifetime": ["lifetime_linear", "lifetime_degenerate", "lifetime_particles"],
     "clustering": ["clustering"],
     "traffic": ["traffic"],

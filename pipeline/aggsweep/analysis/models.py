@@ -51,14 +51,12 @@ def run_ids(ds: xr.Dataset) -> xr.DataArray:
     return ds["run_id"].astype(object if ds["run_id"].chunks is not None else "U64")
 
 
-def models_of(attrs: Mapping[Any, Any] | str | None, ids: Iterable[Any]) -> list[Model]:
+def models_of(attrs: Mapping[Any, Any], ids: Iterable[Any]) -> list[Model]:
     """The distinct models of those of the runs that a dataset's attributes describe, in order.
 
     This needs no store. A dataset that was concatenated has the definition of its first piece.
     """
-    if isinstance(attrs, str):  # the definition alone, which lacks the runs that a search chose
-        attrs = {"definition": attrs}
-    if not attrs or "definition" not in attrs:
+    if "definition" not in attrs:
         return []
     grid = grid_of(attrs)
     known = (run_id for run_id in dict.fromkeys(ids) if run_id in grid.run_of_id)

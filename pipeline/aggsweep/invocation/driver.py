@@ -17,7 +17,6 @@ from aggsweep.execution.client.ledger import Ledger
 from aggsweep.execution.client.loop import ClientLoop
 from aggsweep.execution.cluster import Cluster
 from aggsweep.invocation.compiling import compile_once
-from aggsweep.invocation.feeding import Feed, Forewarned
 from aggsweep.invocation.interruption import Interruption
 from aggsweep.invocation.memory import memory_needs
 from aggsweep.invocation.summary import Summary
@@ -179,14 +178,13 @@ class _Driver:
             self._client = self._cluster.connect()
             if link := self._client.dashboard_link:
                 say(f"Dashboard: {link}")
-        ledger, feed = self._ledger, Feed(self._agenda, self._client)
-        cluster = Forewarned(self._cluster, feed)
-        loop = ClientLoop(feed, ledger, cluster, self._client, self._time_limit)
+        ledger = self._ledger
+        loop = ClientLoop(self._agenda, ledger, self._cluster, self._client, self._time_limit)
         derived_at, arrivals, more = 0.0, ledger.arrivals, True
         with closing(loop):
             while not self._interruption:
                 loop.turn()
-                if not loop.left or feed.is_spent:
+                if not loop.left:
                     break
                 # Pauses shorten near the end, so that little is left when the workers finish.
                 pause = min(_DERIVE_EVERY_SECONDS, _SHORTEST_PAUSE + loop.seconds_left)

@@ -7,7 +7,6 @@ import numpy as np
 from aggsweep.clusters.existing import ExistingCluster
 from aggsweep.execution.client.ledger import Ledger
 from aggsweep.execution.client.loop import ClientLoop
-from aggsweep.invocation.feeding import Feed
 from aggsweep.runs.integrals import Integral
 from aggsweep.store.agendas.fixed import FixedAgenda
 from aggsweep.store.folder import Folder
@@ -21,8 +20,8 @@ def measure(grid, store, client, *integrals):
         ledger = Ledger(Folder(store))
         ledger.begin()
         ledger.require_integrals(lambda _: integrals)
-        feed = Feed(FixedAgenda(grid, ledger.index, ledger.failures), client)
-        with closing(ClientLoop(feed, ledger, ExistingCluster(client), client)) as loop:
+        agenda = FixedAgenda(grid, ledger.index, ledger.failures)
+        with closing(ClientLoop(agenda, ledger, ExistingCluster(client), client)) as loop:
             while loop.left:
                 loop.turn()
     return RecordIndex(Folder(store))

@@ -12,11 +12,13 @@ from aggsweep.store.folder import Folder
 class Bisections:
     """For each template, the least N at which the first cell starts narrower than a limit."""
 
+    later = 0
+
     def __init__(self, templates, limit, index):
         self.templates, self.limit, self.index = templates, limit, index
         self.specs, self.answers = {}, {}
 
-    def wanted(self, is_settled):
+    def wanted(self, is_settled, threads):
         costs = {}
         for number, template in enumerate(self.templates):
             low, high = 2, 66

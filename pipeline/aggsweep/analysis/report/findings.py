@@ -70,7 +70,7 @@ def _outcomes(ds: xr.Dataset, done: pd.DataFrame) -> Iterator[str]:
     end = float(ds["time"][-1])
     counts = ", ".join(f"{n:,} {name}" for name, n in done["outcome"].value_counts().items())
     yield f"At t = {text(end)}, of {plural(len(done), 'finished run')}: {counts}."
-    models = models_of(ds.attrs.get("definition"), done["run_id"])
+    models = models_of(ds.attrs, done["run_id"])
     causes = {
         "with diffusion": any(model.diffuses for model in models),
         "with no maximal density": not all(model.is_congested for model in models),

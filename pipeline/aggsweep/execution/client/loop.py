@@ -31,15 +31,15 @@ class ClientLoop:
     ) -> None:
         self._source, self._ledger, self._cluster = source, ledger, cluster
         self._backlog = Backlog()
-        self._ask_source()
         self._dispatcher = Dispatcher(client, source, ledger, self._backlog, time_limit)
         self._workers = self._dispatcher.workers
+        self._ask_source()
         self._display = ProgressDisplay()
         self._next_turn = self._next_tending = 0.0
 
     @property
     def left(self) -> int:
-        return self._backlog.left
+        return self._backlog.left if self._is_wanted else 0
 
     @property
     def seconds_left(self) -> float:
@@ -49,20 +49,22 @@ class ClientLoop:
         """Wait for a task to come back, though not for long, and send more."""
         backlog, workers = self._backlog, self._workers
         self._dispatcher.receive(max(self._next_turn - time.monotonic(), 0))
-        if not backlog.has_waiting and self._ledger.arrivals > self._arrivals_when_asked:
+        if not backlog.has_waiting and self._state != self._state_when_asked:
             self._ask_source()
-        if backlog.left:
+        if self.left:
             if time.monotonic() > self._next_tending or workers.is_filling:
                 workers.update()
             if time.monotonic() > self._next_tending:
-                work = Work(backlog.left, backlog.seconds_left, workers.count)
+                # Without the later runs, a search would get too few workers, and lose its jobs.
+                runs = backlog.left + self._source.later
+                work = Work(runs, backlog.seconds_left * runs / backlog.left, workers.count)
                 self._display.tell(self._cluster.tend(work))
                 self._display.reached = times_reached(
                     self._ledger.folder, self._dispatcher.runs_in_flight()
                 )
                 self._next_tending = time.monotonic() + _TEND_SECONDS
             self._dispatcher.send()
-            self._display.show(backlog, workers)
+            self._display.show(backlog, workers, self._source.later)
         pause = _FILLING_TURN_SECONDS if workers.is_filling else _TURN_SECONDS
         self._next_turn = time.monotonic() + pause
 
@@ -77,7 +79,12 @@ class ClientLoop:
         finally:
             self._display.close()
 
+    @property
+    def _state(self) -> tuple[int, int]:
+        return self._ledger.arrivals, self._workers.threads
+
     def _ask_source(self) -> None:
-        self._arrivals_when_asked = self._ledger.arrivals
-        costs, is_recorded = self._source.wanted(self._ledger.is_settled), self._ledger.is_recorded
+        self._state_when_asked, is_recorded = self._state, self._ledger.is_recorded
+        costs = self._source.wanted(self._ledger.is_settled, self._workers.threads)
+        self._is_wanted = bool(costs)
         self._backlog.add({k: _MEASURING * v if is_recorded(k) else v for k, v in costs.items()})

@@ -31,14 +31,17 @@ class ProgressDisplay:
             say(news)
         self._news = news
 
-    def show(self, backlog: Backlog, connected: ConnectedWorkers) -> None:
+    def show(self, backlog: Backlog, connected: ConnectedWorkers, later: int) -> None:
+        """About so many `later` runs will follow those of the backlog."""
         done, workers = backlog.total - backlog.left, connected.count
-        text = f"{done:,} of {plural(backlog.total, 'run')}, {plural(workers, 'worker')}"
+        total = "about " * bool(later) + plural(backlog.total + later, "run")
+        text = f"{done:,} of {total}, {plural(workers, 'worker')}"
         now = time.monotonic()
         if (done, workers) != self._state:
             self._state, self._changed = (done, workers), now
         if workers:
             seconds = backlog.seconds_left / min(connected.threads, backlog.left)
+            seconds *= 1 + later / backlog.left
             waited = now - self._changed
             if waited > seconds + _GRACE_SECONDS:
                 text += ", taking longer than estimated"
@@ -47,7 +50,8 @@ class ProgressDisplay:
         if self.reached:
             text += f"; {_long_runs(sorted(self.reached.values()))}"
         if self._bar is not None:
-            self._bar.update(self._bar.task_ids[0], completed=backlog.share_done, description=text)
+            share = backlog.share_done * backlog.total / (backlog.total + later)
+            self._bar.update(self._bar.task_ids[0], completed=share, description=text)
         elif workers and now > self._next_line:
             say(text)
             # Lines come ever more rarely, so that the log of a long sweep stays short.

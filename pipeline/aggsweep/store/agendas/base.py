@@ -14,7 +14,7 @@ IsSettled = Callable[[str], bool]
 
 
 class Agenda(ABC):
-    """`grid` is the sweep as it expands, before any result is known."""
+    """A `RunSource`. `grid` is the sweep as it expands, before any result is known."""
 
     def __init__(self, grid: Grid, index: RecordIndex, failed: Collection[str]) -> None:
         self.grid, self.index, self.failed = grid, index, failed
