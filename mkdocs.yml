@@ -8,9 +8,11 @@ nav:
   - sweep-file.md
   - formulas.md
   - profiles.md
+  - search.md
   - running.md
   - clusters.md
   - dataset.md
+  - verdicts.md
   - analysis.md
   - solver.md
   - numerics.md
@@ -20,6 +22,7 @@ nav:
       - studies/paper.md
       - studies/entropy.md
       - studies/metastability.md
+      - studies/boundary.md
       - studies/lifetime.md
       - studies/clustering.md
       - studies/traffic.md

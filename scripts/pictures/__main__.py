@@ -26,7 +26,7 @@ STUDIES = {
     "metastability": ["metastability"],
     "boundary": ["boundary"],
     "lifetime": ["lifetime_linear", "lifetime_degenerate", "lifetime_particles"],
-    "clustering": ["clustering"],
+    "clustering": ["clustering", "coarsening"],
     "traffic": ["traffic"],
     "transitions": ["spreading", "kuramoto", "transitions_check"],
 }

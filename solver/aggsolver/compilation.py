@@ -23,7 +23,7 @@ def compile_all() -> None:
     """Models reach compiled code as numbers, so these runs cover every other."""
     problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["step"])
     spreading = Problem(kernels.Newtonian(-1), mobilities.Linear(), initial.BUILT_IN["step"])
-    merging = replace(problem, initial=initial.Steps([(0, 1, 1), (1, 1.2, 0.49), (1.2, 2, 1)]))
+    merging = Problem(kernels.Gaussian(1, 30), mobilities.Linear(), initial.BUILT_IN["two_steps"])
     for method, each in [
         ("particles", merging),
         ("godunov", problem),

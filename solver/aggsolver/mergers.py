@@ -76,10 +76,7 @@ class MergerLog:
 def between_outputs(solution: Solution) -> Floats:
     """For each merger that the outputs show: when it is seen, where, and the time before."""
     times = solution.times[solution.times <= solution.reliable_until]
-    edges, densities = (
-        as_floats("edges", solution.edges),
-        as_floats("densities", solution.densities),
-    )
+    edges, densities = (as_floats("cells", each) for each in (solution.edges, solution.densities))
     log = MergerLog(solution.problem.domain, densities.shape[1])
     for k in range(1, times.size):
         if log.has_changed(densities[k - 1], densities[k]):

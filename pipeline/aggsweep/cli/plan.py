@@ -26,6 +26,7 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     from aggsweep.store.folder import Folder
     from aggsweep.store.footprint import check_free_space, estimate_footprint
     from aggsweep.store.records.index import RecordIndex
+    from aggsweep.store.records.origins import Origins, in_words
 
     store = store_path(file, store)
     sweep = Sweep.from_toml(file)
@@ -43,7 +44,10 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     _show_layout(grid)
     if sweep.search:
         _show_search(sweep.search)
-    _show("Runs", f"{agenda.counted(len(left))} left to solve, {len(done):,} done in {store}")
+    cut, going_on = Origins(index, grid.times).count(grid.runs[run] for run in left.tolist())
+    _show("Runs", f"{agenda.counted(len(left) - cut)} left to solve, {len(done):,} done in {store}")
+    for line in in_words(cut, going_on):
+        _show("", line)
     if older := sum(map(index.is_outdated, done)):
         _show("", f"{older:,} by an older solver, which `aggsweep run --refresh` solves again")
     if checked < models:
@@ -54,7 +58,7 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
         check_free_space(store, footprint)
     except InputError as refusal:  # the sweep may be meant for another machine
         _show("", f"`aggsweep run` will refuse this. {refusal}")
-    if len(left):
+    if len(left) > cut:
         _show_memory(grid, left.tolist())
         rough, timed = grid.estimated_seconds(left.tolist()), is_compiled()
         seconds = timed_seconds(grid, left, rough) if timed else float(rough.sum())
@@ -62,6 +66,8 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
         share = max(1 / CPU_COUNT, rough.max() / rough.sum())  # a run keeps to one core
         here = f"about {duration(_START_SECONDS + seconds * share)} on {plural(CPU_COUNT, 'core')}"
         _show("Time", f"{here} ({duration(seconds)} of work for one core)")
+        if cut or going_on:
+            _show("", "This is the time for solving them all from t = 0, so it will take less.")
         if not timed:
             _show(
                 "", "This is a guess: `plan` times trial runs once `run` has compiled the solver."

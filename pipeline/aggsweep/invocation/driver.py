@@ -29,6 +29,7 @@ from aggsweep.store.dataset.rounding import rounding_notice
 from aggsweep.store.dataset.view import View
 from aggsweep.store.folder import Folder
 from aggsweep.store.footprint import check_free_space, estimate_footprint
+from aggsweep.store.records.origins import in_words
 from aggsweep.store.status import Status
 
 _DERIVE_EVERY_SECONDS, _SHORTEST_PAUSE = 2.0, 0.2
@@ -109,9 +110,12 @@ def _check_and_announce(
         say(f"Found {plural(damaged, 'damaged record')}, whose runs count as new.")
     left = len(agenda.strays())
     hint = " (kept until `aggsweep prune`)" if left else ""
-    new = agenda.counted(max(len(runs) - again, 0))
+    cut, going_on = ledger.origins(grid.times).count(grid.runs[run] for run in runs)
+    new = agenda.counted(max(len(runs) - again - cut, 0))
     new += " new" + (f", {again:,} to refresh" if again else "")
-    say(f"Runs: {new}, {len(recorded) - again:,} reused, {left:,} left the grid{hint}.")
+    say(f"Runs: {new}, {len(recorded) - again + cut:,} reused, {left:,} left the grid{hint}.")
+    for line in in_words(cut, going_on):
+        say(f"Times: {line}.")
     if unmeasured := sum(is_solved(run) and not ledger.is_settled(run) for run in recorded):
         say(
             f"Diagnostics: to be measured on {plural(unmeasured, 'recorded run')}, "

@@ -16,7 +16,7 @@ from aggsolver.revision import REVISION
 VARIABLES = ("t", "x", "rho")
 
 
-class Outputs(Protocol):
+class RecordedCells(Protocol):
     @property
     def times(self) -> Floats: ...
     def laid_out(self) -> tuple[Floats, Floats]: ...
@@ -36,7 +36,7 @@ class Integral:
         text = json.dumps([self.formula, numbers, REVISION])
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
-    def over(self, run: Outputs) -> Floats:
+    def over(self, run: RecordedCells) -> Floats:
         """Its value at each of the run's times."""
         f = Expression(self.formula, VARIABLES, dict(self.parameters))
         integrate = partial(integral_over_cells, uses_x="x" in Expression.names(self.formula))

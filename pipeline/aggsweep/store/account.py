@@ -31,7 +31,8 @@ class Account:
     excluded: int
     kept: set[str]  # the sweep's runs, recorded or not
     searches: dict[str, SearchStatus] = field(default_factory=dict)
-    failed_probes: dict[str, dict[str, Any]] = field(default_factory=dict)  # with swept parameters
+    # A search's runs that are not recorded by this revision, with their swept parameters.
+    open_probes: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, view: View, index: RecordIndex) -> Self:
@@ -50,18 +51,18 @@ class Account:
         included = contents.grid.run_of_point.reshape(-1) >= 0
         values, verdicts, _ = (contents.findings[name].values for name in variables_of(search.name))
         found = values[verdicts == "found"].tolist()
-        failed = [k for k in needed if k in agenda.failed and not index.is_current(k)]
+        unfinished = [run_id for run_id in needed if not index.is_current(run_id)]
         status = SearchStatus(
             search.parameter,
             {verdict: int(np.sum(verdicts == verdict)) for verdict in VERDICTS},
             min(found, default=None),
             max(found, default=None),
-            len(failed),
+            sum(run_id in agenda.failed for run_id in unfinished),
         )
         return cls(
             Counter(contents.run_ids[included]),
             int(np.sum(~included)),
             {*needed, *(index.places.keys() - agenda.strays())},
             {search.name: status},
-            {run_id: agenda.swept(run_id) for run_id in failed},
+            {run_id: agenda.swept(run_id) for run_id in unfinished},
         )

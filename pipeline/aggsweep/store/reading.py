@@ -5,7 +5,7 @@ import os
 import shlex
 import time
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -19,6 +19,7 @@ from aggsweep.errors import InputError
 from aggsweep.runs.spec import RunSpec
 from aggsweep.store.account import Account
 from aggsweep.store.agendas import agenda_of
+from aggsweep.store.checkpoints import checkpointed, times_reached
 from aggsweep.store.dataset import selection
 from aggsweep.store.dataset.contents import grid_of, sweep_of
 from aggsweep.store.dataset.opening import dataset_of, open_plain
@@ -41,6 +42,14 @@ class Failure:
     parameters: dict[str, Any]  # the swept ones
     reason: str
     repeat: str  # the command that solves it alone
+
+
+@dataclass(frozen=True)
+class LongRun:
+    run_id: str
+    parameters: dict[str, Any]  # the swept ones
+    time: float  # that of its last checkpoint
+    final_time: float
 
 
 class Store:
@@ -108,26 +117,31 @@ class Store:
 
     def failures(self) -> list[Failure]:
         """The sweep's failed runs, in the order of its points. Some may have an older result."""
-        index = RecordIndex(self._folder)
-        reasons = {
-            run_id: reason
-            for run_id, reason in self._folder.failures().items()
-            if not index.is_current(run_id)
-        }
-        if not reasons:
-            return []
-        dataset = self.dataset()
-        swept = selection.parameters_of(selection.without_fixed(dataset))
+        reasons = self._folder.failures()
         command = f"aggsweep repeat {shlex.quote(str(self._folder.shown))}"
-        failed = Account.of(self._snapshot.view, index).failed_probes
-        for point, run_id in enumerate(self._snapshot.view.run_ids.flat):
-            if run_id in reasons and run_id not in failed:
-                failed[run_id] = selection.parameters_at(swept, dataset["run_id"].shape, point)
         return [
             Failure(run_id, parameters, reasons[run_id], f"{command} {run_id}")
-            for run_id, parameters in failed.items()
-            if run_id in reasons
+            for run_id, parameters in self._unfinished(reasons).items()
         ]
+
+    def long_runs(self) -> list[LongRun]:
+        """The sweep's unfinished runs that have a checkpoint, in the order of its points."""
+        reached = times_reached(self._folder, checkpointed(self._folder))
+        return [LongRun(k, each, *reached[k]) for k, each in self._unfinished(reached).items()]
+
+    def _unfinished(self, run_ids: Collection[str]) -> dict[str, dict[str, Any]]:
+        """The swept parameters of those of the runs that the sweep has yet to finish."""
+        index = RecordIndex(self._folder) if run_ids else None
+        if not index or not (wanted := {k for k in run_ids if not index.is_current(k)}):
+            return {}
+        dataset = self.dataset()
+        swept = selection.parameters_of(selection.without_fixed(dataset))
+        probes = Account.of(self._snapshot.view, index).open_probes
+        found = {run_id: each for run_id, each in probes.items() if run_id in wanted}
+        for point, run_id in enumerate(self._snapshot.view.run_ids.flat):
+            if run_id in wanted and run_id not in found:
+                found[run_id] = selection.parameters_at(swept, dataset["run_id"].shape, point)
+        return found
 
     def spec(self, run_id: str) -> RunSpec:
         """All that decides a run, whether it is recorded or only needed."""

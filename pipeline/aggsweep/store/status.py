@@ -39,7 +39,8 @@ class Status:
         done = [run_id for run_id in points if run_id in index]
         failed = [run_id for run_id in folder.failures() if run_id not in index]
         latest = f"{folder.latest_invocation()}-"
-        solved = (record for name, record in index.records.items() if name.startswith(latest))
+        records = (record for name, record in index.records.items() if name.startswith(latest))
+        solved = {k for r in records for k, is_cut in zip(r.ids, r.cut, strict=True) if not is_cut}
 
         def count(chosen: list[str]) -> int:
             return sum(points[run_id] for run_id in chosen)
@@ -54,7 +55,7 @@ class Status:
             collapsed=count([run_id for run_id in done if index.has_collapsed(run_id)]),
             outdated=count([run_id for run_id in done if index.is_outdated(run_id)]),
             clipped=view.seal.clipped,
-            solved=len({run_id for record in solved for run_id in record.ids}),
+            solved=len(solved),
             outside_grid=len(index.places.keys() - account.kept),
             caveats=by_kind(_caveats_in(view)),
             searches=account.searches,

@@ -1,5 +1,6 @@
 """A sweep whose output times have changed starts from the runs that it has."""
 
+import json
 import shutil
 
 import numpy as np
@@ -7,7 +8,6 @@ import pytest
 import xarray as xr
 
 import aggsweep
-from aggsweep.store.checkpoints import times_reached
 from aggsweep.store.folder import Folder
 from aggsweep.store.records.index import RecordIndex
 
@@ -39,16 +39,19 @@ def test_later_times_go_on_and_earlier_ones_are_kept_to_the_bit(
     assert (later.aggregation_time > 5).any()
 
 
-def test_dropping_times_solves_nothing_but_a_time_in_between_does(at_times, faults, cli, store):
+def test_dropping_times_solves_nothing_but_a_time_in_between_does(at_times, faults, capsys):
     whole = at_times(0, 1, 5, 60)
     faults.set({})
+    capsys.readouterr()
     short = at_times(0, 5)
+    said = capsys.readouterr().out
+    assert "0 new, 3 reused" in said and "3 runs will be cut" in said and "Solved 0 runs" in said
     assert faults.log() == []
     xr.testing.assert_identical(short.density, whole.density.sel(time=[0, 5]))
     assert short.aggregation_time.isnull().all()
     assert (short.outcome == "evolving").all()
     at_times(0, 5, 100)  # this goes on from t = 60
-    assert faults.log() == []
+    assert faults.log() == [] and "3 runs will be taken on" in capsys.readouterr().out
     at_times(0, 2, 5)
     assert len(faults.log()) == len(SCHEMES)
 
@@ -92,14 +95,16 @@ def test_released_records_are_cut_down_but_solved_again_for_later_times(released
     assert run([*times, 1.01 * times[-1]]).solver_revision.min() > 1
 
 
-def test_a_run_that_goes_on_keeps_its_checkpoint(client, make_sweep, tmp_path):
+def test_a_run_that_goes_on_keeps_its_checkpoint(client, make_sweep, tmp_path, cli):
     """The time limit stops it at its first pause, and a higher one lets it go on from there."""
     early, later = (make_sweep({"times": times}, N=30_000) for times in ([1], [1, 100]))
     stopped, undisturbed = tmp_path / "stopped", tmp_path / "undisturbed"
     aggsweep.run(early, stopped, client)
     shutil.copytree(stopped, undisturbed)
     run_id = aggsweep.run(later, stopped, client, time_limit=1e-9).run_id.values.item()
-    assert 1 < times_reached(Folder(stopped), [run_id])[run_id].time < 100
+    (reached,) = json.loads(cli("status", stopped, "--json")[1])["long_runs"]
+    assert reached["run_id"] == run_id and 1 < reached["time"] < reached["final_time"] == 100
+    assert f"At t = {reached['time']:.4g} of 100: the only run" in cli("status", stopped)[1]
     aggsweep.run(later, stopped, client, retry_failed=True)
     aggsweep.run(later, undisturbed, client)
     xr.testing.assert_equal(*(aggsweep.open_run(each).position for each in (stopped, undisturbed)))

@@ -61,7 +61,7 @@ def phase_diagram(ds: xr.Dataset, name: str, x: str | None, y: str | None, ax: A
         mesh = ax.scatter(*points, c=shown, s=size, linewidths=0, plotnonfinite=True, **colors)
     bar = ax.figure.colorbar(mesh, ax=ax, label=style.label(values))
     if names:
-        bar.set_ticks(range(len(names)), labels=[style.literal(name) for name in names])
+        bar.set_ticks(range(len(names)), labels=[style.brief(name) for name in names])
         bar.minorticks_off()
     elif name == "clusters":
         bar.locator = MaxNLocator(integer=True, min_n_ticks=1)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterable, Mapping
 from itertools import count
 
+from aggsolver.arrays import Floats
 from aggsweep.runs.integrals import Integral
 from aggsweep.runs.spec import RunSpec
 from aggsweep.store.checkpoints import checkpointed
@@ -53,9 +54,12 @@ class Ledger:
         if self.is_recorded(run_id):
             record, position = self.index.places[run_id]
             return Origin(record.path.name, position, is_whole=True)
-        if (times := spec.times.tobytes()) not in self._origins:
-            self._origins[times] = Origins(self.index, spec.times, self._refresh)
-        return self._origins[times].of(spec)
+        return self.origins(spec.times).of(spec)
+
+    def origins(self, times: Floats) -> Origins:
+        if (key := times.tobytes()) not in self._origins:
+            self._origins[key] = Origins(self.index, times, self._refresh)
+        return self._origins[key]
 
     def is_settled(self, run_id: str) -> bool:
         """Whether there is nothing more to do for a run."""

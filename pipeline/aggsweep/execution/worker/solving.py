@@ -7,6 +7,7 @@ import socket
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -154,7 +155,8 @@ class _TaskInHand:
         if origin:
             solution = at_other_times(origin.solution(spec), spec.times, monitor, checkpoint)
             seconds = origin.recorded_values()["solve_seconds"] + time.monotonic() - began
-            return Result.measured(run_id, solution, seconds, origin.revision)
+            result = Result.measured(run_id, solution, seconds, origin.revision)
+            return replace(result, is_cut=self._task.origins[run_id].is_whole)
         arguments = spec.problem(), spec.N, spec.times, spec.method, spec.tolerance
         solution = solve(*arguments, monitor=monitor, resume=checkpoint)
         return Result.measured(run_id, solution, time.monotonic() - began)

@@ -8,7 +8,7 @@ import numpy as np
 from aggsweep.definition.bracket import Bracket
 from aggsweep.definition.grid import Grid
 from aggsweep.definition.search import Search, variables_of
-from aggsweep.store.dataset.contents import SEARCH, Contents, Finding
+from aggsweep.store.dataset.contents import SEARCH, Contents, KnownVariable
 
 
 def contents_of(search: Search, grid: Grid, brackets: Mapping[int, Bracket]) -> Contents:
@@ -39,7 +39,9 @@ def contents_of(search: Search, grid: Grid, brackets: Mapping[int, Bracket]) -> 
         condition: (holds, len(grid.dims), {"long_name": search.where}),
     }
     findings = {
-        key: Finding(grid.dims[:rank], each.reshape(grid.shape[:rank]), attrs | {SEARCH: name})
+        key: KnownVariable(
+            grid.dims[:rank], each.reshape(grid.shape[:rank]), attrs | {SEARCH: name}
+        )
         for key, (each, rank, attrs) in described.items()
     }
     waiting = np.repeat(verdicts == "pending", 2).reshape(grid.shape)

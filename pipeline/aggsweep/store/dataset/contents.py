@@ -16,7 +16,7 @@ SEARCH = "search"  # the attribute of a search's variables, which holds its name
 _POINTWISE = "searched"
 
 
-class Finding(NamedTuple):
+class KnownVariable(NamedTuple):
     """A variable that is no run's own, and is known when the dataset is laid out."""
 
     dims: tuple[str, ...]
@@ -30,7 +30,7 @@ class Contents:
 
     grid: Grid
     waiting: NDArray[np.bool_] | bool = False
-    findings: Mapping[str, Finding] = field(default_factory=dict)
+    findings: Mapping[str, KnownVariable] = field(default_factory=dict)
 
     @cached_property
     def run_of_point(self) -> NDArray[np.int64]:

@@ -1,11 +1,14 @@
 """Recorded runs from which a run with other output times can be made."""
 
+from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.continuation import shared_rows
+from aggsweep.messages import plural
 from aggsweep.runs.identity import times_digest
 from aggsweep.runs.spec import RunSpec
 from aggsweep.store.records.index import RecordIndex
@@ -29,17 +32,28 @@ class Origins:
         shared = {digest: shared_rows(each, times) for digest, each in latest_first}
         self._is_whole = {k: len(v) == np.size(times) for k, v in shared.items() if v is not None}
 
-    def __bool__(self) -> bool:
-        return bool(self._is_whole)
-
     def of(self, spec: RunSpec) -> Origin | None:
-        """The one that has come furthest, and of those that have come all the way the newest."""
-        found = []
+        """Of those from the latest revision of the solver, the one that has come furthest."""
+        index, found = self._index, []
         for digest, is_whole in self._is_whole.items():
-            for record, position in self._index.copies(spec.identity._replace(times=digest).run_id)[
-                :1
-            ]:
-                is_fit = self._index.is_current(record.ids[position]) or not self._refresh
-                if is_fit and (is_whole or record.has_state(position)):
+            run_id = spec.identity._replace(times=digest).run_id
+            if index.is_current(run_id) if self._refresh else run_id in index:
+                record, position = index.places[run_id]
+                if is_whole or record.has_state(position):
                     found.append((record.revision, Origin(record.path.name, position, is_whole)))
         return max(found, key=lambda each: each[0])[1] if found else None
+
+    def count(self, specs: Iterable[RunSpec]) -> tuple[int, int]:
+        """How many of the runs need no solving, and how many go on from an earlier time."""
+        origins = filter(None, map(self.of, specs) if self._is_whole else ())
+        counts = Counter(origin.is_whole for origin in origins)
+        return counts[True], counts[False]
+
+
+def in_words(cut: int, going_on: int) -> list[str]:
+    """What `Origins.count` has found."""
+    lines = {
+        "cut from recorded ones with more times, which solves nothing": cut,
+        "taken on from recorded ones that end earlier": going_on,
+    }
+    return [f"{plural(count, 'run')} will be {text}" for text, count in lines.items() if count]

@@ -51,6 +51,7 @@ class Record:
         self.reliable: list[bool] = self._runs["reliable"]
         none = [False] * len(self.ids)  # for the keys that older records lack
         self.collapsed: list[bool] = self._runs.get("collapsed", none)
+        self.cut: list[bool] = self._runs.get("cut", none)
         self._on_ring: list[bool] = self._runs.get("on_ring", none)
         self._extras: list[dict[str, int]] = self._runs.get("extras", [{}] * len(self.ids))
         self._first_extra = [0, *accumulate(sum(each.values()) for each in self._extras)]
@@ -94,6 +95,7 @@ class Record:
             on_ring=self._on_ring[run],
             final_speed=math.nan if final_speed is None else final_speed,
             extras=extras,
+            is_cut=self.cut[run],
             quantities=self.quantities,
             series=blocks["series"][0],
             scalars=blocks["scalars"][0],

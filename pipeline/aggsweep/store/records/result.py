@@ -67,6 +67,7 @@ class Result:
     quantities: Quantities
     series: Floats  # (quantity, time)
     scalars: Floats
+    is_cut: bool = False  # from a recorded run with more times, without solving
 
     @classmethod
     def measured(

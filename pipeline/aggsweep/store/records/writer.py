@@ -64,6 +64,7 @@ class RecordWriter:
             "final_speed": result.final_speed if math.isfinite(result.final_speed) else None,
             "reliable": collapsed or not math.isfinite(values["reliable_until"]),
             "collapsed": collapsed,
+            "cut": result.is_cut,
             "extras": {name: each.size for name, each in result.extras.items()},
             "checksum": checksum(*blocks.values()),
         }

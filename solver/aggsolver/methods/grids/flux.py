@@ -7,7 +7,7 @@ import numpy as np
 
 from aggsolver.arrays import Curve, Floats, bisect
 from aggsolver.jit import compiled
-from aggsolver.methods.grids.mobility import MobilityTable, fill_mobilities, mobility_table
+from aggsolver.methods.grids.mobility import GridMobility, fill_mobilities, mobility_table
 from aggsolver.mobilities import Mobility
 
 
@@ -15,7 +15,7 @@ class Flux(NamedTuple):
     is_ring: bool
     steepest: float  # the largest |f′|
     turns: Floats  # a row of ρ and f for each place where f turns
-    mobility: MobilityTable
+    mobility: GridMobility
 
 
 def build_flux(mobility: Mobility, is_ring: bool) -> Flux:

@@ -10,7 +10,7 @@ from aggsolver.jit import inner
 from aggsolver.mobilities import Mobility
 
 
-class MobilityTable(NamedTuple):
+class GridMobility(NamedTuple):
     """v is tabulated by the vacancy, but by log ρ where ρ < `dilute`, as in `Mobility`."""
 
     max_density: float
@@ -22,18 +22,18 @@ class MobilityTable(NamedTuple):
     dilute_powers: Floats
 
 
-def mobility_table(mobility: Mobility) -> MobilityTable:
+def mobility_table(mobility: Mobility) -> GridMobility:
     M, v, logs = mobility.max_density, mobility.by_vacancy, mobility.by_logarithm
     powers, dilute = padded(v.powers, 4), -math.inf
     if logs.powers.any():
         dilute = math.exp(logs.breaks[-1]) if math.isfinite(M) else math.inf
     is_cubic = powers.shape == (1, 4) and dilute < 0
-    return MobilityTable(M, is_cubic, v.breaks, powers, dilute, logs.breaks, logs.powers)
+    return GridMobility(M, is_cubic, v.breaks, powers, dilute, logs.breaks, logs.powers)
 
 
 @inner
 def fill_mobilities(
-    table: MobilityTable, rho: Floats, thinnest: float, v: Floats, slopes: Floats
+    table: GridMobility, rho: Floats, thinnest: float, v: Floats, slopes: Floats
 ) -> None:
     """Replace the vacancies in `v` by the mobilities, and fill in their `slopes` by ρ.
 

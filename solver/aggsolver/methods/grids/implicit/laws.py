@@ -11,7 +11,7 @@ from aggsolver.arrays import Floats
 from aggsolver.diffusions import PowerLaw
 from aggsolver.internal_energy import chemical_potential
 from aggsolver.jit import uncounted
-from aggsolver.methods.grids.mobility import MobilityTable, fill_mobilities, mobility_table
+from aggsolver.methods.grids.mobility import GridMobility, fill_mobilities, mobility_table
 from aggsolver.species import Species
 
 # A′, v′ and H″ may be infinite in vacuum, and H″ at saturation. They are taken no nearer to those
@@ -60,7 +60,7 @@ class Laws:
 def _fill_cells(
     rho: Floats,
     space: Floats,
-    mobility: MobilityTable,
+    mobility: GridMobility,
     polynomial: tuple[float, float],
     thinnest: float,
     values: CellValues,
