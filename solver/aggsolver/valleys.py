@@ -16,7 +16,7 @@ from aggsolver.jit import inner, uncounted
 ROWS = 6  # of scratch space over the valleys, for each of the two densities
 
 
-class Valleys(NamedTuple):
+class ValleyTable(NamedTuple):
     """Those of one density, from left to right. Flags are kept as 0 and 1."""
 
     clusters: int
@@ -62,10 +62,12 @@ def compare(
 
 
 @inner
-def _valleys(edges: Floats, rho: Floats, is_ring: bool, table: Integers, rows: Floats) -> Valleys:
+def _valleys(
+    edges: Floats, rho: Floats, is_ring: bool, table: Integers, rows: Floats
+) -> ValleyTable:
     clusters = census(rho, is_ring, table)[0]
     n = clusters - (table[1, clusters - 1] < 0)
-    found = Valleys(
+    found = ValleyTable(
         clusters, rows[0, :n], rows[1, :n], rows[2, :n], rows[3, :n], rows[4, :n], rows[5, :n]
     )
     k = 0  # on a ring, the table starts at the highest peak
@@ -89,7 +91,7 @@ def _valleys(edges: Floats, rho: Floats, is_ring: bool, table: Integers, rows: F
 
 
 @inner
-def _nearest(valleys: Valleys, mass: float, is_ring: bool) -> tuple[int, float]:
+def _nearest(valleys: ValleyTable, mass: float, is_ring: bool) -> tuple[int, float]:
     """The valley that is nearest to a place, and its distance: infinite if there is none."""
     masses, nearest, least = valleys.masses, 0, np.inf
     below = last_at_most(masses, mass, -1, masses.size)
@@ -102,7 +104,7 @@ def _nearest(valleys: Valleys, mass: float, is_ring: bool) -> tuple[int, float]:
 
 
 @inner
-def _surplus(these: Valleys, others: Valleys, is_ring: bool) -> int:
+def _surplus(these: ValleyTable, others: ValleyTable, is_ring: bool) -> int:
     """Fill in the `strangeness`, and return how many more clusters these have."""
     for k in range(these.masses.size):
         these.strangeness[k] = _nearest(others, these.masses[k], is_ring)[1]
@@ -110,7 +112,7 @@ def _surplus(these: Valleys, others: Valleys, is_ring: bool) -> int:
 
 
 @inner
-def _take_strangest(valleys: Valleys) -> int:
+def _take_strangest(valleys: ValleyTable) -> int:
     strangest = 0
     for k in range(valleys.masses.size):
         strangest = k if valleys.strangeness[k] > valleys.strangeness[strangest] else strangest
@@ -119,7 +121,7 @@ def _take_strangest(valleys: Valleys) -> int:
 
 
 @inner
-def _mark_as_faint(valleys: Valleys, k: int) -> None:
+def _mark_as_faint(valleys: ValleyTable, k: int) -> None:
     """The valleys may have moved, so mark the one nearest to the k-th that can be meant."""
     n = valleys.masses.size
     for tried in range(n):
@@ -130,7 +132,7 @@ def _mark_as_faint(valleys: Valleys, k: int) -> None:
 
 
 @inner
-def _unmark_beside(valleys: Valleys, k: int) -> bool:
+def _unmark_beside(valleys: ValleyTable, k: int) -> bool:
     """Whether the lower hump beside the k-th valley had a faint one, on either of its sides."""
     for offset in (0, -1, 1):
         j = (k + offset) % valleys.masses.size
