@@ -63,7 +63,8 @@ def summary(values):
 def results(solution):
     averages = cell_averages(solution.edges, solution.densities, np.linspace(-2, 3, 12))
     found = {"edges": solution.edges, "densities": solution.densities, "averages": averages}
-    return found | {"final_speed": solution.final_speed} | measure(solution)
+    found |= {"speeds": solution.speeds, "mergers": solution.mergers[:, 0]}
+    return found | measure(solution)
 
 
 def checkpoint(method, problem):
@@ -82,7 +83,7 @@ def ladders():
     solution = solve(problem, 8, np.arange(rungs.size) / 100, "finite_volume")
     solution = replace(solution, cells=GridCells(solution.edges, np.array(rows)))
     found = measure(solution)
-    for name, stretch, speed in [("slow", 1, 1.07e-4), ("staying", 1e4, 7.5e-6)]:
+    for name, stretch, speed in [("slow", 1, 2.75e-5), ("staying", 1e4, 3.6e-9)]:
         variants = (
             replace(solution, times=solution.times * stretch, final_speed=speed * r) for r in rungs
         )
@@ -112,7 +113,7 @@ def fingerprint():
 
 def difference(one, other):
     """Relative to `ALLOWED`."""
-    if other is None or len(one) != len(other) or isinstance(one[0], str):
+    if other is None or len(one) != len(other) or not one or isinstance(one[0], str):
         return 0.0 if one == other else np.inf
     a, b = np.array(one, dtype=float), np.array(other, dtype=float)
     same = (a == b) | (np.isnan(a) & np.isnan(b))
