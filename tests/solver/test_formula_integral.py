@@ -31,9 +31,18 @@ EDGES, RHO = np.array([-1, 0, 0, 1, 300.0]), np.array([0.5, 7, 2, 0])
 )
 def test_an_integral_is_right_or_nan(formula, exact):
     f = Expression(formula, ("x", "rho"))
-    found = integral_over_cells(f, EDGES, RHO, uses_x="x" in f.names(formula))
+    found = integral_over_cells(f, EDGES, RHO, M=math.inf, uses_x="x" in f.names(formula))
     assert found == pytest.approx(exact, rel=1e-8, nan_ok=True)
 
 
 def test_a_row_that_the_run_never_reached_is_nan():
-    assert np.isnan(integral_over_cells(np.add, EDGES * np.nan, RHO * np.nan, uses_x=True))
+    assert np.isnan(integral_over_cells(np.add, EDGES * np.nan, RHO * np.nan, M=1, uses_x=True))
+
+
+def test_rounding_does_not_part_a_full_cell_from_its_bound():
+    edges = np.linspace(3, 4, 301)
+    rho = 1 / 300 / np.diff(edges)
+    assert rho.min() < 1 < rho.max()
+    for formula, exact in [("rho * (rho >= 1)", 1), ("x*(1 - rho) * log(1 - rho)", 0)]:
+        found = integral_over_cells(Expression(formula, ("x", "rho")), edges, rho, M=1, uses_x=True)
+        assert found == pytest.approx(exact, abs=1e-12)

@@ -103,7 +103,9 @@ class _Call:
         swept = [name for name in parameters if name not in fixed_coords(ds)]
         fixed = json.loads(ds.attrs.get("fixed", "{}"))
         time = ds["time"].reset_coords(drop=True) if "time" in ds.dims else ds["time"]
-        own = {name: each.attrs for name, each in ds.data_vars.items() if "formula" in each.attrs}
+        # What a user derives from a diagnostic inherits its attributes, but may lack dimensions.
+        whole = (each for each in ds.values() if set(each.dims) == {*keys.dims, *time.dims})
+        own = {each.name: each.attrs for each in whole if "formula" in each.attrs}
         return cls(function, keys.shape, parameters, swept, fixed, time, own)
 
     def where(self, point: int) -> str:

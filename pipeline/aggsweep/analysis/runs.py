@@ -80,6 +80,11 @@ def store_path(ds: xr.Dataset) -> Path:
 
 def selected_times(ds: xr.Dataset) -> Floats:
     at_end(variable(ds, "time"))  # refuses an empty selection
+    if ds["time"].dims not in ((), ("time",)):
+        raise InputError(
+            "This needs the same times for all points, but the selection's time varies along "
+            f"{ds['time'].dims[0]!r}. Select the times from the result instead."
+        )
     return np.atleast_1d(ds["time"].values)
 
 

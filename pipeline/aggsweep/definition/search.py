@@ -161,7 +161,9 @@ class Search:
         """
         if results["outcome"] == "unreliable":
             return None
-        if math.isnan(results["aggregation_time"]):  # which means never
+        # Both are NaN in a model with no steady block. The time alone is NaN if it never came.
+        has_block = not np.isnan(results.get("steady_distance", math.nan)).all()
+        if has_block and math.isnan(results["aggregation_time"]):
             results = {**results, "aggregation_time": math.inf}
         found = {name: results.get(result, math.nan) for name, result in self.results.items()}
         final = {name: np.ravel(values).item(-1) for name, values in {**found, **own}.items()}

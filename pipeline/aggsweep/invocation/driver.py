@@ -21,6 +21,7 @@ from aggsweep.invocation.interruption import Interruption
 from aggsweep.invocation.memory import memory_needs
 from aggsweep.invocation.summary import Summary
 from aggsweep.messages import plural, say
+from aggsweep.store.account import spare_runs
 from aggsweep.store.agendas import Agenda, agenda_of
 from aggsweep.store.dataset.contents import Contents
 from aggsweep.store.dataset.derivation import Derivation, GoOn
@@ -56,6 +57,7 @@ def execute(
         if time_limit is not None and not time_limit > 0:
             raise InputError(f"The time limit must be a positive number of seconds: {time_limit}.")
         ledger = Ledger(folder, refresh)
+        ledger.spares = spare_runs(View(folder), ledger.index)
         agenda = agenda_of(sweep, ledger.index, ledger.failures)
         grid, agenda.on_damage = agenda.grid, ledger.index.set_aside
         ledger.require_integrals(agenda.integrals)
@@ -110,7 +112,7 @@ def _check_and_announce(
         say(f"Found {plural(damaged, 'damaged record')}, whose runs count as new.")
     left = len(agenda.strays())
     hint = " (kept until `aggsweep prune`)" if left else ""
-    cut, going_on = ledger.origins(grid.times).count(grid.runs[run] for run in runs)
+    cut, going_on = ledger.origins(grid.times).count(agenda.unrecorded())
     new = agenda.counted(max(len(runs) - again - cut, 0))
     new += " new" + (f", {again:,} to refresh" if again else "")
     say(f"Runs: {new}, {len(recorded) - again + cut:,} reused, {left:,} left the grid{hint}.")

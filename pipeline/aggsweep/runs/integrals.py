@@ -12,6 +12,7 @@ from aggsolver.arrays import Floats
 from aggsolver.diagnostics.formula_integral import integral_over_cells
 from aggsolver.formulas import Expression
 from aggsolver.revision import REVISION
+from aggsweep.runs.spec import RunSpec, built
 
 VARIABLES = ("t", "x", "rho")
 
@@ -36,9 +37,10 @@ class Integral:
         text = json.dumps([self.formula, numbers, REVISION])
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
-    def over(self, run: RecordedCells) -> Floats:
+    def over(self, run: RecordedCells, spec: RunSpec) -> Floats:
         """Its value at each of the run's times."""
         f = Expression(self.formula, VARIABLES, dict(self.parameters))
-        integrate = partial(integral_over_cells, uses_x="x" in Expression.names(self.formula))
+        M = built("mobility", spec.model["mobility"]).max_density
+        integrate = partial(integral_over_cells, M=M, uses_x="x" in Expression.names(self.formula))
         rows = zip(run.times, *run.laid_out(), strict=True)
         return np.array([integrate(partial(f, t), edges, rho) for t, edges, rho in rows])

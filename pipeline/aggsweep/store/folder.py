@@ -46,6 +46,7 @@ class Folder:
         self.seal = self.state / "view.json"
         self._lock = self.state / "lock"
         self._failures = self.state / "failures.json"
+        self._spares = self.state / "spares.json"
         self._invocation = self.state / "invocation.json"
 
     def holds_store(self) -> bool:
@@ -150,6 +151,14 @@ class Folder:
 
     def save_failures(self, failures: Mapping[str, str]) -> None:
         self.save(self._failures, failures)
+
+    def spares(self) -> set[str]:
+        """The runs that earlier searches recorded, but did not need."""
+        return set(files.read_json(self._spares).get("runs", ()))
+
+    def save_spares(self, run_ids: set[str]) -> None:
+        if run_ids != self.spares():
+            self.save(self._spares, {"runs": sorted(run_ids)})
 
     def latest_invocation(self) -> str:
         return str(files.read_json(self._invocation).get("id", ""))

@@ -8,8 +8,9 @@ from aggsolver.arrays import Floats
 
 Integrand = Callable[[Floats, Floats], Floats]  # of x and ρ
 
-# An empty cell is taken at this density if it must be, which gives ρ·log ρ its limit 0.
-_THINNEST = 1e-300
+# Where f is undefined at ρ = 0 or M, as ρ·log ρ is, its limit is taken at this ρ, or share of M.
+_THINNEST, _FULLEST = 1e-300, 1 - 2e-16
+_EDGE_ROUNDINGS = 16  # a cell counts as full if errors of so many roundings in its width allow that
 _FEWEST_PIECES = 512  # wide cells are cut so finely at first, lest a narrow feature be missed
 _ACCURACY = 1e-12  # for each piece, as a share of ∫|f| dx
 _MOST_HALVINGS, _MOST_PIECES = 60, 1 << 18
@@ -24,21 +25,25 @@ _GAUSS_WEIGHTS, _LOBATTO_WEIGHTS = np.array([5, 8, 5]) / 18, np.array([1, 5, 5, 
 
 
 @np.errstate(all="ignore")
-def integral_over_cells(f: Integrand, edges: Floats, rho: Floats, *, uses_x: bool) -> float:
+def integral_over_cells(
+    f: Integrand, edges: Floats, rho: Floats, *, M: float, uses_x: bool
+) -> float:
     """Pieces are halved until both rules agree. It is NaN if they never do, or if f is NaN."""
     left, width = edges[:-1], np.diff(edges)
     if not np.isfinite(width).all():
         return np.nan
     left, width, rho = left[width > 0], width[width > 0], rho[width > 0]
+    rounding = _EDGE_ROUNDINGS * np.spacing(np.abs(edges).max())
+    rho = np.where(rho * (1 + rounding / width) >= M, M, rho)
     if not uses_x:
-        return float(_values(f, left, rho) @ width)
+        return float(_values(f, left, rho, M) @ width)
     parts = np.ceil(_FEWEST_PIECES * width / width.sum()).astype(int)
     within = np.arange(parts.sum()) - np.repeat(parts.cumsum() - parts, parts)
     left, width, rho = (np.repeat(each, parts) for each in (left, width / parts, rho))
     left += within * width
     total = size = unsure = 0.0
     for halvings in range(_MOST_HALVINGS + 1):
-        values = _values(f, left[:, None] + width[:, None] * _NODES, rho[:, None])
+        values = _values(f, left[:, None] + width[:, None] * _NODES, rho[:, None], M)
         gauss, lobatto = (
             width * (values[:, :3] @ _GAUSS_WEIGHTS),
             width * (values[:, 3:] @ _LOBATTO_WEIGHTS),
@@ -56,8 +61,8 @@ def integral_over_cells(f: Integrand, edges: Floats, rho: Floats, *, uses_x: boo
     return float(total) if unsure <= _UNSURE * size else np.nan
 
 
-def _values(f: Integrand, x: Floats, rho: Floats) -> Floats:
+def _values(f: Integrand, x: Floats, rho: Floats, M: float) -> Floats:
     values = f(x, rho)
-    if (is_undefined := np.isnan(values) & (rho <= 0)).any():
-        values = np.where(is_undefined, f(x, np.maximum(rho, _THINNEST)), values)
+    if (is_undefined := np.isnan(values) & ((rho <= 0) | (rho >= M))).any():
+        values = np.where(is_undefined, f(x, rho.clip(_THINNEST, _FULLEST * M)), values)
     return values

@@ -119,3 +119,15 @@ def test_an_error_in_the_function_names_its_run(patchy, client):
 def test_results_that_do_not_fit_are_explained(patchy, function, message):
     with pytest.raises(InputError, match=message):
         patchy.sel(initial="step").agg.apply(function).compute()
+
+
+def test_a_time_for_each_point_is_refused(patchy):
+    each = patchy.isel(time=xr.DataArray([0, 1], dims="initial"))
+    for analyse in (each.agg.clusters, each.agg.mergers, lambda: each.agg.apply(len)):
+        with pytest.raises(InputError, match="varies along 'initial'"):
+            analyse()
+
+
+def test_variables_derived_from_a_diagnostic_do_no_harm(patchy):
+    ds = patchy.assign(mean=patchy.mass.mean("N").assign_attrs(formula="rho"))
+    np.testing.assert_array_equal(ds.agg.apply(lambda run: run.mass), ds.mass)

@@ -4,6 +4,7 @@ from contextlib import closing
 
 import numpy as np
 
+import aggsweep
 from aggsweep.clusters.existing import ExistingCluster
 from aggsweep.execution.client.ledger import Ledger
 from aggsweep.execution.client.loop import ClientLoop
@@ -44,3 +45,20 @@ def test_a_new_integral_is_measured_without_solving(client, make_sweep, store, f
     for path in Folder(store).integrals.iterdir():
         path.write_bytes(path.read_bytes()[:100])
     assert measure(grid, store, client, MASS).has_integrals(grid.run_ids[0], [MASS])
+
+
+def test_a_value_belongs_to_the_cells_that_are_recorded_now(client, make_sweep, store):
+    """A run that has gone on is damaged, and so gives way to a fresh one with other cells."""
+
+    def run(times, **diagnostics):
+        sweep = make_sweep({"times": times}, {"diagnostics": diagnostics}, scheme="finite_volume")
+        return aggsweep.run(sweep, store, client).load()
+
+    run([0.5])
+    gone_on = run([0.5, 3], squares="rho^2")
+    for path in store.glob("records/*/extras/c.0"):
+        path.write_bytes(bytes(path.stat().st_size))
+    anew, cells = run([0.5, 3], squares="rho^2", cubes="rho^3"), aggsweep.open_run(store)
+    assert anew.squares[-1] != gone_on.squares[-1]
+    exact = (cells.density.values**2 * np.diff(cells.edges)).sum(axis=1)
+    np.testing.assert_allclose([anew.squares, cells.squares], [exact, exact], rtol=1e-13)

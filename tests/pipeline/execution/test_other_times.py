@@ -108,3 +108,14 @@ def test_a_run_that_goes_on_keeps_its_checkpoint(client, make_sweep, tmp_path, c
     aggsweep.run(later, stopped, client, retry_failed=True)
     aggsweep.run(later, undisturbed, client)
     xr.testing.assert_equal(*(aggsweep.open_run(each).position for each in (stopped, undisturbed)))
+
+
+def test_pruning_spares_the_run_that_a_failed_one_would_go_on_from(
+    client, make_sweep, store, cli, faults
+):
+    for times in ([1], [1, 1e12]):
+        ds = aggsweep.run(make_sweep({"times": times}, scheme="godunov"), store, client)
+    assert ds.status.values.item() == "failed"
+    assert "Deleted 0 runs" in cli("prune", store)[1]
+    aggsweep.run(make_sweep({"times": [1, 2]}, scheme="godunov"), store, client)
+    assert len(faults.log()) == 1

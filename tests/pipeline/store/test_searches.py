@@ -209,3 +209,26 @@ def test_a_search_can_test_a_diagnostic_and_vary_its_parameter(make_sweep, fresh
     np.testing.assert_allclose(ds["quantile"], ds.share / 0.3 - 1, atol=0.01)
     np.testing.assert_allclose(ds.left[..., 0], 0.3 * (1 + ds.a), atol=0.005)
     assert faults.solved() == [20]
+
+
+def test_a_model_with_no_aggregation_time_gives_no_answer(make_sweep, fresh):
+    keys = {"parameter": "diffusivity", "from": 0, "to": 0.1, "precision": 0.05}
+    tables = {"search": {"c": keys | {"where": "aggregation_time < 100"}}}
+    ds = fresh(make_sweep({"times": [100]}, tables, scheme="integrated", diffusion="linear"))
+    assert ds.c_status.values.item() == "undecided"
+    np.testing.assert_array_equal(ds.c_condition, [1, np.nan])
+
+
+def test_later_times_go_on_from_no_run_that_was_solved_ahead(client, make_sweep, tmp_path):
+    """The early search has no flip, so only idle workers would have solved the middle."""
+    keys = {"parameter": "width", "from": 0.4, "to": 0.6, "precision": 0.1}
+    tables = {"search": {"c": keys | {"where": "aggregation_time < 5.4"}}}
+    model = {"N": 60, "scheme": "finite_volume", "initial": "two_steps"}
+    aggsweep.run(make_sweep({"times": [2]}, width=0.5, **model), tmp_path / "ahead", client)
+    found = []
+    for store in (tmp_path / "ahead", tmp_path / "plain"):
+        for times in ([2], [2, 30]):
+            ds = aggsweep.run(make_sweep({"times": times}, tables, **model), store, client)
+        found.append(ds.aggregation_time.compute())
+    assert 0.5 in found[0].width
+    xr.testing.assert_identical(*found)

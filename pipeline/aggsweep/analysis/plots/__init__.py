@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from aggsweep.analysis.convergence import Reference
 from aggsweep.analysis.plots import curves, densities, phases, tracks
+from aggsweep.analysis.selection import sweep_dims
 from aggsweep.store.dataset.selection import name_in
 
 
@@ -43,8 +44,11 @@ class Plots:
         return densities.animation(self._ds, ax)
 
     def comparison(self, by: str | None = None, *, ax: Axes | None = None) -> Axes:
-        """The densities of runs that differ in one parameter, by default in the scheme."""
-        return densities.comparison(self._ds, by or name_in(self._ds, "scheme"), ax)
+        """The densities of runs that differ in one parameter, by default the one that is left."""
+        left = [dim for dim in sweep_dims(self._ds) if self._ds.sizes[dim] > 1]
+        scheme = name_in(self._ds, "scheme")
+        is_other = len(left) == 1 and not (scheme in self._ds.coords and self._ds[scheme].size > 1)
+        return densities.comparison(self._ds, by or (left[0] if is_other else scheme), ax)
 
     def history(self, name: str, by: str | None = None, *, ax: Axes | None = None) -> Axes:
         """A diagnostic over time, with a line for each value of `by`."""

@@ -94,6 +94,8 @@ class Dispatcher:
         # If Dask gave up before any run began, something must be blamed, or this would never end.
         mark = task.take_mark() or (None if receipt else (runs[0], ""))
         receipt = receipt or Receipt()
+        for name in receipt.damaged:
+            ledger.index.set_aside(name)
         for name in map(task.record_name, count()):
             if not ledger.take_record(name):
                 break

@@ -18,6 +18,7 @@ class Ledger:
         self.folder, self._refresh = folder, refresh
         self.index = RecordIndex(folder)
         self.failures = folder.failures()
+        self.spares = folder.spares()
         self._saved_failures = dict(self.failures)
         self._stamps = self._checkpoint_stamps()
         self.arrivals = 0  # rises with each record and each failure
@@ -29,6 +30,7 @@ class Ledger:
     def begin(self) -> None:
         """Make the first changes to the store."""
         self.folder.start_store()
+        self.folder.save_spares(self.spares)
         self._invocation = self.folder.begin_invocation()
         for name in list(self.index.damaged):
             self.index.set_aside(name)
@@ -53,12 +55,12 @@ class Ledger:
         """The record that spares a run some or all of its solving. It may be the run's own."""
         if self.is_recorded(run_id):
             record, position = self.index.places[run_id]
-            return Origin(record.path.name, position, is_whole=True)
+            return Origin(run_id, record.path.name, position, is_whole=True)
         return self.origins(spec.times).of(spec)
 
     def origins(self, times: Floats) -> Origins:
         if (key := times.tobytes()) not in self._origins:
-            self._origins[key] = Origins(self.index, times, self._refresh)
+            self._origins[key] = Origins(self.index, times, self.spares, self._refresh)
         return self._origins[key]
 
     def is_settled(self, run_id: str) -> bool:

@@ -1,6 +1,7 @@
 """What a task has finished, on its way into the store."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import count
 
 from aggsolver.arrays import Floats
@@ -27,16 +28,18 @@ class Outbox:
     def is_full(self) -> bool:
         return self._writer is not None and self._writer.bytes >= RECORD_BYTES
 
-    def add(self, result: Result, spec: RunSpec, made_by: Mapping[str, str]) -> None:
+    def add(self, result: Result, spec: RunSpec, made_by: Mapping[str, str]) -> Result:
+        """Return the result as its record will give it."""
         writer = self._writer
         if writer and (writer.revision, writer.made_by) != (result.revision, made_by):
             self.commit()
         self._writer = self._writer or RecordWriter(self._folder, self._name, made_by)
-        self._writer.add(result, spec.to_dict())
+        return replace(result, checksum=self._writer.add(result, spec.to_dict()))
 
-    def measure(self, result: Result, integrals: Iterable[Integral]) -> None:
+    def measure(self, result: Result, spec: RunSpec, integrals: Iterable[Integral]) -> None:
         for integral in integrals:
-            self._integrals[value_key(result.id, result.revision, integral)] = integral.over(result)
+            key = value_key(result.id, result.checksum, integral)
+            self._integrals[key] = integral.over(result, spec)
 
     def commit(self) -> None:
         if self._writer:

@@ -78,6 +78,7 @@ class _TaskInHand:
         self._parent = f"{socket.gethostname()}:{os.getppid()}"
         self._outbox = Outbox(task)
         self._failures: dict[str, str] = {}
+        self._damaged: set[str] = set()
         self._permitted_until = 0.0
         self._set_mark(next(iter(task.specs)))
         _load_solver(task.permit.with_name("compiling"))
@@ -92,7 +93,7 @@ class _TaskInHand:
                 self._finish(run_id, spec)
         self._outbox.commit()
         self._set_mark("")
-        return Receipt(self._failures, time.monotonic() - self._began)
+        return Receipt(self._failures, time.monotonic() - self._began, self._damaged)
 
     def _finish(self, run_id: str, spec: RunSpec) -> None:
         result, made_by = self._origin(run_id)
@@ -101,9 +102,9 @@ class _TaskInHand:
                 result = self._result(run_id, spec, result)
             if result is None or run_id in self._failures:
                 return
-            self._outbox.add(result, spec, made_by)
+            result = self._outbox.add(result, spec, made_by)
         with self._noting_failure(run_id):
-            self._outbox.measure(result, self._task.integrals.get(run_id, ()))
+            self._outbox.measure(result, spec, self._task.integrals.get(run_id, ()))
 
     @contextmanager
     def _noting_failure(self, run_id: str) -> Iterator[None]:
@@ -118,10 +119,12 @@ class _TaskInHand:
     def _origin(self, run_id: str) -> tuple[Result | None, Mapping[str, str]]:
         """The recorded run to start from, if any, and the software that will have solved it."""
         if origin := self._task.origins.get(run_id):
-            with suppress(DamagedRecord):  # the run is then solved afresh
+            try:
                 record = _opened(self._folder.records / origin.record)
                 made_by = record.versions if origin.is_whole else versions()
                 return record.result(origin.position), made_by
+            except DamagedRecord:  # the run is then solved afresh
+                self._damaged.add(origin.record)
         return None, versions()
 
     def _result(self, run_id: str, spec: RunSpec, origin: Result | None) -> Result:

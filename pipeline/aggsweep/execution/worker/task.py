@@ -47,3 +47,4 @@ class Receipt:
 
     failures: dict[str, str] = field(default_factory=dict)
     seconds: float = 0.0
+    damaged: set[str] = field(default_factory=set)  # the names of records that it could not read

@@ -1,7 +1,7 @@
 """What running, planning and deriving ask of a sweep."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 
 from aggsweep.definition.grid import Grid
 from aggsweep.runs.integrals import Integral
@@ -25,6 +25,10 @@ class Agenda(ABC):
     def is_known(self, run_id: str) -> bool:
         """The `IsSettled` of a reader, who takes the store as it is."""
         return run_id in self.index or run_id in self.failed
+
+    def unrecorded(self) -> Iterator[RunSpec]:
+        """The runs that it is sure to need, and that the store lacks."""
+        return (self.spec(k) for k in self.needed(self.is_known) if k not in self.index)
 
     def counted(self, runs: int) -> str:
         """A number of runs to come, for people."""

@@ -137,6 +137,8 @@ class Derivation:
         put off if it would take more seconds than are `affordable`: by default a tenth of the time
         so far.
         """
+        if any(record.path.name in self._index.damaged for record in self._records):
+            self._start(reuse=False)  # a worker or a search has had one set aside
         self._notice_records()
         is_outgrown = not np.array_equal(self._wanted_x_edges(), self._x_edges)
         if self._superseded or is_outgrown or self._has_new_contents(is_due=affordable is not None):

@@ -100,7 +100,8 @@ class Snapshot:
 
     def _derived(self, name: str, result: Result, point: int) -> Any:
         if name in self.view.integrals:
-            return grid_of(self.view.attrs).integrals(point)[name].over(result)
+            integral = grid_of(self.view.attrs).integrals(point)[name]
+            return integral.over(result, self._index.spec(result.id))
         x = self.view.arrays["x"]
         left, right = x.attrs["range"]
         x_edges = np.linspace(left, right, x.shape[0] + 1)

@@ -95,12 +95,16 @@ class RecordIndex:
         return values
 
     def has_integrals(self, run_id: str, integrals: Iterable[Integral]) -> bool:
-        return all(value_key(run_id, self.revision(run_id), i) in self.integrals for i in integrals)
+        return all(self._value_key(run_id, each) in self.integrals for each in integrals)
 
     def integral(self, run_id: str, integral: Integral) -> Floats:
         """A user's diagnostic over time. It is measured now, if no worker has done so."""
-        values = self.integrals.get(value_key(run_id, self.revision(run_id), integral))
-        return integral.over(self.result(run_id)) if values is None else values
+        values = self.integrals.get(self._value_key(run_id, integral))
+        return integral.over(self.result(run_id), self.spec(run_id)) if values is None else values
+
+    def _value_key(self, run_id: str, integral: Integral) -> str:
+        record, position = self.places[run_id]
+        return value_key(run_id, record.checksums[position], integral)
 
     def extent(self, run_id: str) -> list[float]:
         record, position = self.places[run_id]

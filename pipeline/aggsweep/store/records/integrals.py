@@ -20,8 +20,9 @@ from aggsweep.store.folder import Folder
 _DAMAGE = (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile)
 
 
-def value_key(run_id: str, revision: int, integral: Integral) -> str:
-    return f"{run_id} {revision} {integral.key}"
+def value_key(run_id: str, checksum: str, integral: Integral) -> str:
+    """The checksum is there because a run that is solved again may have other cells."""
+    return f"{run_id} {checksum} {integral.key}"
 
 
 def save_integrals(folder: Folder, name: str, values: Mapping[str, Floats]) -> None:

@@ -1,7 +1,7 @@
 """Recorded runs from which a run with other output times can be made."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from aggsweep.store.records.index import RecordIndex
 
 
 class Origin(NamedTuple):
+    run_id: str
     record: str
     position: int
     is_whole: bool  # it has all the times that are wanted, so nothing needs solving
@@ -23,9 +24,11 @@ class Origin(NamedTuple):
 class Origins:
     """Finds them for runs that are wanted at the `times`."""
 
-    def __init__(self, index: RecordIndex, times: Floats, refresh: bool = False) -> None:
-        """With `refresh`, the result of an older revision of the solver is of no use."""
-        self._index, self._refresh = index, refresh
+    def __init__(
+        self, index: RecordIndex, times: Floats, spares: Collection[str], refresh: bool = False
+    ) -> None:
+        """The `spares` are of no use, and with `refresh` nor are an older solver's results."""
+        self._index, self._spares, self._refresh = index, spares, refresh
         known = {times_digest(record.times): record.times for record in index.records.values()}
         known.pop(times_digest(times), None)
         latest_first = sorted(known.items(), key=lambda item: (-item[1][-1], item[0]))
@@ -37,16 +40,22 @@ class Origins:
         index, found = self._index, []
         for digest, is_whole in self._is_whole.items():
             run_id = spec.identity._replace(times=digest).run_id
-            if index.is_current(run_id) if self._refresh else run_id in index:
+            is_there = index.is_current(run_id) if self._refresh else run_id in index
+            if is_there and run_id not in self._spares:
                 record, position = index.places[run_id]
                 if is_whole or record.has_state(position):
-                    found.append((record.revision, Origin(record.path.name, position, is_whole)))
+                    found.append(
+                        (record.revision, Origin(run_id, record.path.name, position, is_whole))
+                    )
         return max(found, key=lambda each: each[0])[1] if found else None
+
+    def of_all(self, specs: Iterable[RunSpec]) -> list[Origin]:
+        """The specs are not even looked at if the store has no other times."""
+        return list(filter(None, map(self.of, specs))) if self._is_whole else []
 
     def count(self, specs: Iterable[RunSpec]) -> tuple[int, int]:
         """How many of the runs need no solving, and how many go on from an earlier time."""
-        origins = filter(None, map(self.of, specs) if self._is_whole else ())
-        counts = Counter(origin.is_whole for origin in origins)
+        counts = Counter(origin.is_whole for origin in self.of_all(specs))
         return counts[True], counts[False]
 
 

@@ -47,6 +47,7 @@ class Record:
         except (KeyError, FileNotFoundError):
             raise DamagedRecord(path) from None
         self.ids: list[str] = self._runs["id"]
+        self.checksums: list[str] = self._runs["checksum"]
         self.extents: list[list[float]] = self._runs["extent"]
         self.reliable: list[bool] = self._runs["reliable"]
         none = [False] * len(self.ids)  # for the keys that older records lack
@@ -76,7 +77,7 @@ class Record:
                 sizes, np.split(blocks["extras"], np.cumsum([*sizes.values()])), strict=False
             )
             extras = {name: piece.reshape(EXTRAS[name]) for name, piece in pieces}
-        if checksum(*blocks.values()) != self._runs["checksum"][run]:
+        if checksum(*blocks.values()) != self.checksums[run]:
             raise DamagedRecord(self.path)
         edges = blocks["edges"].T.copy()
         cells: Cells = (
@@ -96,6 +97,7 @@ class Record:
             final_speed=math.nan if final_speed is None else final_speed,
             extras=extras,
             is_cut=self.cut[run],
+            checksum=self.checksums[run],
             quantities=self.quantities,
             series=blocks["series"][0],
             scalars=blocks["scalars"][0],

@@ -68,6 +68,7 @@ class Result:
     series: Floats  # (quantity, time)
     scalars: Floats
     is_cut: bool = False  # from a recorded run with more times, without solving
+    checksum: str = ""  # once it is in a record
 
     @classmethod
     def measured(

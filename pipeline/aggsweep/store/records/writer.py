@@ -38,7 +38,8 @@ class RecordWriter:
     def bytes(self) -> int:
         return 8 * sum(map(math.prod, self._shapes.values()))
 
-    def add(self, result: Result, spec: Mapping[str, Any]) -> None:
+    def add(self, result: Result, spec: Mapping[str, Any]) -> str:
+        """Return the run's checksum."""
         if not self._specs.runs:
             self._quantities, self.revision = copy.deepcopy(result.quantities), result.revision
             self._append("time", result.times)
@@ -71,6 +72,7 @@ class RecordWriter:
         for key, value in entry.items():
             self._listed[key].append(value)
         self._specs.add(spec)
+        return str(entry["checksum"])
 
     def _append(self, name: str, block: Floats) -> None:
         if name not in self._shapes:
