@@ -60,7 +60,9 @@ def _has_stopped(solution: Solution) -> bool:
 
 def _cut(whole: Solution, rows: Integers) -> Solution:
     """What the run would have said, had it ended at the last of the rows."""
-    cells = _changed(whole.cells, lambda _, array: array[rows])
+    is_all = np.array_equal(rows, np.arange(whole.times.size))
+    chosen = slice(None) if is_all else rows  # a slice copies nothing
+    cells = _changed(whole.cells, lambda _, array: array[chosen])
     speeds = None if whole.speeds is None else whole.speeds[rows]
     kept = replace(whole, times=whole.times[rows], cells=cells, speeds=speeds)
     last = kept.times.max(initial=0)

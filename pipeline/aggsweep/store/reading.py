@@ -131,10 +131,10 @@ class Store:
 
     def _unfinished(self, run_ids: Collection[str]) -> dict[str, dict[str, Any]]:
         """The swept parameters of those of the runs that the sweep has yet to finish."""
-        index = RecordIndex(self._folder) if run_ids else None
-        if not index or not (wanted := {k for k in run_ids if not index.is_current(k)}):
+        if not run_ids:
             return {}
-        dataset = self.dataset()
+        index, dataset = RecordIndex(self._folder), self.dataset()
+        wanted = {run_id for run_id in run_ids if not index.is_current(run_id)}
         swept = selection.parameters_of(selection.without_fixed(dataset))
         probes = Account.of(self._snapshot.view, index).open_probes
         found = {run_id: each for run_id, each in probes.items() if run_id in wanted}

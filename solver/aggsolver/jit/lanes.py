@@ -6,7 +6,6 @@ an instruction (see `emitted`). So its loops are unrolled, and its indices must 
 the compiler off it runs on NumPy instead (see `interpreted`).
 """
 
-import ctypes
 import math
 import operator
 from abc import ABC, abstractmethod
@@ -28,8 +27,7 @@ def zeros(*shape: int) -> Floats:
     """
     size = math.prod(shape)
     memory = np.zeros(size + WIDTH)
-    address = ctypes.addressof(ctypes.c_double.from_buffer(memory.data))
-    start = -(address // memory.itemsize) % WIDTH
+    start = -(memory.ctypes.data // memory.itemsize) % WIDTH
     return memory[start : start + size].reshape(shape)
 
 

@@ -192,9 +192,8 @@ class Method(ABC, Generic[S]):
         return np.array(marks)
 
     def _checksum(self) -> int:
-        return checksum(
-            *(each for group in self._carried_over().values() for each in group.values())
-        )
+        groups = self._carried_over().values()
+        return checksum(*(each for group in groups for each in group.values()))
 
 
 def method_for(problem: Problem, name: str) -> type[Method[Any]]:

@@ -101,7 +101,8 @@ def test_clusters_are_as_many_as_widths_fit(solved, study):
     ds = solved(study("clustering", N=500, width=[0.2, 0.4, 0.8]))
     assert (ds.agg.coarsening().law[1:] == "none").all()
     np.testing.assert_allclose(ds.clusters.isel(time=-1) * ds.width, 4.3, rtol=0.15)
-    assert (ds.outcome[1:] == "clustered").all()  # the narrowest is not yet judged at rest
+    # The narrowest still drift, and some of them merge before t = 10¹¹.
+    assert ds.outcome.values.tolist() == ["evolving", "clustered", "clustered"]
 
 
 def test_diffusion_coarsens_as_fast_as_the_kernels_tail_allows(solved, study):

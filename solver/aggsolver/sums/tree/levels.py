@@ -56,7 +56,7 @@ def fit_level(
 
 @lru_cache(256)
 def _pairs(boxes: int, parents: tuple[int, ...]) -> tuple[Integers, NDArray[np.bool_]]:
-    """The `offsets` of a level, and which of their pairs are `wanted`."""
+    """The `offsets` of a level, and which of their pairs are `wanted`. Most plans share them."""
     split = np.zeros(boxes // 2 + 1, dtype=bool)
     split[[0, *parents]] = True
     # From an even box the parents lie offset // 2 apart, and from an odd one (offset + 1) // 2.
