@@ -81,6 +81,7 @@ def test_a_finer_precision_has_the_values_of_a_coarser_one(spacing):
 )
 def test_what_a_run_answers(where, outcome, expected):
     results = {"peak_density": [1, math.nan], "mass": [0, 2], "aggregation_time": math.nan}
+    results["steady_distance"] = [1, 0.5]  # so the model has a block to aggregate into
     answer = searching(where=where).search.answer(
         {"width": 0.5}, results | {"outcome": outcome}, {}
     )
