@@ -70,13 +70,15 @@ def runs_in_hand():
 
 @pytest.fixture(scope="module")
 def laptop(tmp_path_factory):
-    """A folder with the sweep and its local results. Its three long runs take about 2 s each."""
+    """A folder with the sweep and its local results. Its three long runs take 2 s or more each."""
     folder = tmp_path_factory.mktemp("laptop")
     problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["two_steps"])
     compile_all()
     began = time.process_time()
     solve(problem, 600, [50], "godunov")
-    final_time = round(100 / (time.process_time() - began))
+    # Below a final time of about 800, the estimated work would be worth only one job.
+    # That estimate is the same on every machine.
+    final_time = max(round(100 / (time.process_time() - began)), 900)
     (folder / "s.toml").write_text(SWEEP.format(final_time=final_time))
     aggsweep("run", "s.toml", cwd=folder, check=True)
     return folder
