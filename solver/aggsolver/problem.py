@@ -14,7 +14,7 @@ from aggsolver.errors import ModelError
 from aggsolver.initial import Density
 from aggsolver.kernels import Kernel
 from aggsolver.mobilities import Mobility
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 from aggsolver.terms import Field, Interaction, Term
 
 _EXAMPLES = {
@@ -83,12 +83,14 @@ class Problem:
             )
         field = () if self.field is None else (Field(self.field, self.domain.wrapped),)
         law = None if self.diffusion is None else self.diffusion.law(initial.peak, M)
-        species = Species(initial, mobility, interaction, (*field, *self.terms), law, self.domain)
+        species = CheckedSpecies(
+            initial, mobility, interaction, (*field, *self.terms), law, self.domain
+        )
         object.__setattr__(self, "_species", (species,))
 
     @property
-    def species(self) -> tuple[Species, ...]:
-        species: tuple[Species, ...] = vars(self)["_species"]
+    def species(self) -> tuple[CheckedSpecies, ...]:
+        species: tuple[CheckedSpecies, ...] = vars(self)["_species"]
         return species
 
     def afresh(self) -> Self:

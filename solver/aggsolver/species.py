@@ -20,7 +20,7 @@ from aggsolver.terms.potential import Potential
 _PLACES = np.linspace(0, 1, 41)[1:] - 0.0137  # these shares of a row of edges avoid round numbers
 
 
-class Species:
+class CheckedSpecies:
     """∂t ρ + ∂x(ρ v(ρ) U) = ∂xx A(ρ) on a domain, with U the `interaction` and the `other_terms`.
 
     Its facts are those of the moment at which it was made.

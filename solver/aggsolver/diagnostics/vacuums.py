@@ -8,19 +8,19 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.diagnostics.frame import Frame
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 
 _DENSE = 0.1  # as a share of the maximal density; no cluster that is so dense can go uncounted
 _STRAYS = 2.5  # a vacuum may hold so many times m/N
 _MARGIN = 1.005  # the own pull must win by this factor, which allows for the error of the cells
 
 
-def can_last(species: Species) -> bool:
+def can_last(species: CheckedSpecies) -> bool:
     is_alone = species.diffusion is None and not species.other_terms
     return is_alone and species.is_congested and species.interaction.only_attracts
 
 
-def lasting_clusters(species: Species, density: Frame, N: int) -> int:
+def lasting_clusters(species: CheckedSpecies, density: Frame, N: int) -> int:
     """Into how many parts such vacuums divide the mass. The run has N cells."""
     M, state = species.mobility.max_density, density.opened()
     starts, ends = state.stretches_above(_DENSE * M)

@@ -7,7 +7,7 @@ import numpy as np
 from aggsolver.cells import Cells
 from aggsolver.diagnostics.history import History
 from aggsolver.problem import Problem
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 
 # A cell may be this share of the kernel's width, and its square is advised. Uniform data under a
 # Gaussian lose up to half of their clusters at a share of 1, a seventh at 0.5, and one at 0.25.
@@ -45,7 +45,13 @@ def _at_end(history: History) -> str:
 
 
 def _judged(
-    species: Species, are: str, N: int, cell: float, rho: float, span: float, hump: float = 0.0
+    species: CheckedSpecies,
+    are: str,
+    N: int,
+    cell: float,
+    rho: float,
+    span: float,
+    hump: float = 0.0,
 ) -> str:
     """The finding for cells of that width and density. `hump` is m over the peak, if known."""
     interaction, A, share = species.interaction, species.diffusion, _WIDEST

@@ -8,7 +8,7 @@ goes on squeezing.
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 
 # An unresolved spike has collapsed once the flow has squeezed it by e to this power.
 COLLAPSED = 2.0
@@ -21,7 +21,7 @@ _FAR = 1e3  # this multiple of the most that a cell could hold stands for an inf
 
 
 def squeezing(
-    species: Species, rho: Floats, U: Floats, W: Floats, dx: float, repels: bool
+    species: CheckedSpecies, rho: Floats, U: Floats, W: Floats, dx: float, repels: bool
 ) -> float:
     """The relative rate at which the flow narrows the highest spike, beyond what cells resolve.
 

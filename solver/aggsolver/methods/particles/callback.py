@@ -7,13 +7,13 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.cells import ParticleCells
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 
 
 class OtherTerms:
     """Calling the C function at `address` with t fills V with the terms' velocity at x."""
 
-    def __init__(self, species: Species, x: Floats, V: Floats) -> None:
+    def __init__(self, species: CheckedSpecies, x: Floats, V: Floats) -> None:
         self._failures: list[BaseException] = []
         filler = _filler(species, x, V, self._failures)
         next(filler)
@@ -26,7 +26,7 @@ class OtherTerms:
 
 
 def _filler(
-    species: Species, x: Floats, V: Floats, failures: list[BaseException]
+    species: CheckedSpecies, x: Floats, V: Floats, failures: list[BaseException]
 ) -> Generator[None, float, None]:
     """Fill V for each t that is sent. No exception can pass through compiled code, so it is kept.
 

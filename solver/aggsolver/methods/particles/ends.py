@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from aggsolver.arrays import Floats
 from aggsolver.jit import inlined
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 
 
 class Ends(NamedTuple):
@@ -17,7 +17,7 @@ class Ends(NamedTuple):
     right_wall: float
 
 
-def ends_of(species: Species) -> Ends:
+def ends_of(species: CheckedSpecies) -> Ends:
     domain, origin = species.domain, species.initial.support[0]
     if domain.is_ring:
         return Ends(True, domain.period, -math.inf, math.inf)

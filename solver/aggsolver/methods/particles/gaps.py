@@ -11,7 +11,7 @@ from aggsolver.arrays import Floats
 from aggsolver.jit import inner
 from aggsolver.methods.particles.mobility import is_flat
 from aggsolver.methods.particles.rosenbrock import ORDER, Step, changes_of_gap
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 from aggsolver.sums import LOOSEST
 
 _NARROW_GAP_TOLERANCE = 100  # as a multiple of rtol: the relative error of a narrow gap in a step
@@ -36,7 +36,7 @@ class GapLimits(NamedTuple):
     crossing_time: float  # in which the top speed crosses δ, or 0 if slacks need no care
 
 
-def gap_limits(species: Species, N: int, rtol: float, weighs_jumps: bool) -> GapLimits:
+def gap_limits(species: CheckedSpecies, N: int, rtol: float, weighs_jumps: bool) -> GapLimits:
     diffuses = species.diffusion is not None
     is_noisy = weighs_jumps and not (diffuses or species.interaction.is_zero)  # diffusion damps it
     speed = species.top_speed * is_flat(species.mobility)

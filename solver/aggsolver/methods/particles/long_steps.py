@@ -16,7 +16,7 @@ from aggsolver.methods.krylov import Krylov, begin, combine, extend, new_krylov
 from aggsolver.methods.particles.banded import Banded, substitute_banded
 from aggsolver.methods.particles.coupling import Coupling, multiply, new_coupling
 from aggsolver.methods.particles.velocity import System
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 from aggsolver.sums import Sums
 
 # A step is short, and several times cheaper without C, while its product with a bound on C is below
@@ -42,7 +42,7 @@ class LongSteps(NamedTuple):
     space: Krylov
 
 
-def long_steps(species: Species, run: Run, reach: float, slope_sums: Sums) -> LongSteps:
+def long_steps(species: CheckedSpecies, run: Run, reach: float, slope_sums: Sums) -> LongSteps:
     N, v0, kernel = run.N, float(species.mobility.in_vacuum), species.interaction.kernel
     x = kernel.probes(reach)
     slopes = kernel.slope_within(reach)(x)

@@ -13,7 +13,7 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.cells import ParticleCells
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 
 _SAMPLES = 4096
 _SHORTEST_MOVE = 1 / 256  # as a share of the horizon: the limit where the field has a kink
@@ -26,7 +26,7 @@ class Lookout(NamedTuple):
     highest: float = math.inf
 
 
-def look_out(species: Species, horizon: float, rtol: float) -> Lookout:
+def look_out(species: CheckedSpecies, horizon: float, rtol: float) -> Lookout:
     """Inspect the field round a ring, or else as far as the `horizon` from the initial support."""
     if not (species.other_terms and species.is_steady):
         return Lookout()
@@ -40,7 +40,7 @@ def look_out(species: Species, horizon: float, rtol: float) -> Lookout:
     return Lookout(move, -horizon / 2, b - a + horizon / 2)
 
 
-def _smooth_length(species: Species, left: float, right: float, rtol: float) -> float:
+def _smooth_length(species: CheckedSpecies, left: float, right: float, rtol: float) -> float:
     """The length over which a cubic follows the field, anywhere between those two places."""
     V, spacing = _sampled(species, left, right), (right - left) / _SAMPLES
     allowed = min(_ROUGHNESS * rtol, _MOST_ROUGHNESS) * (np.abs(V) + np.median(np.abs(V)))
@@ -55,7 +55,7 @@ def _smooth_length(species: Species, left: float, right: float, rtol: float) -> 
     return right - left if np.ptp(V) else math.inf
 
 
-def _sampled(species: Species, left: float, right: float) -> Floats:
+def _sampled(species: CheckedSpecies, left: float, right: float) -> Floats:
     x = np.linspace(left, right, _SAMPLES + 1)
     with suppress(Exception):  # it need not be defined where the mass never goes
         cells = ParticleCells(x, species.initial.mass / _SAMPLES)

@@ -24,7 +24,7 @@ from aggsolver.methods.particles.state import ParticleState
 from aggsolver.methods.particles.velocity import Scheme, build_system
 from aggsolver.methods.state import Checkpoint
 from aggsolver.solution import AGGREGATED, Solution
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 from aggsolver.sums import LOOSEST, TIGHTEST, Summand
 from aggsolver.terms.interaction import Interaction, check_kernel
 
@@ -48,11 +48,11 @@ class ParticleMethod(Method[ParticleState]):
 
     @staticmethod
     @abstractmethod
-    def plain_transport(species: Species, t: float, cells: ParticleCells) -> Floats:
+    def plain_transport(species: CheckedSpecies, t: float, cells: ParticleCells) -> Floats:
         """The share of `plain_velocity` in which the schemes differ."""
 
     @classmethod
-    def plain_velocity(cls, species: Species, t: float, cells: ParticleCells) -> Floats:
+    def plain_velocity(cls, species: CheckedSpecies, t: float, cells: ParticleCells) -> Floats:
         """ẋ in plain NumPy, at a cost of O(N²). This is what the compiled velocity must equal."""
         return cls.plain_transport(species, t, cells) + plain.diffusion(species, cells)
 

@@ -7,13 +7,13 @@ from aggsolver.methods.base import Run
 from aggsolver.methods.particles.rosenbrock import ORDER
 from aggsolver.methods.particles.state import ParticleState
 from aggsolver.methods.particles.velocity import Scheme
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 
 _MARGIN = 2  # a remedy aims for this many times fewer steps than are allowed
 
 
 def remedy_for_short_steps(
-    run: Run, species: Species, scheme: Scheme, state: ParticleState, max_steps: int
+    run: Run, species: CheckedSpecies, scheme: Scheme, state: ParticleState, max_steps: int
 ) -> str:
     """A higher rtol is advised only if it can make up for enough, at the pace so far."""
     latest = state.time * max_steps / state.steps / _MARGIN

@@ -11,7 +11,7 @@ from aggsolver.arrays import Floats
 from aggsolver.jit import inlined
 from aggsolver.methods.particles.ends import Ends, ripple
 from aggsolver.methods.particles.rosenbrock import ORDER
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 from aggsolver.sums import LOOSEST
 
 _SHARE_OF_RIPPLE = 100  # as a multiple of rtol
@@ -26,7 +26,7 @@ class RippleLimits(NamedTuple):
     safe_step: float  # this follows any motion closely, and is never refused here
 
 
-def ripple_limits(species: Species, rtol: float) -> RippleLimits:
+def ripple_limits(species: CheckedSpecies, rtol: float) -> RippleLimits:
     speed, safe = species.top_speed, min(_SAFE_STEP * rtol ** (1 / ORDER), _LONGEST_SAFE_STEP)
     return RippleLimits(
         share=_SHARE_OF_RIPPLE * rtol,

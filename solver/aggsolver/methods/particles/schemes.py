@@ -12,7 +12,7 @@ from aggsolver.kernels import Kernel
 from aggsolver.methods.particles import plain
 from aggsolver.methods.particles.method import ParticleMethod
 from aggsolver.methods.particles.velocity import Scheme
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 
 
 class OneSided(ParticleMethod, name="particles"):
@@ -26,7 +26,7 @@ class OneSided(ParticleMethod, name="particles"):
         return kernel.slope_within(reach)
 
     @staticmethod
-    def plain_transport(species: Species, t: float, cells: ParticleCells) -> Floats:
+    def plain_transport(species: CheckedSpecies, t: float, cells: ParticleCells) -> Floats:
         x, (v_left, v_right) = cells.edges, plain.mobilities_beside(species, cells)
         slopes = np.tril(species.interaction.kernel.slope(x[:, None] - x))
         ahead, behind = slopes.sum(axis=0), slopes.sum(axis=1)
@@ -42,7 +42,7 @@ class Sampled(ParticleMethod, name="sampled"):
     summand = staticmethod(OneSided.summand)
 
     @staticmethod
-    def plain_transport(species: Species, t: float, cells: ParticleCells) -> Floats:
+    def plain_transport(species: CheckedSpecies, t: float, cells: ParticleCells) -> Floats:
         x = cells.edges
         kernel = species.interaction.kernel.sampled_by(x.size - 1)
         if species.domain.is_ring:  # the last particle is the first again
@@ -67,6 +67,6 @@ class Integrated(ParticleMethod, name="integrated"):
         return lambda x: K(x) - K(np.zeros(1))
 
     @staticmethod
-    def plain_transport(species: Species, t: float, cells: ParticleCells) -> Floats:
+    def plain_transport(species: CheckedSpecies, t: float, cells: ParticleCells) -> Floats:
         U = species.other_velocity(t, cells) + species.interaction.velocity(t, cells)
         return plain.upwind(species, cells, U)

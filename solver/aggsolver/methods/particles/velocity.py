@@ -26,7 +26,7 @@ from aggsolver.methods.particles.mobility import (
     mobility_table,
     positive,
 )
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 from aggsolver.sums import Sums, Weights, equal_weights, one_sided_sums, own_term
 
 
@@ -64,7 +64,7 @@ class System(NamedTuple):
     scratch: Floats  # three rows over the particles, in which nothing outlasts a call
 
 
-def build_system(species: Species, scheme: Scheme, N: int) -> System:
+def build_system(species: CheckedSpecies, scheme: Scheme, N: int) -> System:
     w, ends = species.initial.mass / N, ends_of(species)
     x, s, jumps, V, F, B, v, velocity = padded_rows(8, N + 1)
     q = Weights(jumps) if scheme.weighs_jumps else equal_weights(w)

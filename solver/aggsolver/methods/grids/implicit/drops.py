@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 from aggsolver.arrays import Floats, require_finite
 from aggsolver.cells import GridCells
 from aggsolver.methods.grids.convolution import Convolution
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 from aggsolver.terms.interaction import check_kernel
 
 _NODES, _WEIGHTS = legendre.leggauss(8)
@@ -19,7 +19,7 @@ _NUDGE = 1e-6  # as a share of the peak density
 class Drops:
     """The drops at the edges of one grid."""
 
-    def __init__(self, species: Species, edges: Floats) -> None:
+    def __init__(self, species: CheckedSpecies, edges: Floats) -> None:
         self._species, self._N = species, edges.size - 1
         self._dx = float(edges[-1] - edges[0]) / self._N
         self._halved = np.linspace(edges[0], edges[-1], 2 * self._N + 1)
@@ -66,7 +66,7 @@ class Drops:
         return drops
 
 
-def _between_cells(species: Species, N: int, dx: float) -> Floats:
+def _between_cells(species: CheckedSpecies, N: int, dx: float) -> Floats:
     """The mean of K, up to a constant, between two cells that are 0 … N apart."""
     kernel, length = species.interaction.kernel, N * dx
     if length > species.initial.length:

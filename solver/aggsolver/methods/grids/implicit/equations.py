@@ -18,7 +18,7 @@ from aggsolver.methods.grids.implicit.local import (
     new_factors,
     solve_locally,
 )
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 
 _SMALLEST_RESIDUAL = 1e-14  # GMRES gets no further, as a share of the first or of the solution
 _STALLED = 10  # the latter is checked once in so many iterations
@@ -27,7 +27,7 @@ _STALLED = 10  # the latter is checked once in so many iterations
 class Equations:
     """dρ/dt = −ΔJ on one grid. All but `linearise` refer to the density that it was last given."""
 
-    def __init__(self, species: Species, edges: Floats) -> None:
+    def __init__(self, species: CheckedSpecies, edges: Floats) -> None:
         N = edges.size - 1
         self.species, self.M = species, species.mobility.max_density
         self.is_ring, self.has_tails = species.domain.is_ring, _has_tails(species)
@@ -145,7 +145,7 @@ def _iterate(
     return residual
 
 
-def _has_tails(species: Species) -> bool:
+def _has_tails(species: CheckedSpecies) -> bool:
     """Whether diffusion carries mass across a vacuum, since A′ does not vanish there."""
     if species.diffusion is None:
         return False

@@ -12,7 +12,7 @@ from aggsolver.diffusions import PowerLaw
 from aggsolver.internal_energy import chemical_potential
 from aggsolver.jit import uncounted
 from aggsolver.methods.grids.mobility import GridMobility, fill_mobilities, mobility_table
-from aggsolver.species import Species
+from aggsolver.species import CheckedSpecies
 
 # A′, v′ and H″ may be infinite in vacuum, and H″ at saturation. They are taken no nearer to those
 # than these shares of the typical density.
@@ -31,7 +31,7 @@ class CellValues(NamedTuple):
 
 
 class Laws:
-    def __init__(self, species: Species, N: int) -> None:
+    def __init__(self, species: CheckedSpecies, N: int) -> None:
         law, mobility = species.diffusion, species.mobility
         self._law, self._typical = law, species.typical_density
         self._mobility = mobility_table(mobility)
