@@ -2,15 +2,19 @@
 
 from aggsolver import diagnostics, diffusions, domains, initial, kernels, mobilities
 from aggsolver.errors import ModelError, SolverError
+from aggsolver.mixture import Mixture, Species
 from aggsolver.problem import Problem
-from aggsolver.solution import Solution
+from aggsolver.solution import MixtureSolution, Solution
 from aggsolver.solving import solve
 
 __all__ = [
+    "Mixture",
+    "MixtureSolution",
     "ModelError",
     "Problem",
     "Solution",
     "SolverError",
+    "Species",
     "diagnostics",
     "diffusions",
     "domains",

@@ -9,7 +9,7 @@ import numpy as np
 from aggsolver.arrays import Floats, Integers
 from aggsolver.cells import Cells
 from aggsolver.methods import METHODS, Checkpoint, Run, run_to_end
-from aggsolver.solution import Solution
+from aggsolver.solution import AnySolution, Solution, joined
 from aggsolver.solving import Progress
 
 _SAME_TIME = 1e-14  # two ranges may round the same time differently
@@ -26,23 +26,29 @@ def shared_rows(known: Floats, wanted: Floats) -> Integers | None:
 
 
 def at_other_times(
-    earlier: Solution,
+    earlier: AnySolution,
     times: Floats,
     monitor: Callable[[Progress], object] | None = None,
     resume: Checkpoint | None = None,
-) -> Solution:
+) -> AnySolution:
     """Keep the `shared_rows`, and go on to any later times from the earlier solution's `end`.
 
     That must come from this revision of the solver. The last two arguments are those of `solve`.
     """
     rows = shared_rows(earlier.times, times)
     assert rows is not None, "a run cannot go back"
-    known, later = _cut(earlier, rows), times[rows.size :]
+    known, later = [_cut(each, rows) for each in earlier.members], times[rows.size :]
     if not later.size:
-        return replace(known, times=times)
-    rest = (
-        _blank(earlier, later) if _has_stopped(earlier) else _go_on(earlier, later, monitor, resume)
-    )
+        return joined([replace(each, times=times) for each in known])
+    if earlier.reliable_until < math.inf:
+        rest = tuple(_blank(each, later) for each in earlier.members)
+    else:
+        rest = _go_on(earlier.members[0], later, monitor, resume).members
+    pieces = zip(earlier.members, known, rest, strict=True)
+    return joined([_spliced(*each, times) for each in pieces])
+
+
+def _spliced(earlier: Solution, known: Solution, rest: Solution, times: Floats) -> Solution:
     assert known.speeds is not None and rest.speeds is not None
     assert earlier.mergers is not None and rest.mergers is not None
     return replace(
@@ -52,10 +58,6 @@ def at_other_times(
         speeds=np.append(known.speeds, rest.speeds),
         mergers=np.vstack([earlier.mergers, rest.mergers]),
     )
-
-
-def _has_stopped(solution: Solution) -> bool:
-    return solution.reliable_until < math.inf
 
 
 def _cut(whole: Solution, rows: Integers) -> Solution:
@@ -84,7 +86,8 @@ def _go_on(
     times: Floats,
     monitor: Callable[[Progress], object] | None,
     resume: Checkpoint | None,
-) -> Solution:
+) -> AnySolution:
+    """The rest of a run, given its first species' solution, which holds the state of all."""
     assert earlier.end is not None, "the solution has no state to go on from"
     run = Run(earlier.problem, earlier.edges.shape[1] - 1, times, earlier.tolerance, earlier.end)
     method = METHODS[earlier.method](run, resume)

@@ -1,7 +1,7 @@
 """Call the functions that users give."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -35,6 +35,19 @@ def evaluate(function: Callable[[Any], Any], x: Floats, what: str) -> Floats:
             f"{what} does not give one number for each place. Let its function return a number "
             "for a number, or an array of the same shape for an array."
         ) from None
+
+
+def evaluate_jointly(
+    function: Callable[..., Any], arguments: Mapping[str, Floats], what: str
+) -> Floats:
+    """Like `evaluate`, for a function that takes several arrays of one shape by name."""
+    flat = {name: np.ravel(each) for name, each in arguments.items()}
+    shape = np.broadcast_shapes(*map(np.shape, arguments.values()))
+
+    def by_index(index: Any) -> Any:
+        return function(**{name: each[np.int64(index)] for name, each in flat.items()})
+
+    return evaluate(by_index, np.arange(np.prod(shape), dtype=float).reshape(shape), what)
 
 
 def _real(values: NDArray[Any]) -> NDArray[Any]:

@@ -67,6 +67,11 @@ class Density:
         inside = np.where(nearest == x, np.maximum(self._table(nearest), 0), 0.0)
         return np.where(np.isnan(x), np.nan, inside)
 
+    @property
+    def breaks(self) -> Floats:
+        """Between these places the density is smooth."""
+        return self._table.breaks
+
     def cumulative(self, x: ArrayLike) -> Floats:
         """The mass to the left of x."""
         return self._cumulative(np.clip(as_floats("x", x), *self.support))

@@ -1,6 +1,7 @@
 """Bounds on a run's size, well above real use."""
 
 MAX_N = 10_000_000
+MAX_SPECIES = 8
 MAX_TIMES = 100_000
 MIN_TOLERANCE = 1e-12
 MAX_TOLERANCE = 1e-2

@@ -3,9 +3,11 @@
 M is infinite for one that never vanishes.
 """
 
+import inspect
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from typing import Any, ClassVar
@@ -23,18 +25,20 @@ from aggsolver.approximation.rounding import (
     with_limit_in_vacuum,
     with_sound_ends,
 )
-from aggsolver.arguments import as_floats, require_formula, require_function
+from aggsolver.arguments import as_floats, require_formula, require_function, require_kind
 from aggsolver.arrays import Curve, Floats, bisect, require_finite, require_number
 from aggsolver.demands import Demand
 from aggsolver.errors import ModelError
 from aggsolver.extensions import is_ours, register
 from aggsolver.formulas import Expression
-from aggsolver.functions import Reading, evaluate
+from aggsolver.formulas.tokens import plain
+from aggsolver.functions import Reading, evaluate, evaluate_jointly
 
-__all__ = ["Concave", "Constant", "Formula", "Function", "Linear", "Quadratic"]
+__all__ = ["Concave", "Constant", "Coupled", "Formula", "Function", "Linear", "Quadratic"]
 
 _ROUNDING = 1e-12
 _WHAT = "The mobility"
+_NUDGE = 1e-8  # a function's slope is a difference over this share of the highest density
 # Below the share `_DILUTE` of M, the vacancy has lost digits of the density that v may need:
 # 1 − ρ^0.1 still rises by 0.025 after the vacancy has been rounded to 1.
 _DILUTE, _FAINTEST = 1e-5, 1e-300
@@ -69,9 +73,14 @@ class Mobility(ABC):
         """M·|v′(M)|, or NaN if that cannot be told."""
         return float(self.by_vacancy.powers[0, 1])
 
+    @property
+    def is_immutable(self) -> bool:
+        """Whether what is found out about v may be kept. A user's subclass may read variables."""
+        return is_ours(type(self))
+
     def checked(self) -> "Mobility":
         """What a run uses. A user's subclass is checked and tabulated as a function."""
-        return self if is_ours(type(self)) else Function(self, self.max_density)
+        return self if self.is_immutable else Function(self, self.max_density)
 
     def demands(self) -> list[Demand]:
         refusal = (
@@ -294,3 +303,63 @@ class Formula(Function):
 
     def warn_if_changed(self) -> None:
         """A formula cannot change."""
+
+
+class Coupled:
+    """v as a formula in the densities of a `Mixture`, or as a function with arguments so named.
+
+    A species' name stands for its density, and `rho` for that of the species that moves. Negative
+    values count as 0. The maximal density is where v vanishes without the other species.
+
+    Examples:
+        >>> mobilities.Coupled("1 - rho - a*hunter", {"a": 0.5}).densities
+        ('hunter', 'rho')
+        >>> mobilities.Coupled(lambda prey, hunter: 1 - prey - hunter).densities
+        ('prey', 'hunter')
+    """
+
+    def __init__(
+        self, v: str | Callable[..., Any], parameters: Mapping[str, float] | None = None
+    ) -> None:
+        require_kind("v", v, str | Callable, "a formula, or a function of the species' densities")
+        require_kind("parameters", parameters, Mapping | None, "a dictionary of numbers by name")
+        self.v, self.parameters = v, dict(parameters or {})
+        if isinstance(v, str):
+            self.densities = tuple(sorted(Expression.names(v) - set(map(plain, self.parameters))))
+            self._expression = Expression(v, self.densities, self.parameters)
+        else:
+            self.densities = _required_arguments(v, self.parameters)
+
+    @property
+    def is_immutable(self) -> bool:
+        return isinstance(self.v, str)
+
+    def __call__(self, *densities: Floats) -> Floats:
+        if isinstance(self.v, str):
+            return self._expression(*densities)
+        by_name = dict(zip(self.densities, densities, strict=True))
+        return evaluate_jointly(partial(self.v, **self.parameters), by_name, _WHAT)
+
+    def slope(self, argument: int, *densities: Floats) -> Floats:
+        """The derivative by one of the `densities`."""
+        if isinstance(self.v, str):
+            return self._expression.derivative(*densities, by=argument)
+        rho, size = densities[argument], _NUDGE * (np.max(densities, initial=0) or 1)
+        nudge = np.where(rho > size, -size, size)
+        nudged = self(*densities[:argument], rho + nudge, *densities[argument + 1 :])
+        return np.asarray((nudged - self(*densities)) / nudge)
+
+    def __repr__(self) -> str:
+        return f"Coupled({self.v!r}, {self.parameters})"
+
+
+def _required_arguments(v: Callable[..., Any], given: Mapping[str, float]) -> tuple[str, ...]:
+    with suppress(TypeError, ValueError):
+        arguments = inspect.signature(v).parameters.values()
+        names = [each.name for each in arguments if each.default is each.empty]
+        inspect.signature(v).bind(**dict.fromkeys([*names, *given]))
+        return tuple(name for name in names if name not in given)
+    raise ModelError(
+        f"The mobility {v!r} does not take its densities and parameters by name. Name its "
+        "arguments as the species are named, as in lambda prey, hunter: 1 - prey - hunter."
+    )

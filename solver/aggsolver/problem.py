@@ -2,18 +2,17 @@
 
 import copy
 import dataclasses
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 from aggsolver.arguments import require_kind
-from aggsolver.demands import Demand
 from aggsolver.diffusions import Diffusion
 from aggsolver.domains import Domain, Line
 from aggsolver.errors import ModelError
 from aggsolver.initial import Density
 from aggsolver.kernels import Kernel
 from aggsolver.mobilities import Mobility
+from aggsolver.model import Model
 from aggsolver.species import CheckedSpecies
 from aggsolver.terms import Field, Interaction, Term
 
@@ -27,7 +26,7 @@ _EXAMPLES = {
 
 
 @dataclasses.dataclass(frozen=True)
-class Problem:
+class Problem(Model):
     """The equation ∂t ρ + ∂x(ρ v(ρ) (V − K′∗ρ)) = ∂xx A(ρ), with its density at t = 0.
 
     Args:
@@ -57,8 +56,8 @@ class Problem:
     terms: tuple[Term, ...] = ()  # any beside the kernel's and the field's
 
     def __post_init__(self) -> None:
-        for name, (kind, example) in _EXAMPLES.items():
-            require_kind(name, getattr(self, name), kind, example)
+        for name in _EXAMPLES:
+            require_part(name, getattr(self, name))
         if not (isinstance(self.terms, tuple) and all(isinstance(t, Term) for t in self.terms)):
             raise ModelError(f"terms is {self.terms!r}. Give a tuple of `aggsolver.terms.Term`s.")
         self._build(self._interaction())
@@ -68,24 +67,9 @@ class Problem:
 
     def _build(self, interaction: Interaction) -> None:
         """Check that the parts fit together, and make the `species` of them as they are now."""
-        initial, mobility = self.initial, self.mobility.checked()
-        M = mobility.max_density
-        if initial.peak > M * (1 + 1e-12) + initial.rounding:
-            raise ModelError(
-                f"The initial density is {initial.peak:.12g} at x = {initial.peak_place:.6g}, "
-                f"above max_density = {M:g}. Lower it, or raise max_density."
-            )
-        (left, right), (a, b) = self.domain.ends, initial.support
-        if max(left - a, b - right) > 4 * math.ulp(max(abs(a), abs(b))):
-            raise ModelError(
-                f"The initial density lies on [{a!r}, {b!r}], beyond the domain "
-                f"[{left!r}, {right!r}]. Move it, or widen the domain."
-            )
         field = () if self.field is None else (Field(self.field, self.domain.wrapped),)
-        law = None if self.diffusion is None else self.diffusion.law(initial.peak, M)
-        species = CheckedSpecies(
-            initial, mobility, interaction, (*field, *self.terms), law, self.domain
-        )
+        parts = self.initial, self.mobility.checked(), interaction, (*field, *self.terms)
+        species = CheckedSpecies(*parts, self.diffusion, self.domain)
         object.__setattr__(self, "_species", (species,))
 
     @property
@@ -94,10 +78,6 @@ class Problem:
         return species
 
     def afresh(self) -> Self:
-        """An equal problem, checked anew if it has a user's code, which may have changed.
-
-        A run takes one of these, so that nothing that happens later alters its facts.
-        """
         (species,) = self.species
         is_fixed = self.kernel.is_immutable and species.mobility is self.mobility
         is_fixed &= self.diffusion is None or self.diffusion.is_immutable
@@ -114,16 +94,9 @@ class Problem:
         """Whether attraction alone acts: the support never grows, and one block is steady."""
         return all(each.attracts for each in self.afresh().species)
 
-    @property
-    def bounds(self) -> tuple[float, float]:
-        """An interval that holds the mass at all times. Its ends may be infinite."""
-        keeps_support = all(each.keeps_support for each in self.species)
-        return self.initial.support if keeps_support else self.domain.ends
+    def tabulated_parts(self) -> Sequence[Density | Mobility]:
+        return self.initial, self.mobility
 
-    @property
-    def is_bounded(self) -> bool:
-        return all(map(math.isfinite, self.bounds))
 
-    def demands(self) -> list[Demand]:
-        """All that a method must be able to do, to solve this problem."""
-        return [demand for species in self.species for demand in species.demands()]
+def require_part(name: str, part: object) -> None:
+    require_kind(name, part, *_EXAMPLES[name])

@@ -1,10 +1,14 @@
 """The result of one run."""
 
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from aggsolver.arrays import Floats
 from aggsolver.cells import Cells
-from aggsolver.problem import Problem
+from aggsolver.errors import suggestion
+from aggsolver.mixture import Mixture
+from aggsolver.model import Model
+from aggsolver.species import CheckedSpecies
 
 AGGREGATED = 1.01  # mass has aggregated once its support is at most so many steady blocks long
 
@@ -25,7 +29,8 @@ class Solution:
         mergers: A row of time and position for each fall in the number of clusters.
     """
 
-    problem: Problem
+    problem: Model
+    index: int = field(default=0, repr=False)  # of its species among those of the problem
     method: str
     tolerance: float
     times: Floats = field(repr=False)
@@ -39,6 +44,15 @@ class Solution:
     mergers: Floats | None = field(default=None, repr=False)
     speeds: Floats | None = field(default=None, repr=False)  # like `final_speed`, at each time
     end: Floats | None = field(default=None, repr=False)  # the last state, from which to go on
+
+    @property
+    def species(self) -> CheckedSpecies:
+        return self.problem.species[self.index]
+
+    @property
+    def members(self) -> tuple["Solution", ...]:
+        """The solution for each species, which is this one alone."""
+        return (self,)
 
     @property
     def edges(self) -> Floats:
@@ -56,3 +70,40 @@ class Solution:
         if (positions := self.cells.positions) is None:
             raise AttributeError(f"{self.method!r} has no particles; use edges and densities.")
         return positions
+
+
+class MixtureSolution(Mapping[str, Solution]):
+    """The `Solution` for each species of a `Mixture`, by its name.
+
+    `times`, `steps`, `reliable_until` and `collapsed` are those of all the species.
+    """
+
+    def __init__(self, problem: Mixture, members: Sequence[Solution]) -> None:
+        self.problem, self.members, first = problem, tuple(members), members[0]
+        self.method, self.tolerance, self.times = first.method, first.tolerance, first.times
+        self.steps, self.reliable_until = first.steps, first.reliable_until
+        self.collapsed = first.collapsed
+
+    def __getitem__(self, name: str) -> Solution:
+        if name not in (names := self.problem.names):
+            hint = suggestion(str(name), names)
+            raise KeyError(f"{name!r} is no species.{hint} The species are {', '.join(names)}.")
+        return self.members[names.index(name)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.problem.names)
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    def __repr__(self) -> str:
+        return f"<MixtureSolution for {', '.join(self)}, by {self.method!r} in {self.steps} steps>"
+
+
+AnySolution = Solution | MixtureSolution
+
+
+def joined(members: Sequence[Solution]) -> AnySolution:
+    """The whole solution, given that for each species."""
+    problem = members[0].problem
+    return MixtureSolution(problem, members) if isinstance(problem, Mixture) else members[0]

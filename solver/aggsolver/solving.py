@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from numbers import Real
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 from numpy.typing import ArrayLike
 
@@ -10,8 +10,10 @@ from aggsolver.arguments import checked_count, checked_times, require_kind
 from aggsolver.errors import ModelError
 from aggsolver.limits import MAX_TOLERANCE, MIN_TOLERANCE
 from aggsolver.methods import Checkpoint, Method, Run, method_for, run_to_end
+from aggsolver.mixture import Mixture
+from aggsolver.model import Model
 from aggsolver.problem import Problem
-from aggsolver.solution import Solution
+from aggsolver.solution import AnySolution, MixtureSolution, Solution
 
 T = TypeVar("T")
 
@@ -36,6 +38,7 @@ class Progress:
         self._method = None
 
 
+@overload
 def solve(
     problem: Problem,
     N: int,
@@ -47,12 +50,37 @@ def solve(
     resume: Checkpoint | None = None,
     method: str | None = None,
     tolerance: float | None = None,
-) -> Solution:
+) -> Solution: ...
+@overload
+def solve(
+    problem: Mixture,
+    N: int,
+    times: ArrayLike,
+    scheme: str | None = None,
+    rtol: float | None = None,
+    *,
+    monitor: Callable[[Progress], object] | None = None,
+    resume: Checkpoint | None = None,
+    method: str | None = None,
+    tolerance: float | None = None,
+) -> MixtureSolution: ...
+def solve(
+    problem: Problem | Mixture,
+    N: int,
+    times: ArrayLike,
+    scheme: str | None = None,
+    rtol: float | None = None,
+    *,
+    monitor: Callable[[Progress], object] | None = None,
+    resume: Checkpoint | None = None,
+    method: str | None = None,
+    tolerance: float | None = None,
+) -> AnySolution:
     """Solve from t = 0 with N cells, and keep the solution at `times`.
 
     Args:
-        problem: The equation and its initial density.
-        N: The number of cells. A particle scheme has N + 1 particles.
+        problem: The equation and its initial density, or a `Mixture` of species.
+        N: The number of cells, of each species. A particle scheme has N + 1 particles.
         times: The ascending output times.
         scheme: "particles" (the default), "sampled", "integrated", "godunov", "finite_volume"
             or "implicit".
@@ -77,11 +105,11 @@ def solve(
     """
     scheme = _either("particles", scheme=scheme, method=method)
     rtol = _either(1e-6, rtol=rtol, tolerance=tolerance)
-    require_kind("problem", problem, Problem, "a Problem(kernel, mobility, initial)")
+    require_kind("problem", problem, Model, "a Problem(kernel, mobility, initial), or a Mixture")
     if not (monitor is None or callable(monitor)):
         raise ModelError(f"monitor is {monitor!r}. Give a function of the run's progress.")
-    problem.initial.warn_if_changed()
-    problem.mobility.warn_if_changed()
+    for part in problem.tabulated_parts():
+        part.warn_if_changed()
     problem = problem.afresh()
     chosen, N = method_for(problem, scheme), checked_count(N, fewest=2)
     if not (isinstance(rtol, Real) and MIN_TOLERANCE <= rtol <= MAX_TOLERANCE):

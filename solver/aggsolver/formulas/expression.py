@@ -44,9 +44,9 @@ class Expression:
     def __call__(self, *values: ArrayLike) -> Floats:
         return self._evaluate(values, None)[0]
 
-    def derivative(self, *values: ArrayLike) -> Floats:
-        """The exact derivative by the last variable."""
-        return self._evaluate(values, self.variables[-1])[1]
+    def derivative(self, *values: ArrayLike, by: int = -1) -> Floats:
+        """The exact derivative by one of the variables, which by default is the last."""
+        return self._evaluate(values, self.variables[by])[1]
 
     def _evaluate(self, values: Sequence[ArrayLike], by: str | None) -> tuple[Floats, Floats]:
         arrays = {n: np.asarray(v, float) for n, v in zip(self.variables, values, strict=True)}

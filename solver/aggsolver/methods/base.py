@@ -2,9 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic
+from typing import Any, ClassVar, Generic, NamedTuple
 
 import numpy as np
 
@@ -28,9 +28,10 @@ from aggsolver.methods.state import (
     unpacked_rows,
     unpacked_state,
 )
-from aggsolver.problem import Problem
+from aggsolver.model import Model
 from aggsolver.revision import REVISION
-from aggsolver.solution import Solution
+from aggsolver.solution import AnySolution, Solution, joined
+from aggsolver.species import CheckedSpecies
 
 # A field may be about to change, however still it is now. So with a field, no step is longer than
 # this share of the time so far, or of `Run.early_time` if that is more.
@@ -41,7 +42,7 @@ FIELD_STEP = 1 / 128
 class Run:
     """What a method is asked to solve."""
 
-    problem: Problem
+    problem: Model
     N: int
     times: Floats
     tolerance: float
@@ -56,14 +57,23 @@ class Run:
         return min(1.0, self.final_time)
 
 
+class Track(NamedTuple):
+    """What a run has written down of one species."""
+
+    species: CheckedSpecies
+    # Each has a row for every output time. "speeds" is the mean speed in the step that reaches it.
+    outputs: dict[str, Floats]
+    mergers: MergerLog
+
+
 METHODS: dict[str, type["Method[Any]"]] = {}
 
 
 class Method(ABC, Generic[S]):
     """A subclass is a numerical method, and an instance is that method at work on one run.
 
-    Only `state`, `outputs` and `mergers` carry over from step to step. So the result does not
-    depend on where a run pauses, and a checkpoint of the three lets it go on to the same bits.
+    Only the `state` and the `tracks` carry over from step to step. So the result does not depend
+    on where a run pauses, and a checkpoint of the two lets it go on to the same bits.
     """
 
     name: ClassVar[str]
@@ -81,36 +91,31 @@ class Method(ABC, Generic[S]):
     def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
         self.run = run
         self.plans = 0  # a method counts up here whenever the cost of its steps may leap
-        (self.species,) = run.problem.species
-        self.state, self.mergers = self.initial_state(), MergerLog(self.species.domain, run.N)
+        problem = run.problem
+        self.tracks = [
+            Track(each, {}, MergerLog(problem.domain, run.N)) for each in problem.species
+        ]
+        self.species, self.outputs, self.mergers = self.tracks[0]
+        self.state = self.initial_state()
         if run.start is not None:
-            self.state, self.mergers.faint = unflattened(run.start, self.state)
-        self.outputs: dict[str, Floats] = {
-            name: np.zeros((run.times.size, now.size)) for name, now in self.output_now().items()
-        }
-        # This is the mean speed of the mass in the step that reaches each output time.
-        self.outputs["speeds"] = np.full(run.times.size, np.nan)
-        if resume is None:
-            for name, now in self.output_now().items():
-                self._outputs_so_far()[name][:] = now
-        else:
-            require_same(resume, "run", self._arguments())
-            self.state = unpacked_state(resume, self.state, run.final_time)
-            unpack_arrays(resume, "outputs", self._outputs_so_far())
-            for name, empty in self._mergers_so_far().items():
-                setattr(self.mergers, name, unpacked_rows(resume, f"mergers.{name}", empty))
-            require_close(resume, "run", "problem", self._marks_of_problem())
-            require_intact(resume, self._checksum())
+            self._start_from(run.start)
+        for track, arrays in zip(self.tracks, self.output_now(), strict=True):
+            for name, now in arrays.items():
+                track.outputs[name] = np.zeros((run.times.size, now.size))
+                track.outputs[name][: self.rows_reached()] = now
+            track.outputs["speeds"] = np.full(run.times.size, np.nan)
+        if resume is not None:
+            self._resume_from(resume)
 
     @abstractmethod
     def initial_state(self) -> S: ...
 
     @abstractmethod
-    def output_now(self) -> dict[str, Floats]:
-        """The arrays of the state that are kept at each output time."""
+    def output_now(self) -> list[dict[str, Floats]]:
+        """For each species, the arrays of the state that are kept at each output time."""
 
     @abstractmethod
-    def advance(self, steps: int) -> Solution | None:
+    def advance(self, steps: int) -> AnySolution | None:
         """Take up to so many steps, and fill the outputs that they pass. None means unfinished."""
 
     @classmethod
@@ -124,33 +129,41 @@ class Method(ABC, Generic[S]):
         return 2e-3 + cls.stepping_seconds(N, final_time, tolerance) + 5e-8 * N * outputs
 
     @classmethod
-    def can_solve(cls, problem: Problem) -> bool:
+    def can_solve(cls, problem: Model) -> bool:
         return all(demand.ability in cls.abilities for demand in problem.demands())
 
     def checkpoint(self) -> Checkpoint:
         run = {"problem": self._marks_of_problem(), "checksum": self._checksum()}
         return packed(run=self._arguments() | run, **self._carried_over())
 
-    def solution(self, cells: Cells, reliable_until: float, collapsed: bool = False) -> Solution:
-        reached = int(self.run.times.searchsorted(reliable_until, side="right"))
-        self.species.freeze(self.run.times[:reached], cells.at(slice(reached)))
-        speeds, found = self.outputs["speeds"], self.mergers.found
-        speeds[reached:] = np.nan
-        return Solution(
-            problem=self.run.problem,
-            method=self.name,
-            tolerance=self.run.tolerance,
-            times=self.run.times,
-            cells=cells,
-            steps=self.state.steps,
-            aggregation_time=float(self.state.aggregation_time),
-            reliable_until=float(reliable_until),
-            final_speed=float(speeds[-1]),
-            collapsed=collapsed,
-            mergers=found[found[:, 0] <= reliable_until],
-            speeds=speeds,
-            end=np.append(flattened(self.state), self.mergers.faint),
-        )
+    def solution(
+        self, cells: Sequence[Cells], reliable_until: float, collapsed: bool = False
+    ) -> AnySolution:
+        """That of a run which has ended, given the cells of each species."""
+        run, members = self.run, []
+        reached = int(run.times.searchsorted(reliable_until, side="right"))
+        run.problem.freeze(run.times[:reached], [each.at(slice(reached)) for each in cells])
+        aggregation_times = np.full(len(cells), self.state.aggregation_time).tolist()
+        for index, (_, outputs, mergers) in enumerate(self.tracks):
+            outputs["speeds"][reached:] = np.nan
+            member = Solution(
+                problem=run.problem,
+                index=index,
+                method=self.name,
+                tolerance=run.tolerance,
+                times=run.times,
+                cells=cells[index],
+                steps=self.state.steps,
+                aggregation_time=aggregation_times[index],
+                reliable_until=float(reliable_until),
+                final_speed=float(outputs["speeds"][-1]),
+                collapsed=collapsed,
+                mergers=mergers.found[mergers.found[:, 0] <= reliable_until],
+                speeds=outputs["speeds"],
+                end=None if index else self._end(),
+            )
+            members.append(member)
+        return joined(members)
 
     def failure(self, cause: str, remedy: str) -> SolverError:
         return SolverError(
@@ -162,15 +175,36 @@ class Method(ABC, Generic[S]):
         """How many output times the state has reached."""
         return int(self.run.times.searchsorted(self.state.time, side="right"))
 
-    def _outputs_so_far(self) -> dict[str, Floats]:
-        return {name: rows[: self.rows_reached()] for name, rows in self.outputs.items()}
+    def _end(self) -> Floats:
+        """The state, how many faint valleys each species but the last has, and those valleys."""
+        faint = [track.mergers.faint for track in self.tracks]
+        return np.concatenate([flattened(self.state), [each.size for each in faint[:-1]], *faint])
 
-    def _mergers_so_far(self) -> dict[str, Floats]:
-        return {"found": self.mergers.found, "faint": self.mergers.faint}
+    def _start_from(self, end: Floats) -> None:
+        self.state, rest = unflattened(end, self.state)
+        counts, faint = np.split(rest, [len(self.tracks) - 1])
+        for track, own in zip(self.tracks, np.split(faint, counts.cumsum(dtype=int)), strict=True):
+            track.mergers.faint = own
+
+    def _resume_from(self, checkpoint: Checkpoint) -> None:
+        require_same(checkpoint, "run", self._arguments())
+        self.state = unpacked_state(checkpoint, self.state, self.run.final_time)
+        groups = self._carried_over()
+        for index, track in enumerate(self.tracks):
+            outputs, mergers = _groups_of(index)
+            unpack_arrays(checkpoint, outputs, groups[outputs])
+            for name, empty in groups[mergers].items():
+                setattr(track.mergers, name, unpacked_rows(checkpoint, f"{mergers}.{name}", empty))
+        require_close(checkpoint, "run", "problem", self._marks_of_problem())
+        require_intact(checkpoint, self._checksum())
 
     def _carried_over(self) -> dict[str, dict[str, Any]]:
-        state, outputs = self.state._asdict(), self._outputs_so_far()
-        return {"state": state, "outputs": outputs, "mergers": self._mergers_so_far()}
+        groups, reached = {"state": self.state._asdict()}, self.rows_reached()
+        for index, track in enumerate(self.tracks):
+            outputs, mergers = _groups_of(index)
+            groups[outputs] = {name: rows[:reached] for name, rows in track.outputs.items()}
+            groups[mergers] = {"found": track.mergers.found, "faint": track.mergers.faint}
+        return groups
 
     def _arguments(self) -> dict[str, Any]:
         run = self.run
@@ -178,25 +212,35 @@ class Method(ABC, Generic[S]):
         return {"revision": REVISION, **settings}
 
     def _marks_of_problem(self) -> Floats:
-        """Some numbers that differ between most problems, and that rounding hardly changes."""
-        species, initial, mobility = self.species, self.species.initial, self.species.mobility
-        M, (left, right) = species.typical_density, initial.support
-        sizes = initial.mass, initial.length, initial.peak, M, species.interaction.width
-        speeds = species.top_speed, mobility.in_vacuum + float(mobility(M / 2))
-        ends = abs(left) + initial.length, abs(right) + initial.length
-        marks = [*sizes, *speeds, *ends, species.keeps_support]
-        if species.diffusion is not None:
-            marks += species.diffusion(np.array([M / 3, M])).tolist()
-        if math.isfinite(length := species.domain.ends[1] - species.domain.ends[0]):
-            marks += [length, length + left - species.domain.ends[0], species.domain.period]
-        return np.array(marks)
+        return np.concatenate([_marks(track.species) for track in self.tracks])
 
     def _checksum(self) -> int:
         groups = self._carried_over().values()
         return checksum(*(each for group in groups for each in group.values()))
 
 
-def method_for(problem: Problem, name: str) -> type[Method[Any]]:
+def _groups_of(index: int) -> tuple[str, str]:
+    """The names under which a checkpoint keeps the outputs and the mergers of a species."""
+    suffix = f" {index}" if index else ""
+    return f"outputs{suffix}", f"mergers{suffix}"
+
+
+def _marks(species: CheckedSpecies) -> Floats:
+    """Some numbers that differ between most problems, and that rounding hardly changes."""
+    initial, mobility = species.initial, species.mobility
+    M, (left, right) = species.typical_density, initial.support
+    sizes = initial.mass, initial.length, initial.peak, M, species.kernel_width
+    speeds = species.top_speed, mobility.in_vacuum + float(mobility(M / 2))
+    ends = abs(left) + initial.length, abs(right) + initial.length
+    marks = [*sizes, *speeds, *ends, species.keeps_support]
+    if species.diffusion is not None:
+        marks += species.diffusion(np.array([M / 3, M])).tolist()
+    if math.isfinite(length := species.domain.ends[1] - species.domain.ends[0]):
+        marks += [length, length + left - species.domain.ends[0], species.domain.period]
+    return np.array(marks)
+
+
+def method_for(problem: Model, name: str) -> type[Method[Any]]:
     """The method of that name. Raises `ModelError` if it is unknown or cannot solve the problem."""
     if not isinstance(name, str) or name not in METHODS:
         hint = suggestion(str(name), METHODS)
@@ -205,7 +249,7 @@ def method_for(problem: Problem, name: str) -> type[Method[Any]]:
     return METHODS[name]
 
 
-def require_abilities(name: str, problem: Problem, demands: Iterable[Demand]) -> None:
+def require_abilities(name: str, problem: Model, demands: Iterable[Demand]) -> None:
     """Refuse a demand that the method of that name cannot meet, and list those that can."""
     for ability, refusal in demands:
         if ability not in METHODS[name].abilities:

@@ -5,7 +5,7 @@ from time import perf_counter
 from typing import Any
 
 from aggsolver.methods.base import Method
-from aggsolver.solution import Solution
+from aggsolver.solution import AnySolution
 
 _PAUSE_SECONDS = 0.1  # a stretch is meant to take this long
 # The steps times N of a stretch may always reach this, so that a short run need not pause.
@@ -13,7 +13,7 @@ _PAUSE_SECONDS = 0.1  # a stretch is meant to take this long
 _FIRST_WORK = 100_000
 
 
-def run_to_end(method: Method[Any], pause: Callable[[], object]) -> Solution:
+def run_to_end(method: Method[Any], pause: Callable[[], object]) -> AnySolution:
     """Call `pause` about every `_PAUSE_SECONDS`. One step is taken first, to find its cost."""
     steps, is_first = 1, True
     while True:

@@ -31,7 +31,7 @@ def mean_speed(solution: Solution) -> float:
     elif kind is not None and issubclass(kind, ExplicitMethod):
         start = flattened(kind(run).state._replace(edges=edges, rho=rho, time=t))
         an_instant_later = kind(replace(run, start=start)).advance(2)
-        speed = math.nan if an_instant_later is None else an_instant_later.final_speed
+        speed = math.nan if an_instant_later is None else an_instant_later.members[0].final_speed
     else:
         return math.nan
     return max(speed - _ROUNDING * species.top_speed, 0.0)

@@ -12,7 +12,7 @@ from aggsolver.jit import compiled
 from aggsolver.methods.base import Method
 from aggsolver.methods.grids import moving
 from aggsolver.methods.state import State
-from aggsolver.solution import AGGREGATED, Solution
+from aggsolver.solution import AGGREGATED, AnySolution
 
 
 class GridState(State, Protocol):
@@ -47,11 +47,11 @@ class GridMethod(Method[G]):
         # The differences are rounded.
         return edges, np.clip(rho, 0, self.species.mobility.max_density)
 
-    def output_now(self) -> dict[str, Floats]:
-        return {"edges": self.state.edges, "densities": self.state.rho}
+    def output_now(self) -> list[dict[str, Floats]]:
+        return [{"edges": self.state.edges, "densities": self.state.rho}]
 
-    def output_cells(self) -> GridCells:
-        return GridCells(self.outputs["edges"], self.outputs["densities"])
+    def output_cells(self) -> list[GridCells]:
+        return [GridCells(each.outputs["edges"], each.outputs["densities"]) for each in self.tracks]
 
     def excess(self, rho: Floats) -> float:
         """By how many cells the support is longer than that of aggregated mass."""
@@ -74,7 +74,7 @@ class GridMethod(Method[G]):
         if self.mergers.has_changed(old.rho, moved.rho):
             self.mergers.compare(old.time, (old.edges, old.rho), (moved.edges, moved.rho))
 
-    def collapse(self) -> Solution:
+    def collapse(self) -> AnySolution:
         """End the run now, since the flow has squeezed a spike beyond what the cells resolve."""
         if not self.species.can_collapse:
             edges, top = self.state.edges, self.state.rho.argmax()
@@ -85,7 +85,7 @@ class GridMethod(Method[G]):
             )
         return self.stop(collapsed=True)
 
-    def stop(self, collapsed: bool = False) -> Solution:
+    def stop(self, collapsed: bool = False) -> AnySolution:
         """End the run now, with NaN for the later outputs."""
         for rows in self.outputs.values():
             rows[self.rows_reached() :] = math.nan

@@ -17,7 +17,7 @@ from aggsolver.methods.grids.flux import build_flux
 from aggsolver.methods.grids.rates import GridScheme
 from aggsolver.methods.grids.stepping import COURANT, Outputs, Watch, euler_step, plain_steps
 from aggsolver.methods.state import Checkpoint
-from aggsolver.solution import Solution
+from aggsolver.solution import AnySolution
 from aggsolver.terms.interaction import check_kernel
 
 # Mass may gather at first, and yet spread in the end. So a run with diffusion may do this much
@@ -87,7 +87,7 @@ class ExplicitMethod(GridMethod[ExplicitState]):
             edges, rho, aggregation_time=0.0 if self.excess(rho) <= 0 else math.nan
         )
 
-    def advance(self, steps: int) -> Solution | None:
+    def advance(self, steps: int) -> AnySolution | None:
         last_step = self.state.steps + steps
         while self.state.steps < last_step:
             if self.state.time >= self.run.final_time:

@@ -23,7 +23,7 @@ from aggsolver.methods.particles.rosenbrock import ORDER, move_within, new_step
 from aggsolver.methods.particles.state import ParticleState
 from aggsolver.methods.particles.velocity import Scheme, build_system
 from aggsolver.methods.state import Checkpoint
-from aggsolver.solution import AGGREGATED, Solution
+from aggsolver.solution import AGGREGATED, AnySolution
 from aggsolver.species import CheckedSpecies
 from aggsolver.sums import LOOSEST, TIGHTEST, Summand
 from aggsolver.terms.interaction import Interaction, check_kernel
@@ -81,8 +81,8 @@ class ParticleMethod(Method[ParticleState]):
         aggregation_time = 0.0 if x[-1] <= self._aggregated_length() else math.nan
         return ParticleState(x, s, reach, initial.length, self._first_step(), aggregation_time)
 
-    def output_now(self) -> dict[str, Floats]:
-        return {"positions": self.state.x}
+    def output_now(self) -> list[dict[str, Floats]]:
+        return [{"positions": self.state.x}]
 
     def velocity(self) -> Floats:
         """ẋ now, as the integrator computes it."""
@@ -91,7 +91,7 @@ class ParticleMethod(Method[ParticleState]):
         self._attempt(0)
         return at.velocity[: N + 1].copy()
 
-    def advance(self, steps: int) -> Solution | None:
+    def advance(self, steps: int) -> AnySolution | None:
         gaps_closed = self._attempt(steps)
         control, state = self._control, self.state
         if gaps_closed and self.species.can_collapse:
@@ -230,7 +230,7 @@ class ParticleMethod(Method[ParticleState]):
         control, steps, t = self._control, self.state.steps, self.state.time
         return steps > control.transient and steps * self.run.final_time > control.max_steps * t
 
-    def _finish(self, reliable_until: float, collapsed: bool = False) -> Solution:
+    def _finish(self, reliable_until: float, collapsed: bool = False) -> AnySolution:
         positions = self.outputs["positions"]
         positions[self.run.times > reliable_until] = np.nan
         positions += self.species.initial.support[0]
@@ -244,4 +244,4 @@ class ParticleMethod(Method[ParticleState]):
                 "the gaps between the particles",
                 "Shift the data towards x = 0, lower N, or end earlier",
             )
-        return self.solution(cells, reliable_until, collapsed)
+        return self.solution([cells], reliable_until, collapsed)

@@ -15,7 +15,7 @@ from aggsolver.methods.grids.implicit.equations import Equations
 from aggsolver.methods.grids.implicit.state import ImplicitState
 from aggsolver.methods.grids.implicit.trade import Valleys
 from aggsolver.methods.state import Checkpoint
-from aggsolver.solution import Solution
+from aggsolver.solution import AnySolution
 
 # Tails are followed to the relative error rtol down to this share of the peak. Fronts are not, as
 # they would take many steps for each cell that they fill.
@@ -58,7 +58,7 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             aggregation_time=0.0 if self.excess(rho) <= 0 else math.nan,
         )
 
-    def advance(self, steps: int) -> Solution | None:
+    def advance(self, steps: int) -> AnySolution | None:
         for _ in range(steps):
             state = self.state
             if state.time >= self.run.final_time:
