@@ -124,10 +124,11 @@ def comparison(ds: xr.Dataset, by: str, ax: Axes | None) -> Axes:
     return ax
 
 
-def spacetime(ds: xr.Dataset, ax: Axes | None) -> Axes:
+def spacetime(ds: xr.Dataset, ax: Axes | None, top: float | None = None) -> Axes:
+    """The scale of colours reaches `top`, or else the highest density that is shown."""
     run, ax = _over_time(ds, "A space–time map"), style.axes(ax)
     x, density = run.pixels()
-    t, scale = run.time.values, run.scale(density.max())
+    t, scale = run.time.values, run.scale(top or density.max())
     rows = np.concatenate([t[:1], midpoints(t, style.is_log_spaced(run.time)), t[-1:]])
     mesh = ax.pcolormesh(x, rows, density, cmap="cividis", norm=scale.norm(), rasterized=True)
     scale.set_ticks(ax.figure.colorbar(mesh, ax=ax, label=scale.label).ax.yaxis)
@@ -213,7 +214,7 @@ def _quantiles(cells: StepDensity, count: int) -> Floats:
 
 def _frame(ax: Axes, runs: Sequence[_Run], scale: Scale) -> None:
     """Set the axes for the profiles that have been drawn."""
-    ax.set_xlabel("x")
+    style.set_space(ax)
     ax.update_datalim([(0, 0)], updatex=False)  # on a ring, no outline falls to 0
     scale.set_y(ax)
     ax.autoscale_view()
@@ -232,7 +233,7 @@ def _draw_walls(ax: Axes, model: Model) -> None:
 
 
 def _finish(ax: Axes, ds: xr.Dataset, run: _Run) -> Axes:
-    ax.set_xlabel("x")
+    style.set_space(ax)
     fate = "" if run.collapse is None else f"collapsed at t = {text(run.collapse)}"
     style.title(ax, ds["status"].squeeze().drop_vars("time", errors="ignore"), fate)
     return ax

@@ -35,7 +35,15 @@ _COLORS = {
 }
 
 
-def phase_diagram(ds: xr.Dataset, name: str, x: str | None, y: str | None, ax: Axes | None) -> Axes:
+def phase_diagram(
+    ds: xr.Dataset,
+    name: str,
+    x: str | None,
+    y: str | None,
+    ax: Axes | None,
+    among: Floats | None = None,
+) -> Axes:
+    """The scale of colours suits the numbers `among`, so that several diagrams can share it."""
     values = at_end(variable(ds, name))
     if (boundary := Boundary.of(ds)) and _asks_for(boundary, values, {x, y} - {None}):
         return boundary_diagram(boundary, x, y, ax)
@@ -52,7 +60,7 @@ def phase_diagram(ds: xr.Dataset, name: str, x: str | None, y: str | None, ax: A
     if values.ndim == 2:
         values = values.sortby([key for key in (x, y) if is_numeric(values[key])])
         values = values.transpose(*values[y].dims, *values[x].dims)
-    shown, colors, names = _numbers(values) if is_numeric(values) else _categories(values)
+    shown, colors, names = _numbers(values, among) if is_numeric(values) else _categories(values)
     if values.ndim == 2:
         mesh: Any = ax.pcolormesh(tile_edges(values[x]), tile_edges(values[y]), shown, **colors)
     else:  # sampled or linked parameters share one dimension
@@ -81,8 +89,12 @@ def _asks_for(boundary: Boundary, values: xr.DataArray, axes: set[str | None]) -
     return len(axes) < 2 and (boundary.side in varying or len(varying) < 2)
 
 
-def _numbers(values: xr.DataArray) -> tuple[Floats, dict[str, Any], list[str]]:
-    norm = LogNorm() if style.spans_decades(values.values) else Normalize()
+def _numbers(
+    values: xr.DataArray, among: Floats | None
+) -> tuple[Floats, dict[str, Any], list[str]]:
+    among = values.values if among is None else among
+    norm = LogNorm() if style.spans_decades(among) else Normalize()
+    norm.autoscale_None(among[np.isfinite(among)])
     cmap = mpl.colormaps["viridis"].with_extremes(bad=style.MISSING)
     return values.values, {"cmap": cmap, "norm": norm}, []
 

@@ -44,7 +44,7 @@ class Scale(NamedTuple):
     def norm(self) -> Normalize:
         if self.knee < self.top:
             return SymLogNorm(vmin=0, vmax=self.top, **self._bend)
-        return Normalize(vmin=0)
+        return Normalize(vmin=0, vmax=self.top)
 
     def set_ticks(self, axis: Axis) -> None:
         if self.knee < self.top:

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
+from aggsweep.analysis.plots import ticks
 from aggsweep.analysis.selection import describe, is_numeric, text
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -27,6 +28,7 @@ MARKERS = "osD^vP"
 _DASHES = ("-", "--", ":", "-.")
 _LEGEND_ENTRIES = 12
 _LONGEST_LABEL = 34
+_LETTERS_ACROSS = 34  # so many fit beneath the report's narrowest axes
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -126,9 +128,11 @@ def set_axis(ax: Axes, which: str, coordinate: xr.DataArray) -> None:
     axis.set_label_text(label(coordinate))
     if not is_numeric(coordinate):
         names = list(dict.fromkeys(coordinate.values.tolist()))
-        tilted = which == "x" and sum(map(len, names)) > 36
-        tilt: dict[str, Any] = {"rotation": 25, "ha": "right"} if tilted else {}
-        axis.set_ticks(range(len(names)), [brief(name) for name in names], **tilt)
+        tilt: dict[str, Any] = {}
+        if which == "x" and len(names) * (1 + max(map(len, names))) > _LETTERS_ACROSS:
+            angle = 25 if len(names) <= 6 else 60
+            tilt = {"rotation": angle, "ha": "right", "rotation_mode": "anchor"}
+        ticks.set_labelled(axis, range(len(names)), [brief(name) for name in names], **tilt)
         return
     values = np.unique(coordinate.values)
     logarithmic = is_log_spaced(coordinate) and values[-1] > 0
@@ -145,9 +149,17 @@ def set_axis(ax: Axes, which: str, coordinate: xr.DataArray) -> None:
         value != float(f"{value:.4g}") for value in values[:8]
     )
     if values.size <= 8 and coordinate.name != "time" and not is_sample:
-        axis.set_ticks(values, [text(value) for value in values])
+        ticks.set_labelled(axis, values.tolist(), [text(value) for value in values])
         axis.set_minor_locator(NullLocator())
     elif logarithmic and 0 < values[-1] < 100 * values[0]:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: text(value)))
+        axis.set_major_formatter(ticks.Labels(lambda value, _: text(value)))
         axis.set_minor_formatter(NullFormatter())
+    elif not logarithmic:
+        axis.set_major_formatter(ticks.Numbers())
+
+
+def set_space(ax: Axes) -> None:
+    """Label the horizontal axis as that of x."""
+    ax.set_xlabel("x")
+    ax.xaxis.set_major_formatter(ticks.Numbers())

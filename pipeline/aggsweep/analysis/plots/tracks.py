@@ -31,7 +31,8 @@ def tracks(ds: xr.Dataset, ax: Axes | None) -> Axes:
     domain, mergers = solution.problem.domain, mergers_within(solution, selected)
 
     ax = style.axes(ax)
-    ax.set(xlabel="x", ylabel="time", yscale="log")
+    ax.set(ylabel="time", yscale="log")
+    style.set_space(ax)
     _draw_clusters(ax, domain, times[: len(rows)], rows, mergers)
     _draw_mergers(ax, mergers)
     ax.margins(x=0.03, y=0.02)

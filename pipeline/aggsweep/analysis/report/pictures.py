@@ -3,8 +3,9 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from matplotlib.figure import Figure
 
 from aggsweep.analysis.metastability import metastability
 from aggsweep.analysis.models import models_in
-from aggsweep.analysis.plots import Plots, style
+from aggsweep.analysis.plots import Plots, densities, phases, style
 from aggsweep.analysis.searches import Boundary
 from aggsweep.analysis.selection import (
     at_end,
@@ -62,6 +63,7 @@ class _Views:
     def __init__(self, ds: xr.Dataset) -> None:
         names = ["status", "outcome", "reliable_until", "aggregation_time", "run_id"]
         self.ds = ds.assign(ds[names].compute().data_vars)
+        self.ds = self.ds.assign_coords(ds.coords.to_dataset().compute().coords)
         self.dims = [dim for dim in sweep_dims(ds) if ds.sizes[dim] > 1]
         self.scheme, self.numerical = name_in(ds, "scheme"), numerical_names(ds)
         self.boundary = Boundary.of(ds)
@@ -116,7 +118,8 @@ def _across(views: _Views) -> Iterator[Drawing]:
     names, dims = zip(*axes, strict=True)
     others = sorted((dim for dim in by_size if dim not in dims), key=lambda dim: dim == "N")
     points = [{others[0]: k} for k in views.few(others[0], _PANELS)] if others else [{}]
-    shown = {"outcome": "Outcome", "aggregation_time": "Aggregation time", "clusters": "Clusters"}
+    slices = [_with_collapse_time(views.along(*dims, **point)) for point in points]
+    shown = {"aggregation_time": "Aggregation time", "clusters": "Clusters"}
     if not ds["aggregation_time"].notnull().any():
         shown["support_length"] = "Length of the support"
     shown |= {name: f"{name}, at the last time" for name in views.own[:_EXAMPLES]}
@@ -124,15 +127,31 @@ def _across(views: _Views) -> Iterator[Drawing]:
     if views.lacks_block:
         shown |= {"peak_density": "Peak density", "reliable_until": "Time of collapse"}
         noise = _NOISE  # a support that fills the domain still varies by rounding, as may a peak
+    outcomes = [view for view in slices if len(names) == 2 and is_done(view).any()]
+    mixed = [_count_of_outcomes(view) > 1 for view in outcomes]
+    maps = [("Outcome", partial(Plots(view).phase_diagram, "outcome", *names)) for view in outcomes]
+    yield from compress(maps, mixed)
     for name, caption in shown.items():
-        for point in points:
-            view = _with_collapse_time(views.along(*dims, **point))
-            if not (is_done(view).any() if name == "outcome" else _varies(view[name], noise)):
-                continue
-            if len(names) == 2:
-                yield caption, partial(Plots(view).phase_diagram, name, *names)
-            elif name != "outcome":
-                yield caption, partial(Plots(view).dependence, name, names[0])
+        panels = [view for view in slices if _varies(view[name], noise)]
+        yield from ((caption, draw) for draw in _side_by_side(panels, name, names))
+    # A map of one colour says least, and nothing at all if the whole sweep has that colour.
+    if _count_of_outcomes(ds) > 1:
+        yield from compress(maps, np.logical_not(mixed))
+
+
+def _count_of_outcomes(ds: xr.Dataset) -> int:
+    """That of the colours in a map, where a point that is not done shows its status."""
+    return len(set(np.where(is_done(ds), ds["outcome"], ds["status"]).flat))
+
+
+def _side_by_side(
+    panels: list[xr.Dataset], name: str, axes: Sequence[str]
+) -> list[Callable[..., Any]]:
+    """Curves over one parameter, or maps over two with one scale of colours."""
+    if len(axes) == 1:
+        return [partial(Plots(view).dependence, name, *axes) for view in panels]
+    (x, y), among = axes, np.array([at_end(view[name]).values for view in panels])
+    return [partial(phases.phase_diagram, view, name, x, y, among=among) for view in panels]
 
 
 def _boundary(views: _Views) -> Iterator[Drawing]:
@@ -264,13 +283,17 @@ def _examples(views: _Views) -> list[dict[str, int]]:
 
 
 def _single_runs(views: _Views) -> Iterator[Drawing]:
-    for point in _examples(views):
-        view = views.along(**point)
+    examples = [views.along(**point) for point in _examples(views)]
+    # The maps share one scale, unless a spike in one of them might darken all the others.
+    is_bounded = all(model.is_congested for view in examples for model in models_in(view))
+    peaks = [view["peak_density"].fillna(0).max().values for view in examples]
+    top = float(max(peaks)) if is_bounded else None
+    for view in examples:
         reached = int(view["mass"].notnull().sum())
         if reached > 0:
             yield "Profiles", Plots(view).profiles
         if reached > 1:
-            yield "Density over space and time", Plots(view).spacetime
+            yield "Density over space and time", partial(densities.spacetime, view, top=top)
 
 
 def _drawn(caption: str, draw: Callable[..., Any]) -> Picture:
