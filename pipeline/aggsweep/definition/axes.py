@@ -41,7 +41,7 @@ def _column(name: str, value: object, vocabulary: Vocabulary) -> Column:
     if name in vocabulary.labels:
         return _text([one_of(name, item, vocabulary.labels[name]) for item in items_of(value)])
     if name in vocabulary.kinds and any(isinstance(item, str) for item in items_of(value)):
-        return _text([_formula_label(item) for item in items_of(value)])
+        return _text([formula_label(item) for item in items_of(value)])
     values, log_spaced = numbers_of(value, whole=name == "N")
     return Column(_numeric(name, values, vocabulary), log_spaced)
 
@@ -50,7 +50,7 @@ def _text(labels: list[str]) -> Column:
     return Column(np.array([str(label) for label in labels], dtype=object))
 
 
-def _formula_label(item: object) -> str:
+def formula_label(item: object) -> str:
     if isinstance(item, str):
         return spelled(item.strip(), ["none"])
     if callable(item) or isinstance(item, Mapping):

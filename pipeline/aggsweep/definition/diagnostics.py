@@ -11,6 +11,7 @@ from aggsweep.definition.dimensions import Dimensions
 from aggsweep.definition.names import FORMULA_VARIABLES, check_result_name, normalised
 from aggsweep.definition.reading.schema import at, shown
 from aggsweep.definition.recipes import checked_formula
+from aggsweep.definition.species import DIMENSION, SpeciesTables
 from aggsweep.errors import InputError
 from aggsweep.runs.integrals import Integral
 from aggsweep.runs.kinds import OPTIONAL_KINDS
@@ -19,27 +20,34 @@ from aggsweep.runs.kinds import OPTIONAL_KINDS
 @dataclass(frozen=True)
 class Diagnostics:
     formulas: Mapping[str, str]  # by the name of the variable
+    species: tuple[str, ...] = ()  # the sweep's, whose names stand for their densities
 
     @classmethod
-    def read(cls, table: Mapping[str, Any], dimensions: Dimensions) -> Self:
+    def read(cls, table: Mapping[str, Any], dimensions: Dimensions, species: SpeciesTables) -> Self:
         formulas: dict[str, str] = {}
         numeric, _ = dimensions.numbers_and_labels()
         for key, text in table.items():
             name = normalised(key)
             with at(f"[diagnostics] {key}"):
-                check_result_name(name, [*names_in_use(dimensions), *formulas])
+                check_result_name(name, [*names_in_use(dimensions, species.names), *formulas])
                 if not (isinstance(text, str) or callable(text)):
                     raise InputError(
                         f'expected a formula in quotes, as in {key} = "x^2 * rho", '
                         f"not {shown(text)}."
                     )
-                formulas[name] = checked_formula(text, FORMULA_VARIABLES, numeric)
-        return cls(formulas)
+                formulas[name] = checked_formula(text, FORMULA_VARIABLES + species.names, numeric)
+                species.refuse_ambiguous(Expression.names(formulas[name]))
+        return cls(formulas, species.names)
+
+    def of_species(self, name: str) -> bool:
+        """Whether each species has its own value. A formula in species alone gives the run one."""
+        names = Expression.names(self.formulas[name])
+        return "rho" in names or names.isdisjoint(self.species)
 
     @cached_property
     def _parameters_of(self) -> dict[str, list[str]]:
         return {
-            name: sorted(Expression.names(formula) - set(FORMULA_VARIABLES))
+            name: sorted(Expression.names(formula) - {*FORMULA_VARIABLES, *self.species})
             for name, formula in self.formulas.items()
         }
 
@@ -55,7 +63,8 @@ class Diagnostics:
         }
 
 
-def names_in_use(dimensions: Dimensions) -> list[str]:
+def names_in_use(dimensions: Dimensions, species: tuple[str, ...]) -> list[str]:
     """What a dataset has whatever the sweep measures, besides the names that are `TAKEN`."""
     optional = (kind.name for kind in OPTIONAL_KINDS)
-    return [*dimensions.names, *optional, "scheme", "rtol", *QUANTITIES, "solver_revision"]
+    mixed = (DIMENSION, "overlap", *species) if species else ()
+    return [*dimensions.names, *optional, "scheme", "rtol", *QUANTITIES, "solver_revision", *mixed]

@@ -1,7 +1,7 @@
 """Read `[parameters]`, `[linked.*]` and `[sampled.*]` into dimensions and fixed values."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -115,8 +115,8 @@ class Dimensions:
                 "table."
             )
 
-    def refuse_missing(self) -> None:
-        for name in self._vocabulary.required:
+    def refuse_missing(self, is_needed: Callable[[str], bool]) -> None:
+        for name in filter(is_needed, self._vocabulary.required):
             if name not in self.place:
                 kind = self._vocabulary.kinds.get(name)
                 example = f'"{next(iter(kind.built_in))}"' if kind else 300

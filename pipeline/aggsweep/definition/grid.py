@@ -8,22 +8,22 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from aggsolver import ModelError, Problem
+from aggsolver import Mixture, ModelError, Problem
 from aggsolver.domains import Domain, Line
 from aggsolver.methods import METHODS, method_for
 from aggsweep.definition.axes import Axis, Column
+from aggsweep.definition.choices import Choice
 from aggsweep.definition.condition import Condition
 from aggsweep.definition.diagnostics import Diagnostics
 from aggsweep.definition.output import Output
 from aggsweep.definition.reading.schema import at
-from aggsweep.definition.recipes import Recipe
 from aggsweep.definition.variants import Variants
 from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError
-from aggsweep.runs.identity import Identity, times_digest, trajectory_of
+from aggsweep.runs.identity import Identity, species_digest, times_digest, trajectory_of
 from aggsweep.runs.integrals import Integral
 from aggsweep.runs.kinds import KINDS_WITH_TABLES, METHOD
-from aggsweep.runs.parts import Form, Part
+from aggsweep.runs.parts import Part
 from aggsweep.runs.spec import RunSpec, built
 
 Value = float | int | str
@@ -34,8 +34,9 @@ class _Runs(Sequence[RunSpec]):
     """Runs built on demand, since a million of them would take long and fill the memory."""
 
     variants: Mapping[str, Variants]
-    chosen: Mapping[str, NDArray[np.int64]]  # for each kind of part, the variant in each run
+    chosen: Mapping[str, NDArray[np.int64]]  # for each slot, the variant in each run
     times: NDArray[np.float64]
+    species: tuple[str, ...]
 
     def __len__(self) -> int:
         return len(self.chosen["scheme"])
@@ -47,8 +48,8 @@ class _Runs(Sequence[RunSpec]):
     def __getitem__(self, index: int | slice) -> RunSpec | list[RunSpec]:
         if isinstance(index, slice):
             return [self[run] for run in range(len(self))[index]]
-        parts = {kind: self.variants[kind][int(each[index])] for kind, each in self.chosen.items()}
-        return RunSpec.from_parts(parts, self.times)
+        parts = {key: self.variants[key][int(each[index])] for key, each in self.chosen.items()}
+        return RunSpec.from_parts(parts, self.times, self.species)
 
 
 class Grid:
@@ -56,7 +57,8 @@ class Grid:
 
     `coords` maps each coordinate to its dimension and values, and `pointwise` holds the parameters
     that have a value of their own at each point. `run_of_point` holds each point's index into
-    `runs`, or -1 if it is excluded; `point_of_run` holds each run's first flat point.
+    `runs`, or -1 if it is excluded; `point_of_run` holds each run's first flat point. `species`
+    has the names of the species, which are within every run and so no dimension here.
     """
 
     def __init__(
@@ -64,7 +66,8 @@ class Grid:
         axes: Mapping[str, Axis],
         pointwise: Mapping[str, ArrayLike],
         fixed: Mapping[str, Value],
-        recipes: Mapping[str, Mapping[str, Recipe]],
+        species: tuple[str, ...],
+        choices: Mapping[str, Choice],
         exclusions: Sequence[Condition],
         output: Output,
         diagnostics: Diagnostics,
@@ -87,23 +90,21 @@ class Grid:
         self.x_edges = output.x_edges
         self.vocabulary = vocabulary
         self.diagnostics = diagnostics
-        self._axes, self._recipes, self._file = axes, recipes, file
-        self._rest = fixed, recipes, exclusions, output, diagnostics, vocabulary, file
+        self.species, self.choices = species, choices
+        self._axes, self._file = axes, file
+        self._rest = fixed, species, choices, exclusions, output, diagnostics, vocabulary, file
 
         unswept = vocabulary.defaults | self.fixed
         self._values = {name: _array(value) for name, value in unswept.items()} | self.pointwise
         for name, (dim, values) in self.coords.items():
             self._values[name] = values.reshape([-1 if other == dim else 1 for other in self.dims])
-        variants = {
-            kind.name: Variants(kind, parameter, recipes[kind.name], self._values)
-            for parameter, kind in vocabulary.kinds.items()
-        }
+        variants = {key: Variants(choice, self._values) for key, choice in choices.items()}
         with at("[exclude] where"):
             points = self._included_points(exclusions)
         self.run_of_point, self.point_of_run = self._distinct(points, variants.values())
-        chosen = {kind: self._at(variants[kind].of_point, self.point_of_run) for kind in variants}
-        self._model_kinds = [kind for kind in variants if kind != METHOD.name]
-        self.runs = _Runs(variants, chosen, self.times)
+        chosen = {key: self._at(variants[key].of_point, self.point_of_run) for key in variants}
+        self._model_slots = [key for key in variants if key != METHOD.name]
+        self.runs = _Runs(variants, chosen, self.times, species)
 
     def with_values(self, pointwise: Mapping[str, ArrayLike]) -> "Grid":
         """The same points, with other values of some parameters."""
@@ -123,11 +124,12 @@ class Grid:
     def run_ids(self) -> list[str]:
         """The id of every run, found without building them."""
         columns = [
-            map(self.runs.variants[kind].digests.__getitem__, self.runs.chosen[kind].tolist())
-            for kind in self.runs.variants
+            map(self.runs.variants[key].digests.__getitem__, self.runs.chosen[key].tolist())
+            for key in self.runs.variants
         ]
-        times = times_digest(self.times)
-        return [Identity(trajectory_of(row), times).run_id for row in zip(*columns, strict=True)]
+        times, species = times_digest(self.times), [species_digest(self.species)] * len(self.runs)
+        rows = zip(species, *columns, strict=True)
+        return [Identity(trajectory_of(row), times).run_id for row in rows]
 
     @cached_property
     def run_of_id(self) -> dict[str, int]:
@@ -138,14 +140,24 @@ class Grid:
 
     def without(self, parameter: str, spec: RunSpec) -> RunSpec:
         """Any run, with 1 for each number that depends on a parameter in this sweep."""
-        method = Part(Form(spec.method, ("N", "tolerance")), (spec.N, spec.tolerance))
-        parts = {**spec.model, METHOD.name: method}
-        for kind, part in parts.items():
-            recipes = self._recipes.get(kind, {}).values()
+        parts = spec.parts
+        for key in parts.keys() & self.choices.keys():
+            part, recipes = parts[key], self.choices[key].recipes.values()
             free = {name for recipe in recipes for name in recipe.depending_on(parameter, part)}
             numbers = part.numbers | dict.fromkeys(free, 1.0)
-            parts[kind] = Part(part.form, tuple(numbers.values()))
-        return RunSpec.from_parts(parts, spec.times)
+            parts[key] = Part(part.form, tuple(numbers.values()))
+        return RunSpec.from_parts(parts, spec.times, spec.species)
+
+    @property
+    def densities(self) -> int:
+        """How many a run has: one for each species."""
+        return max(len(self.species), 1)
+
+    @property
+    def effort(self) -> int:
+        """The work of a step, against one density's: each pair that interacts adds as much."""
+        slots = (choice.slot for choice in self.choices.values())
+        return self.densities + sum(slot.source not in ("", slot.species) for slot in slots)
 
     def estimated_seconds(self, runs: Sequence[int]) -> NDArray[np.float64]:
         """Roughly how long one core takes for each of `runs`, whatever their models."""
@@ -154,7 +166,7 @@ class Grid:
             final_time = float(self.times[-1])
             return METHODS[method].estimated_seconds(N, final_time, tolerance, len(self.times))
 
-        return self._for_each(runs, seconds, "scheme", "N", "rtol")
+        return self.effort * self._for_each(runs, seconds, "scheme", "N", "rtol")
 
     def numbers_kept(self, runs: Sequence[int]) -> NDArray[np.float64]:
         """How many numbers describe the cells of each of `runs`, over all the output times."""
@@ -162,10 +174,11 @@ class Grid:
         def numbers(method: str, N: int) -> float:
             return METHODS[method].cells_type.numbers_needed(N) * len(self.times)
 
-        return self._for_each(runs, numbers, "scheme", "N")
+        return self.densities * self._for_each(runs, numbers, "scheme", "N")
 
     def cell_counts(self, runs: Sequence[int]) -> NDArray[np.float64]:
-        return self._for_each(runs, float, "N")
+        """The cells of all the species together, in each of `runs`."""
+        return self.densities * self._for_each(runs, float, "N")
 
     def _for_each(
         self, runs: Sequence[int], function: Callable[..., float], *names: str
@@ -180,12 +193,17 @@ class Grid:
 
     def domains(self) -> list[Domain]:
         """The distinct domains of all the runs."""
-        return self._built("domain", slice(None)) if "domain" in self._model_kinds else [Line()]
+        return self._built("domain", slice(None)) if "domain" in self.choices else [Line()]
 
     def _built(self, kind: str, runs: NDArray[np.int64] | slice) -> list[Any]:
-        variants = np.unique(self.runs.chosen[kind][runs]).tolist()
+        parts = (
+            self.runs.variants[key][variant]
+            for key, choice in self.choices.items()
+            if choice.slot.kind.name == kind
+            for variant in np.unique(self.runs.chosen[key][runs]).tolist()
+        )
         with at(self._file):
-            return [built(kind, self.runs.variants[kind][variant]) for variant in variants]
+            return [built(kind, part) for part in parts]
 
     def parameters(self, point: int) -> dict[str, Value]:
         """The parameters of a flat point: the swept ones, then the fixed."""
@@ -202,7 +220,7 @@ class Grid:
         """One run for each distinct pair of model and method among `runs` (by default all)."""
         among = np.arange(len(self.runs)) if runs is None else np.fromiter(runs, dtype=np.int64)
         method = _codes(self._standard("scheme"))
-        columns = [self.runs.chosen[kind][among] for kind in self._model_kinds]
+        columns = [self.runs.chosen[key][among] for key in self._model_slots]
         first, _ = _distinct_rows([*columns, self._at(method, self.point_of_run[among])])
         return among[first]
 
@@ -217,7 +235,7 @@ class Grid:
                 message = f"{self._place(run)}: {error}{remedy}"
                 raise InputError(f"{self._file}: {message}" if self._file else message) from None
 
-    def _other_scheme(self, run: int, problem: Problem) -> str:
+    def _other_scheme(self, run: int, problem: Problem | Mixture) -> str:
         """The line that mends a run whose scheme cannot solve its problem."""
         able = [name for name, method in METHODS.items() if method.can_solve(problem)]
         if not able:
@@ -229,8 +247,8 @@ class Grid:
         spec, point = self.runs[run], self.parameters(self.point_of_run[run])
         abilities = METHODS[spec.method].abilities
         for kind in ("domain", "diffusion", "mobility"):
-            part = getattr(problem.species[0], kind)
-            demands = part.demands() if part and kind in self.coords else []
+            parts = (getattr(each, kind) for each in problem.species if kind in self.coords)
+            demands = [demand for part in parts if part for demand in part.demands()]
             if any(demand.ability not in abilities for demand in demands):
                 where = f'{scheme} == "{spec.method}" and {kind} == "{point[kind]}"'
                 return f"\nOr leave such points out, in [exclude]:\n    where = '{where}'"
@@ -238,14 +256,17 @@ class Grid:
 
     def _place(self, run: int) -> str:
         parameters = self.parameters(self.point_of_run[run])
-        models = (kind.name for kind in KINDS_WITH_TABLES if kind.name in self._model_kinds)
+        models = (kind.name for kind in KINDS_WITH_TABLES if kind.name in self.choices)
         named = {*self.swept, *models}
-        return "with " + ", ".join(f"{k} = {v!r}" for k, v in parameters.items() if k in named)
+        values = ", ".join(f"{k} = {v!r}" for k, v in parameters.items() if k in named)
+        return f"with {values}"
 
     def _standard(self, name: str) -> NDArray[Any]:
         return self._values[self.vocabulary.name_of[name]]
 
     def _at(self, values: NDArray[Any], points: NDArray[np.int64]) -> NDArray[Any]:
+        if values.size == 1:  # most slots have one part, and need no memory for each point
+            return np.broadcast_to(values.reshape(1), points.shape)
         return np.broadcast_to(values, self.shape).reshape(-1)[points]
 
     def _included_points(self, exclusions: Iterable[Condition]) -> NDArray[np.int64]:
@@ -267,14 +288,14 @@ class Grid:
         return run_of_point, points[first]
 
     def refuse_non_finite_numbers(self) -> None:
-        for kind in self._model_kinds:
-            finite = self.runs.variants[kind].finite[self.runs.chosen[kind]]
-            if not finite.all():
-                run = int(np.argmin(finite))
-                numbers = self.runs.variants[kind][int(self.runs.chosen[kind][run])].numbers
+        for key in self._model_slots:
+            variants, chosen = self.runs.variants[key], self.runs.chosen[key]
+            if not (finite := variants.finite[chosen]).all():
+                run, slot = int(np.argmin(finite)), self.choices[key].slot
+                numbers = variants[int(chosen[run])].numbers
                 name = next(name for name in numbers if not np.isfinite(numbers[name]))
                 raise InputError(
-                    f"{self._place(run)}: in the {kind}, {name} is {numbers[name]}. "
+                    f"{self._place(run)}: in {slot.place}, {name} is {numbers[name]}. "
                     "Change its formula, or leave such points out with [exclude]."
                 )
 

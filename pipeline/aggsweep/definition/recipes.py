@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from aggsolver.formulas import Expression
 from aggsolver.methods import METHODS
@@ -23,7 +23,7 @@ from aggsweep.definition.reading.schema import (
 )
 from aggsweep.errors import InputError
 from aggsweep.runs.keys import FormulaKey, Key, ListKey, NumberKey, RowKey, RowsKey
-from aggsweep.runs.kinds import METHOD, Kind
+from aggsweep.runs.kinds import COUPLED, METHOD, Kind
 from aggsweep.runs.parts import Form, Part
 
 Amount = float | str
@@ -32,27 +32,38 @@ Amount = float | str
 
 @dataclass(frozen=True)
 class Recipe:
-    """A form, and an amount for each of its names."""
+    """A form, and an amount for each of its names.
+
+    Where the amounts name one of a species' `own` numbers, that takes the parameter's place.
+    """
 
     form: Form
     amounts: tuple[Amount, ...]
+    own: Mapping[str, Amount] = dataclasses.field(default_factory=dict)
+
+    def given(self, own: Mapping[str, Amount]) -> Self:
+        """The recipe for a species with these numbers. It keeps only those that it uses."""
+        return dataclasses.replace(self, own={k: own[k] for k in own.keys() & self.parameters})
 
     @property
     def parameters(self) -> set[str]:
         """The parameters that the part depends on."""
-        formulas = {amount for amount in self.amounts if isinstance(amount, str)}
-        return {name for formula in formulas for name in Expression.names(formula)}
+        return {name for amount in set(self.amounts) for name in self._behind(amount)}
+
+    def _behind(self, amount: Amount) -> set[str]:
+        names = names_in(amount)
+        return set(names - self.own.keys()).union(*(names_in(self.own.get(k, 0)) for k in names))
 
     def depending_on(self, parameter: str, part: Part) -> list[str]:
         """Which of a part's numbers depend on a parameter, if this recipe could have made it."""
         if (part.form.type, part.form.names) != (self.form.type, self.form.names):
             return []
         amounts = zip(self.form.names, self.amounts, strict=True)
-        return [
-            k
-            for k, each in amounts
-            if isinstance(each, str) and parameter in Expression.names(each)
-        ]
+        return [name for name, amount in amounts if parameter in self._behind(amount)]
+
+
+def names_in(amount: Amount) -> frozenset[str]:
+    return Expression.names(amount) if isinstance(amount, str) else frozenset()
 
 
 def _recipe(type_: str, amounts: Mapping[str, Amount], **content: Any) -> Recipe:
@@ -87,13 +98,16 @@ def _keys(kind: Kind, type_: str) -> Mapping[str, Key]:
     return {field.name: NumberKey(field.default) for field in fields if field.init}
 
 
-def table_recipe(kind: Kind, table: Mapping[str, Any], parameters: Collection[str]) -> Recipe:
+def table_recipe(
+    kind: Kind, table: Mapping[str, Any], parameters: Collection[str], species: tuple[str, ...] = ()
+) -> Recipe:
     """Read a table from `spelled_table`, whose formulas may use the numeric `parameters`."""
     amounts: dict[str, Amount] = {}
     content: dict[str, Any] = {}
     for name, key in _keys(kind, table["type"]).items():
         match key:
-            case FormulaKey(variables, if_constant):
+            case FormulaKey(variables, if_constant, takes_species):
+                variables += species if takes_species else ()
                 with at(name):
                     content["formula"] = checked_formula(table[name], variables, parameters)
                     if if_constant and _is_nonzero_constant(content["formula"], variables):
@@ -102,7 +116,7 @@ def table_recipe(kind: Kind, table: Mapping[str, Any], parameters: Collection[st
             case NumberKey(default):
                 with at(name):
                     value = table.get(name, name if name in parameters else default)
-                    amounts[name] = _amount(value, parameters)
+                    amounts[name] = amount_of(value, parameters)
             case RowKey(names):
                 amounts |= _row(name, table[name], names, parameters)
             case RowsKey(row_name, names):
@@ -111,7 +125,29 @@ def table_recipe(kind: Kind, table: Mapping[str, Any], parameters: Collection[st
             case ListKey():
                 with at(name):
                     content[name] = tuple(map(number, items_of(table[name])))
+    if "formula" in content and Expression.names(content["formula"]) & set(species):
+        return _coupled_recipe(content["formula"], amounts, table)
     return _recipe(table["type"], amounts, **content)
+
+
+def _coupled_recipe(
+    formula: str, amounts: Mapping[str, Amount], table: Mapping[str, Any]
+) -> Recipe:
+    """Such a formula alone says where it vanishes, so it has only the numbers that it names."""
+    named = Expression.names(formula)
+    for key in sorted(amounts.keys() & table.keys() - named):
+        raise InputError(
+            f"{key} = {shown(table[key])} has no effect, since a formula that names species "
+            f"vanishes where it says. Use {key} in the formula, or remove it."
+        )
+    return _recipe(COUPLED, {k: amounts[k] for k in amounts.keys() & named}, formula=formula)
+
+
+def without_densities(kind: Kind, table: Mapping[str, Any]) -> dict[str, Any]:
+    """The entries of a table from `spelled_table` whose formulas cannot name species."""
+    keys = _keys(kind, table["type"]).items()
+    barred = (k for k, key in keys if not (isinstance(key, FormulaKey) and key.takes_species))
+    return {key: table[key] for key in barred if key in table}
 
 
 def _is_nonzero_constant(formula: str, variables: tuple[str, ...]) -> bool:
@@ -135,7 +171,7 @@ def _row(
     with at(name):
         if not is_list(row) or len(row) != len(keys):
             raise InputError(f"expected [{', '.join(keys)}], not {shown(row)}.")
-        amounts = [_amount(item, parameters) for item in row]
+        amounts = [amount_of(item, parameters) for item in row]
     return {f"{name} {key}": amount for key, amount in zip(keys, amounts, strict=True)}
 
 
@@ -144,7 +180,7 @@ def formula_recipe(kind: Kind, label: str, parameters: Collection[str]) -> Recip
     formula = checked_formula("0" if label == "none" else label, kind.variables, parameters)
     if Expression.names(formula) & set(kind.variables):
         return _recipe("formula", _parameters_in(formula, kind.variables), formula=formula)
-    return constant_recipe(_amount(formula, parameters))
+    return constant_recipe(amount_of(formula, parameters))
 
 
 def constant_recipe(amount: Amount) -> Recipe:
@@ -161,7 +197,7 @@ def _parameters_in(formula: str, variables: tuple[str, ...]) -> dict[str, Amount
     return {name: name for name in Expression.names(formula) if name not in variables}
 
 
-def _amount(value: object, parameters: Collection[str]) -> Amount:
+def amount_of(value: object, parameters: Collection[str]) -> Amount:
     if not isinstance(value, str):
         return number(value)
     formula = checked_formula(value, (), parameters)

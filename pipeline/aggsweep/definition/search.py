@@ -109,7 +109,8 @@ class Search:
             )
         with at(f"[search.{table.name}]"):
             for variable in variables_of(name):
-                check_result_name(variable, [*names_in_use(dimensions), *diagnostics.formulas])
+                taken = names_in_use(dimensions, diagnostics.species)
+                check_result_name(variable, [*taken, *diagnostics.formulas])
         results = {
             free_name(result, dimensions.names): result
             for result, quantity in QUANTITIES.items()

@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 from aggsweep.definition.entries import Entry, as_number, entries_of
+from aggsweep.definition.hints.edits import first_of
 from aggsweep.definition.reading.schema import is_list, spelled
 from aggsweep.errors import InputError
 from aggsweep.runs.kinds import KINDS_WITH_TABLES, METHOD, NUMBERS, OPTIONAL_KINDS, Kind
@@ -52,25 +53,27 @@ class Spellings:
         self._dimensions = [*tables.get("linked", ()), *tables.get("sampled", ())]
         fields = [entry.value for entry in self._written("field")]
         models = [tables.get(kind.name) for kind in KINDS_WITH_TABLES]
-        self._in_models = set(_words([models, fields]))
+        self._in_models = set(_words([models, fields, tables.get("species")]))
         self._in_exclusions = set(_words(tables.get("exclude")))
         self._choose("scheme", [self._is_own_scheme(each) for each in self._written("scheme")])
         self._choose("rtol", [self._is_own_rtol(each) for each in self._written("rtol")])
-        unquoted = re.sub(r""""[^"]*"|'[^']*'""", "", " ".join(_texts(tables.get("exclude"))))
+        unquoted = re.sub(r""""[^"]*"|'[^']*'""", "", " ".join(texts_in(tables.get("exclude"))))
         self._tested = set(_words(unquoted))
         self.left_out: list[str] = []  # the optional kinds that the sweep does not choose
         for kind in OPTIONAL_KINDS:
-            self._consider(kind, list(tables.get(kind.name, ())))
+            self._consider(kind, list(tables.get(kind.name, ())), tables.get("species", {}))
 
-    def _consider(self, kind: Kind, own_tables: list[str]) -> None:
+    def _consider(self, kind: Kind, own_tables: list[str], species: Mapping[str, Any]) -> None:
         name, written = kind.name, self._written(kind.name)
-        if own_tables and not written:
+        is_chosen = written or any(first_of(each, name) for each in species.values())
+        if own_tables and not is_chosen:
             self.notices.append(
                 f"[{name}.{own_tables[0]}] has no effect until [parameters] chooses it, with "
                 f'{name} = "{own_tables[0]}".'
             )
         is_tested = name in self._tested and not (written or self._names_dimension(name))
-        if own_tables or is_tested or any(self._chooses(kind, entry) for entry in written):
+        is_new = species or own_tables or is_tested
+        if is_new or any(self._chooses(kind, entry) for entry in written):
             return
         self.left_out.append(name)
         if written:
@@ -152,21 +155,22 @@ class Spellings:
 
 def _words(value: Any) -> Iterator[str]:
     """The names in all the formulas that a value holds, in lower case."""
-    for text in _texts(value):
+    for text in texts_in(value):
         yield from re.findall(r"[^\W\d]\w*", text.lower())
 
 
-def _texts(value: Any) -> Iterator[str]:
+def texts_in(value: Any) -> Iterator[str]:
+    """All the text that a value holds, but for paths."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, Mapping):
         for key, item in value.items():
             if isinstance(item, Mapping) or spelled(str(key), ["path"]) != "path":
-                yield from _texts(item)
+                yield from texts_in(item)
     elif is_list(value):
         for item in value:
             if not isinstance(item, float):  # a profile may hold a million of these
-                yield from _texts(item)
+                yield from texts_in(item)
 
 
 def _ends(item: Any) -> list[Any]:

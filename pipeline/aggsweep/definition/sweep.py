@@ -8,11 +8,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from aggsweep.definition.choices import choices_of
 from aggsweep.definition.condition import Condition
 from aggsweep.definition.diagnostics import Diagnostics
 from aggsweep.definition.dimensions import Dimensions
 from aggsweep.definition.grid import Grid
 from aggsweep.definition.hints import Draft, hint
+from aggsweep.definition.hints.species import refuse_all_but_named_tables
 from aggsweep.definition.output import Output
 from aggsweep.definition.ranges import items_of
 from aggsweep.definition.reading.profile import Profile, read_profile
@@ -26,19 +28,14 @@ from aggsweep.definition.reading.schema import (
     with_known_keys,
 )
 from aggsweep.definition.reading.text import read_toml
-from aggsweep.definition.recipes import (
-    Recipe,
-    constant_recipe,
-    formula_recipe,
-    method_recipe,
-    spelled_table,
-    table_recipe,
-)
+from aggsweep.definition.recipes import Recipe, spelled_table, table_recipe, without_densities
 from aggsweep.definition.search import Search, SearchTable
+from aggsweep.definition.species import SpeciesTables
 from aggsweep.definition.spellings import OLD_NAMES, built_in_labels
 from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError
-from aggsweep.runs.kinds import KINDS, KINDS_WITH_TABLES, METHOD, NUMBERS, OPTIONAL_KINDS, Kind
+from aggsweep.runs.kinds import KINDS, KINDS_WITH_TABLES, NUMBERS, OPTIONAL_KINDS, Kind
+from aggsweep.runs.slots import slots_of
 
 _TABLES = (
     "parameters",
@@ -49,6 +46,7 @@ _TABLES = (
     "exclude",
     "diagnostics",
     "search",
+    "species",
 )
 
 Tables = Mapping[str, Mapping[str, Any]]
@@ -69,6 +67,7 @@ class Sweep:
         diagnostics: Formulas by their names, whose integrals over x become variables.
         search: A table by its name, which finds the value of a `parameter` `where` a condition on
             the results flips.
+        species: A table for each species, by its name, with the models that it chooses.
         models: `kernel`, `mobility`, `initial`, `diffusion` and `domain`, each with models of your
             own by their names.
 
@@ -94,11 +93,12 @@ class Sweep:
         exclude: Mapping[str, Any] | None = None,
         diagnostics: Mapping[str, str] | None = None,
         search: Tables | None = None,
+        species: Tables | None = None,
         **models: Tables | None,
     ) -> None:
         given = {"parameters": parameters, "output": output, **models}
         given |= {"linked": linked, "sampled": sampled, "exclude": exclude}
-        given |= {"diagnostics": diagnostics, "search": search}
+        given |= {"diagnostics": diagnostics, "search": search, "species": species}
         self._read({name: {} if table is None else table for name, table in given.items()}, None)
 
     @classmethod
@@ -133,7 +133,8 @@ class Sweep:
                 self._dimensions.axes,
                 {},
                 fixed,
-                self._recipes,
+                self._species.names,
+                self._choices,
                 self._exclusions,
                 self._output,
                 self._diagnostics,
@@ -157,18 +158,18 @@ class Sweep:
             self.notices = list(vocabulary.notices)  # how the sweep was understood
             self._dimensions = Dimensions(self._tables, vocabulary)
             searching = SearchTable.added_to(self._dimensions, self._tables["search"])
-            self._dimensions.refuse_missing()
+            self._species = SpeciesTables(self._tables["species"], self._dimensions, vocabulary)
+            self._dimensions.refuse_missing(self._species.is_open)
             self._output = Output.read(self._tables["output"])
             numeric, labels = self._dimensions.numbers_and_labels()
             named = {k.name: self._named_recipes(k, numeric, path) for k in KINDS_WITH_TABLES}
-            self._recipes = {
-                k.name: self._chosen_recipes(k, labels.get(name), named.get(k.name, {}), numeric)
-                for name, k in vocabulary.kinds.items()
-            }
+            self._choices = choices_of(self._species, self._dimensions, vocabulary, named)
             # A rule may outlive the value that it tests, so any label that exists can be tested.
             known = labels | vocabulary.labels
             self._exclusions = self._read_exclusions(numeric, known)
-            self._diagnostics = Diagnostics.read(self._tables["diagnostics"], self._dimensions)
+            self._diagnostics = Diagnostics.read(
+                self._tables["diagnostics"], self._dimensions, self._species
+            )
             self.search = searching and Search.read(
                 searching, self._dimensions, known, self._diagnostics, self._exclusions
             )
@@ -177,25 +178,12 @@ class Sweep:
 
     def _used_parameters(self) -> set[str]:
         measured = self._diagnostics.parameters | (self.search.tested if self.search else set())
-        return _parameters_of(self._recipes) | set(self._vocabulary.kinds) | measured
+        return measured.union(*(choice.parameters for choice in self._choices.values()))
 
-    def _chosen_recipes(
-        self, kind: Kind, labels: list[str] | None, named: Mapping[str, Recipe], numeric: list[str]
-    ) -> dict[str, Recipe]:
-        """The recipe of each label that the sweep uses. `labels` is None if it gives numbers."""
-        if labels is None:
-            return {"": constant_recipe(kind.name)}
-        if kind is METHOD:
-            return {
-                label: method_recipe(label, self._vocabulary.name_of["rtol"]) for label in labels
-            }
-        if kind.variables:
-            with at(self._dimensions.place.get(kind.name)):
-                return {label: formula_recipe(kind, label, numeric) for label in labels}
-        return {
-            label: named.get(label) or table_recipe(kind, {"type": label}, numeric)
-            for label in labels
-        }
+    def _chosen_labels(self, kind: Kind) -> list[str]:
+        slots, own = slots_of(self._species.names), self._species.labels
+        chosen = [label for key, label in own.items() if slots[key].kind is kind]
+        return chosen + self._dimensions.numbers_and_labels()[1].get(kind.name, [])
 
     def _named_recipes(
         self, kind: Kind, numeric: list[str], path: Path | None
@@ -211,12 +199,15 @@ class Sweep:
                     raise InputError(f"a built-in {kind.name} has this name. Choose another.")
                 tables[label] = spelled_table(kind, tables[label])
                 if tables[label]["type"] == "file":
-                    if label not in self._dimensions.values(kind.name):
+                    if label not in self._chosen_labels(kind):
                         continue
                     profile = _profile(tables[label]["path"], path.parent if path else Path())
                     tables[label] = {"type": "samples", "x": profile.x, "density": profile.density}
                     self.notices.append(profile.summary)
-                recipes[label] = table_recipe(kind, tables[label], numeric)
+                for key, value in without_densities(kind, tables[label]).items():
+                    with at(key):
+                        self._species.refuse_densities(value)
+                recipes[label] = table_recipe(kind, tables[label], numeric, self._species.names)
         return recipes
 
     def _read_exclusions(self, numeric: list[str], labels: dict[str, list[str]]) -> list[Condition]:
@@ -253,6 +244,7 @@ def _parameters_of(recipes: Mapping[str, Mapping[str, Recipe]]) -> set[str]:
 def _top_level(tables: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     strays = {key: value for key, value in as_table(tables).items() if _is_stray(key, value)}
     sound = with_known_keys({key: tables[key] for key in tables if key not in strays}, _TABLES)
+    refuse_all_but_named_tables(sound.get("species", {}))
     result = {}
     for name in _TABLES:
         with at(f"[{name}]"):

@@ -74,14 +74,14 @@ def timed_seconds(grid: Grid, runs: NDArray[np.int64], rough: NDArray[np.float64
         if run not in known:
             if time.monotonic() > deadline:
                 break
-            known[run] = _ratio(grid.runs[run])
+            known[run] = _ratio(grid.runs[run]) / grid.effort
         ratios.append(known[run])
     return float(ends[-1] * np.mean(ratios))
 
 
 def _ratio(spec: RunSpec) -> float:
-    """Real over rough cost, extrapolated from smaller N if the run itself would take long."""
-    if "diffusion" in spec.model and not METHODS[spec.method].uses_tolerance:
+    """Real cost over the rough one of a single density. A long run is tried at smaller N."""
+    if any(spec.parts_of("diffusion")) and not METHODS[spec.method].uses_tolerance:
         return _ratio_of_explicit_diffusion(spec)
     ratios: list[float] = []
     for N in _sizes(spec):

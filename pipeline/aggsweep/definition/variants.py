@@ -1,4 +1,4 @@
-"""The distinct parts of one kind, such as the kernels, among the points of a grid.
+"""The distinct parts in one slot, such as the kernels, among the points of a grid.
 
 They are found without a loop over the dimensions that they do not depend on.
 """
@@ -10,39 +10,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from aggsweep.definition.choices import Choice
 from aggsweep.definition.condition import evaluate
 from aggsweep.definition.limits import MAX_NUMBERS
-from aggsweep.definition.recipes import Recipe
+from aggsweep.definition.recipes import Amount, Recipe
 from aggsweep.errors import InputError
 from aggsweep.runs.identity import part_digests
-from aggsweep.runs.kinds import Kind
 from aggsweep.runs.parts import Form, Part
 
 
 class Variants:
     """`of_point` broadcasts to the grid, and holds the index of each point's part."""
 
-    def __init__(
-        self,
-        kind: Kind,
-        parameter: str,
-        recipes: Mapping[str, Recipe],
-        values: Mapping[str, NDArray[Any]],
-    ) -> None:
-        """The `parameter` chooses among the `recipes`, by their labels."""
-        used = {name for recipe in recipes.values() for name in recipe.parameters}
-        shape = np.broadcast_shapes(*(values[name].shape for name in {parameter, *used}))
+    def __init__(self, choice: Choice, values: Mapping[str, NDArray[Any]]) -> None:
+        slot, parameter, recipes = choice
+        shape = np.broadcast_shapes(*(values[name].shape for name in choice.parameters))
         self.of_point = np.zeros(shape, dtype=np.int64)
         self._blocks: list[tuple[Form, NDArray[np.float64]]] = []
         self._built: dict[int, Part] = {}
         digests: list[bytes] = []
         for label, recipe in recipes.items():
-            chosen = values[parameter] == label if len(recipes) > 1 else np.True_
+            chosen = values[parameter] == label if parameter and len(recipes) > 1 else np.True_
             chosen = np.broadcast_to(chosen, shape)
             rows, row_of_point = _rows(recipe, values)
             self.of_point[chosen] = len(digests) + np.broadcast_to(row_of_point, shape)[chosen]
             self._blocks.append((recipe.form, rows))
-            digests += part_digests(kind, recipe.form, rows)
+            digests += part_digests(slot, recipe.form, rows)
         first: dict[bytes, int] = {}
         same_as = np.array([first.setdefault(digest, i) for i, digest in enumerate(digests)])
         self.of_point = np.asarray(same_as[self.of_point])
@@ -70,6 +63,11 @@ def _rows(
             f"the limit of {MAX_NUMBERS:,} numbers. Split the sweep."
         )
     rows = np.empty((*shape, len(recipe.amounts)))
+    values = {**values, **{name: _value(each, values) for name, each in recipe.own.items()}}
     for index, amount in enumerate(recipe.amounts):
-        rows[..., index] = evaluate(amount, values) if isinstance(amount, str) else amount
+        rows[..., index] = _value(amount, values)
     return rows.reshape(count, len(recipe.amounts)), np.arange(count).reshape(shape)
+
+
+def _value(amount: Amount, values: Mapping[str, NDArray[Any]]) -> NDArray[np.float64]:
+    return evaluate(amount, values) if isinstance(amount, str) else np.array(amount)

@@ -18,6 +18,6 @@ _DENSITY_COPIES = 3  # the dataset's density of one run, the chunk that holds it
 def memory_needs(grid: Grid, runs: Sequence[int]) -> Floats:
     """The bytes that each of `runs` takes at its peak, solved or derived, the largest first."""
     solving = _BYTES_FOR_EACH_CELL * grid.cell_counts(runs)
-    deriving = 8 * _DENSITY_COPIES * len(grid.times) * x_cells(grid)
+    deriving = 8 * _DENSITY_COPIES * grid.densities * len(grid.times) * x_cells(grid)
     needs = 8 * _OUTPUT_COPIES * grid.numbers_kept(runs) + np.maximum(solving, deriving)
     return np.sort(needs)[::-1]

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from aggsolver.arrays import Floats
 from aggsolver.revision import REVISION
-from aggsweep.runs.kinds import Kind
 from aggsweep.runs.parts import Form, Part
+from aggsweep.runs.slots import Slot
 
 
 class Identity(NamedTuple):
@@ -29,15 +29,20 @@ class Identity(NamedTuple):
 
 
 def trajectory_of(digests: Iterable[bytes]) -> bytes:
-    """Join the digests of a run's parts, in the order of `MODEL_KINDS` and then the method's."""
+    """Join the digest of a run's species and those of its parts, in the order of their slots."""
     return b"".join(digests)
+
+
+def species_digest(names: tuple[str, ...]) -> bytes:
+    """A run without species has none."""
+    return b"species" + hashlib.sha256(json.dumps(names).encode()).digest() if names else b""
 
 
 def times_digest(times: ArrayLike) -> bytes:
     return hashlib.sha256(_bytes(times)).digest()
 
 
-def part_digests(kind: Kind, form: Form, rows: ArrayLike) -> list[bytes]:
+def part_digests(slot: Slot, form: Form, rows: ArrayLike) -> list[bytes]:
     """The digest of the part that each row of numbers makes of a form. An absent part has none."""
     words = re.findall(r"\w+|\S", form.formula.replace("**", "^"))
     header = json.dumps([form.type, form.names, words]).encode()
@@ -47,19 +52,19 @@ def part_digests(kind: Kind, form: Form, rows: ArrayLike) -> list[bytes]:
         hashlib.sha256(of_form + data[row * size : (row + 1) * size]).digest()
         for row in range(np.shape(rows)[0])
     ]
-    if kind.is_absent is None:
+    if not slot.is_optional:
         return digests
-    # Such a digest has no fixed place among the others, so the kind's name goes with it.
-    name, absent = kind.name.encode(), _are_absent(kind, form, np.asarray(rows))
+    # Such a digest has no fixed place among the others, so the slot's key goes with it.
+    name, absent = slot.key.encode(), _are_absent(slot, form, np.asarray(rows))
     return [b"" if each else name + digest for each, digest in zip(absent, digests, strict=True)]
 
 
-def _are_absent(kind: Kind, form: Form, rows: Floats) -> list[bool]:
+def _are_absent(slot: Slot, form: Form, rows: Floats) -> list[bool]:
     """One row answers for all that have its signs, which halves the time for a million."""
     data, size = ((rows > 0) + 2 * (rows == 0)).astype(np.int8).tobytes(), len(form.names)
     signs = [data[row * size : (row + 1) * size] for row in range(len(rows))]
     examples = {each: row for row, each in enumerate(signs)}.items()
-    absent = {each: kind.is_left_out(Part(form, tuple(rows[k].tolist()))) for each, k in examples}
+    absent = {each: slot.is_left_out(Part(form, tuple(rows[k].tolist()))) for each, k in examples}
     return [absent[each] for each in signs]
 
 

@@ -9,6 +9,7 @@ class FormulaKey:
 
     variables: tuple[str, ...]
     if_constant: str = ""  # the refusal of a formula {} that has none of them, and is not 0
+    takes_species: bool = False  # whether it may name species, for their densities
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,8 @@ from aggsweep.runs.keys import FormulaKey, Key, ListKey, NumberKey, PathKey, Row
 from aggsweep.runs.parts import Part
 from aggsweep.runs.vanishing import is_constant
 
+COUPLED = "coupled"  # the type of a form whose formula names species
+
 
 @dataclass(frozen=True)
 class StandardNumber:
@@ -42,6 +44,7 @@ class Kind:
     built_in: Mapping[str, Any] = field(default_factory=dict)
     table_types: Mapping[str, Mapping[str, Key]] = field(default_factory=dict)
     variables: tuple[str, ...] = ()
+    is_shared: bool = False  # whether all the species of a run have one part of this kind
     # This gives the argument `name` of `aggsolver.Problem`, or one of its further terms.
     build: Callable[[Part], Any]
     # A new kind must say when its part is absent, so that the runs without it keep their ids.
@@ -64,7 +67,9 @@ def _kernel(part: Part) -> kernels.Kernel:
     return kernels.BUILT_IN[part.form.type](**part.numbers)
 
 
-def _mobility(part: Part) -> mobilities.Mobility:
+def _mobility(part: Part) -> mobilities.Mobility | mobilities.Coupled:
+    if part.form.type == COUPLED:
+        return mobilities.Coupled(part.form.formula, part.numbers)
     if part.form.type == "formula":
         return mobilities.Formula(part.form.formula, part.numbers, part.numbers["max_density"])
     return mobilities.BUILT_IN[part.form.type](**part.numbers)
@@ -146,7 +151,12 @@ MODEL_KINDS = [
             "max_density": StandardNumber("maximal density", 1.0),
         },
         built_in=mobilities.BUILT_IN,
-        table_types={"formula": {"v": FormulaKey(("rho",)), "max_density": NumberKey(1.0)}},
+        table_types={
+            "formula": {
+                "v": FormulaKey(("rho",), takes_species=True),
+                "max_density": NumberKey(1.0),
+            }
+        },
         build=_mobility,
     ),
     Kind(
@@ -188,6 +198,7 @@ MODEL_KINDS = [
         default="line",
         built_in={"line": None},
         table_types={name: {"ends": RowKey(("left", "right"))} for name in _INTERVALS},
+        is_shared=True,
         build=_domain,
         is_absent=lambda part: part.form.type == "line",
     ),
@@ -202,6 +213,7 @@ METHOD = Kind(
         "rtol": StandardNumber("tolerance of a step", 1e-6, (MIN_TOLERANCE, MAX_TOLERANCE)),
     },
     built_in=METHODS,
+    is_shared=True,
     build=lambda part: METHODS[part.form.type],
 )
 
@@ -209,3 +221,8 @@ KINDS = {kind.name: kind for kind in (*MODEL_KINDS, METHOD)}
 KINDS_WITH_TABLES = [kind for kind in MODEL_KINDS if not kind.variables]
 OPTIONAL_KINDS = [kind for kind in MODEL_KINDS if kind.is_absent is not None]
 NUMBERS = {name: number for kind in KINDS.values() for name, number in kind.numbers.items()}
+
+# A species has a kernel for every species, and one part of each other kind that is not shared.
+KERNEL = KINDS["kernel"]
+SPECIES_KINDS = [kind.name for kind in MODEL_KINDS if not kind.is_shared and kind is not KERNEL]
+SPECIES_NUMBERS = [name for kind in MODEL_KINDS if not kind.is_shared for name in kind.numbers]
