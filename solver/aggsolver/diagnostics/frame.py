@@ -54,9 +54,12 @@ class Frame:
         (edges,), (rho,) = self.domain.laid_out(self.edges[None], self.rho[None])
         return edges, np.append(0, (rho * np.diff(edges)).cumsum())
 
-    def opened(self) -> "Frame":
-        """On a ring, two turns from the highest peak on, so that no valley is cut in two."""
+    def opened(self, like: "Frame | None" = None) -> "Frame":
+        """On a ring, two turns from the highest peak on, so that no valley is cut in two.
+
+        The peak may be that of another density on the same cells.
+        """
         if not self.domain.is_ring:
             return self
-        order = (int(self.rho.argmax()) + np.arange(2 * self.rho.size)) % self.rho.size
+        order = (int((like or self).rho.argmax()) + np.arange(2 * self.rho.size)) % self.rho.size
         return Frame(np.append(0, self.widths[order].cumsum()), self.rho[order], self.domain)

@@ -1,4 +1,4 @@
-"""A solution as a whole, checked for measuring."""
+"""One species of a solution at all of its times, checked for measuring."""
 
 import math
 from functools import cached_property
@@ -8,12 +8,13 @@ import numpy as np
 
 from aggsolver.arguments import checked_times, require_kind
 from aggsolver.arrays import Curve, Floats
-from aggsolver.cells import Cells
+from aggsolver.cells import Cells, GridCells
 from aggsolver.diagnostics.frame import Frame
 from aggsolver.diagnostics.interaction_energy import InteractionEnergy
 from aggsolver.errors import ModelError
 from aggsolver.internal_energy import internal_energy
 from aggsolver.methods.speeds import mean_speed
+from aggsolver.model import Model
 from aggsolver.problem import Problem
 from aggsolver.solution import Solution
 from aggsolver.terms.potential import Potential
@@ -31,9 +32,10 @@ class History:
         self.solution, self.times = solution, times[:reached]
         self.cells = solution.cells.checked(times.size, reached)
         self.N = self.cells.edges.shape[1] - 1
-        (self.species,) = solution.problem.species
-        if not self.species.interaction.kernel.is_immutable:  # `solve` did not make this solution
-            (self.species,) = solution.problem.afresh().species
+        self.index, self.species = solution.index, solution.species
+        interactions = self.species.interaction, *self.species.partners.values()
+        if not all(each.kernel.is_immutable for each in interactions):  # `solve` did not make it
+            self.species = solution.problem.afresh().species[self.index]
         self.species.domain.require_fit(self.cells.edges)
         self.series: dict[str, Floats] = {}
 
@@ -54,7 +56,9 @@ class History:
         if not math.isnan(solution.final_speed):
             return solution.final_speed
         # A user's kernel is kept only as far as the cells reach, which is too short for a scheme.
-        speed = mean_speed(solution) if solution.problem.kernel.is_immutable else math.nan
+        problem = solution.problem
+        can_solve = isinstance(problem, Problem) and problem.kernel.is_immutable
+        speed = mean_speed(solution) if can_solve else math.nan
         # The cells' errors give a speed even at rest, and the last outputs can show that it is one.
         noise = self.N * solution.tolerance * self.species.top_speed
         return speed if speed > noise else float(np.fmin(speed, self.speed_between_outputs()))
@@ -64,6 +68,18 @@ class History:
         if self.times.size < 2:
             return math.nan
         return self.last.distance(self.frame(-2)) / float(self.times[-1] - self.times[-2])
+
+    def mobility(self, densities: Floats) -> Floats:
+        """v, where all the species of the problem have the densities (species, place)."""
+        crowding = self.species.crowding
+        if crowding is None:
+            return self.species.mobility(densities[self.index])
+        return crowding(densities)
+
+    def field(self, t: float) -> Floats:
+        """The velocity of the terms other than kernels, at the edges of the last cells."""
+        now = GridCells(self.last.edges, self.last.rho)
+        return np.zeros_like(now.edges) + self.species.other_velocity(t, now)
 
     # All pieces of the solution share the three below, so no value depends on the pieces.
 
@@ -87,7 +103,7 @@ class History:
 
 def _require_sound_fields(solution: Solution) -> None:
     require_kind("solution", solution, Solution, "what `solve` returns")
-    require_kind("solution.problem", solution.problem, Problem, "the Problem that was solved")
+    require_kind("solution.problem", solution.problem, Model, "the Problem that was solved")
     require_kind("solution.cells", solution.cells, Cells, "the cells that `solve` returns")
     for name in _NUMBERS:
         require_kind(f"solution.{name}", getattr(solution, name), Real, "a number")

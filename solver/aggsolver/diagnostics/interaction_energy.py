@@ -20,6 +20,8 @@ from aggsolver.terms import Interaction
 _FEWEST_PARTS, _MOST_PARTS = 1 << 10, 1 << 16
 _PARTS_PER_WIDTH = 64
 _NEARER = 16
+# Mass is concentrated if, at its peak density, it would fill less than this share of the reach.
+_CONCENTRATED = 2e-3
 
 
 class InteractionEnergy:
@@ -29,6 +31,17 @@ class InteractionEnergy:
         self._interaction, self.reach, self._N = interaction, reach, N
         self._G = Summand(interaction.kernel, _second_integral, reach)
         self._K = Summand(interaction.kernel, _whole_kernel, reach)
+
+    def __call__(self, edges: Floats, rho: Floats, jumps: Floats, filled: Floats) -> Floats:
+        """At each time, by the sum that suits mass which would fill that length at its peak."""
+        energy, longest_reach = self.by_jumps(edges, jumps), filled / _CONCENTRATED
+        for row in np.flatnonzero(longest_reach < self.reach):
+            nearer = self.within(edges[row, -1] - edges[row, 0])
+            if longest_reach[row] < nearer.reach:
+                energy[row] = nearer.by_points(edges[row], rho[row])
+            else:
+                energy[row] = nearer.by_jumps(edges[[row]], jumps[[row]])[0]
+        return energy
 
     @cached_property
     def _jump_sums(self) -> Sums:
@@ -53,13 +66,17 @@ class InteractionEnergy:
 
     def by_points(self, edges: Floats, rho: Floats) -> float:
         """At one time. Wide cells are cut into parts, and each part's own energy is exact."""
-        span = edges[-1] - edges[0]
+        holds_mass = (rho != 0) & (edges[1:] > edges[:-1])
+        starts, sizes = edges[:-1][holds_mass] - edges[0], np.diff(edges)[holds_mass]
+        rho, span = rho[holds_mass], sizes.sum()
+        if not span:
+            return 0.0
         widest = min(span / _FEWEST_PARTS, self._interaction.width / _PARTS_PER_WIDTH)
-        parts = np.ceil(np.diff(edges) / max(widest, span / _MOST_PARTS)).astype(int)
-        widths = np.diff(edges) / parts
+        parts = np.ceil(sizes / max(widest, span / _MOST_PARTS)).astype(int)
+        widths = sizes / parts
         index = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
         offsets = np.repeat(widths, parts)[:, None] * (index[:, None] + GAUSS)
-        x = np.repeat(edges[:-1] - edges[0], parts)[:, None] + offsets
+        x = np.repeat(starts, parts)[:, None] + offsets
         masses = np.repeat(rho * widths / 2, 2 * parts)
         pairs = integrals.pair_sums(self._point_sums, x.reshape(1, -1), masses[None])
         own = self._G.f(widths) - widths**2 / 4 * self._K.f(widths / math.sqrt(3))

@@ -5,11 +5,13 @@ import math
 import numpy as np
 
 from aggsolver.arrays import Floats
+from aggsolver.diagnostics.groups import Group, Histories
 from aggsolver.diagnostics.history import History
 from aggsolver.diagnostics.rest import is_at_rest
 from aggsolver.solution import AGGREGATED
 
 OUTCOMES = ("aggregated", "clustered", "evolving", "unreliable", "collapsed", "steady")
+_PRECEDENCE = ("evolving", "clustered", "steady", "aggregated")  # among the species of a run
 NEEDED_SERIES = ("mass", "support_length", "clusters")
 
 # The excess is the share by which the support is longer than the steady block.
@@ -53,13 +55,20 @@ def decay_rate(history: History) -> float:
     return rate if abs(early - late) <= _RATE_SPREAD * rate else math.nan
 
 
-def outcome(history: History) -> str:
-    if history.solution.reliable_until < math.inf:
-        return "collapsed" if history.solution.collapsed else "unreliable"
+def outcome(run: Histories) -> str:
+    if run.solution.reliable_until < math.inf:
+        return "collapsed" if run.solution.collapsed else "unreliable"
+    outcomes = (_outcome_of(each, group) for group in run.groups for each in group.members)
+    return min(outcomes, key=_PRECEDENCE.index)
+
+
+def _outcome_of(history: History, group: Group) -> str:
     length = history.series["support_length"][-1]
-    if history.species.attracts and length <= AGGREGATED * _block_length(history)[-1]:
+    is_block = history.species.attracts and length <= AGGREGATED * _block_length(history)[-1]
+    # The last of a block's way may yet matter to the species that it moves.
+    if is_block and (len(group.members) == 1 or is_at_rest(history, group)):
         return "aggregated"
-    if not is_at_rest(history):
+    if not is_at_rest(history, group):
         return "evolving"
     if history.series["clusters"][-1] > 1:
         return "clustered"

@@ -10,9 +10,6 @@ from aggsolver.clusters import count_clusters, new_table
 from aggsolver.diagnostics import integrals
 from aggsolver.diagnostics.history import History
 
-# Mass is concentrated if, at its peak density, it would fill less than this share of the reach.
-_CONCENTRATED = 2e-3
-
 
 class Profiles:
     """The `cells` of a solution at some of its times. No quantity may depend on the other times."""
@@ -49,20 +46,11 @@ class Profiles:
 
     @cached_property
     def energy(self) -> Floats:
-        """½∬K ρρ."""
-        interaction = self.history.interaction_energy
-        energy = interaction.by_jumps(self.edges, self.jumps)
-        # Otherwise the block of length m/M bounds how far the mass concentrates.
-        if not self.species.is_congested or self.species.diffusion is not None:
-            longest_reach = self.mass / self.peak_density / _CONCENTRATED
-            for row in np.flatnonzero(longest_reach < interaction.reach):
-                edges = self.edges[row]
-                nearer = interaction.within(edges[-1] - edges[0])
-                if longest_reach[row] < nearer.reach:
-                    energy[row] = nearer.by_points(edges, self.densities[row])
-                else:
-                    energy[row] = nearer.by_jumps(edges[None], self.jumps[[row]])[0]
-        return energy
+        """½∬K ρρ, with the species' own kernel."""
+        species, energy = self.species, self.history.interaction_energy
+        if species.is_congested and species.diffusion is None and species.is_alone:
+            return energy.by_jumps(self.edges, self.jumps)  # it concentrates only up to the block
+        return energy(self.edges, self.densities, self.jumps, self.mass / self.peak_density)
 
     @cached_property
     def free_energy(self) -> Floats:

@@ -4,24 +4,22 @@ import math
 
 import numpy as np
 
-from aggsolver.arrays import Floats
-from aggsolver.cells import GridCells
-from aggsolver.diagnostics import vacuums
+from aggsolver.diagnostics import ripples, vacuums
 from aggsolver.diagnostics.frame import Frame
+from aggsolver.diagnostics.groups import Group
 from aggsolver.diagnostics.history import History
 
 _LONGER = 100
 _STAYS_WITHIN = 0.1  # in that time the mass may move by this share of the shortest length
 _SLOW = 1e-3  # as a share of the fastest speed that mass of that length can cause
 _NEARLY_FULL = 0.02  # as a vacancy
-_FLAT = 0.01  # a density that varies by less than this share is a ripple on the uniform one
 _LATER = _LONGER ** np.linspace(0, 1, 48)  # a field is probed at these multiples of the last time
 
 
-def is_at_rest(history: History) -> bool:
+def is_at_rest(history: History, group: Group) -> bool:
     """All motion is taken to be in one place, so that mass at rest elsewhere cannot hide it."""
     last, top_speed = history.last, history.species.top_speed
-    length = shortest_length(history)
+    length = shortest_length(group)
     places = last.mass / (last.peak * length)
     share = min(1 / places, _smallest_cluster(last) / last.mass)
 
@@ -33,15 +31,18 @@ def is_at_rest(history: History) -> bool:
         return is_slow(speed) and moved <= _STAYS_WITHIN * length
 
     if stays(history.final_speed) or stays(_speed_beside_current(history)):
-        return stays(_change_of_field(history)) and not _has_growing_ripples(history)
+        return stays(_change_of_field(history)) and not ripples.can_grow(history, group)
     return is_slow(history.final_speed) and _is_only_settling(history)
 
 
-def shortest_length(history: History) -> float:
-    """The mean width of a cluster at the last time, or the kernel's width if that is less."""
-    last, interaction = history.last, history.species.interaction
-    width = last.mass / last.peak / float(history.series["clusters"][-1])
-    return width if interaction.is_zero else min(width, interaction.width)
+def shortest_length(group: Group) -> float:
+    """The least mean width of a species' clusters at the last time, or of a kernel."""
+    clusters = [
+        each.last.mass / each.last.peak / float(each.series["clusters"][-1])
+        for each in group.members
+    ]
+    kernels = [K.width for each in group.members for _, K in group.acting_on(each)]
+    return min(clusters + kernels)
 
 
 def _smallest_cluster(last: Frame) -> float:
@@ -74,7 +75,7 @@ def _speed_beside_current(history: History) -> float:
     if not (species.domain.is_ring and species.other_terms and species.is_steady):
         return math.nan
     # In a uniform field a wave travels, and may be back in its place at every output time.
-    may_travel = not (np.ptp(_field(history, history.times[-1])) or _is_flat(history))
+    may_travel = not (np.ptp(history.field(history.times[-1])) or ripples.is_flat(history))
     return math.nan if may_travel else history.speed_between_outputs()
 
 
@@ -87,31 +88,9 @@ def _change_of_field(history: History) -> float:
         # A user's function may have changed since the run, so only what the run saw of it counts.
         return math.inf if history.potential is None else 0.0
     try:
-        fields = np.array([_field(history, t) for t in (end or 1 / _LONGER) * _LATER])
+        fields = np.array([history.field(t) for t in (end or 1 / _LONGER) * _LATER])
     except ValueError:  # it is not finite at some later time
         return math.inf
     changes = np.ptp(fields, axis=0)
     mean = (changes[:-1] + changes[1:]) @ history.last.masses / (2 * history.last.mass)
     return float(mean) * species.mobility.in_vacuum
-
-
-def _field(history: History, t: float) -> Floats:
-    now = GridCells(history.last.edges, history.last.rho)
-    return np.zeros_like(now.edges) + history.species.other_velocity(t, now)
-
-
-def _is_flat(history: History) -> bool:
-    return bool(np.ptp(history.last.rho) < _FLAT * history.last.peak)
-
-
-def _has_growing_ripples(history: History) -> bool:
-    """On a ring, cos kx grows on the constant ρ at the rate −k²·(A′(ρ) + ρ·v(ρ)·K̂(k))."""
-    species, last = history.species, history.last
-    if not (species.domain.is_ring and _is_flat(history)):
-        return False
-    rho, samples = np.array([last.mass / last.span]), 8 * last.rho.size
-    K = species.interaction.kernel(np.arange(samples) * (last.span / samples))
-    transform = np.fft.rfft(K).real[1 : samples // 16 + 1] * (last.span / samples)
-    rounding = 1e-9 * np.abs(transform).max()
-    spreading = 0.0 if species.diffusion is None else species.diffusion.slope(rho)
-    return bool((spreading + rho * species.mobility(rho) * (transform + rounding) < 0).any())

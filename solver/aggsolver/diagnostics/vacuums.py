@@ -16,8 +16,8 @@ _MARGIN = 1.005  # the own pull must win by this factor, which allows for the er
 
 
 def can_last(species: CheckedSpecies) -> bool:
-    is_alone = species.diffusion is None and not species.other_terms
-    return is_alone and species.is_congested and species.interaction.only_attracts
+    has_only_kernel = species.is_alone and species.diffusion is None and not species.other_terms
+    return has_only_kernel and species.is_congested and species.interaction.only_attracts
 
 
 def lasting_clusters(species: CheckedSpecies, density: Frame, N: int) -> int:

@@ -1,31 +1,53 @@
 """Where the discretisation, and not the equation, may have decided a run.
 
 Each module looks for one kind of finding, and gives it as "Kind: what was seen. What to do.", or
-else "". A caveat is all the findings of a run, one after the other.
+else "". A caveat is all the findings of a run, one after the other, and has each kind only once.
 """
 
 import re
 
-from aggsolver.diagnostics.caveats import diffusion, narrow_kernel, pinning, tails, vacuum
-from aggsolver.diagnostics.history import History
+from aggsolver.diagnostics.caveats import (
+    diffusion,
+    narrow_kernel,
+    narrow_species,
+    pinning,
+    shared_bound,
+    tails,
+    vacuum,
+)
+from aggsolver.diagnostics.caveats.wording import named
+from aggsolver.diagnostics.groups import Histories
 from aggsolver.methods import method_for
-from aggsolver.problem import Problem
+from aggsolver.model import Model
 
 __all__ = ["caveat", "foreseen", "sentences"]
 
-_KINDS = narrow_kernel, vacuum, tails, diffusion, pinning
+_OF_SPECIES = narrow_kernel, narrow_species, vacuum, tails, diffusion, pinning
+_OF_GROUPS = (shared_bound,)
 _NEXT_FINDING = re.compile(r"(?<=\.) (?=[A-Z][a-z ]+: )")
 
 
-def caveat(history: History) -> str:
-    if not history.times.size:
+def caveat(run: Histories) -> str:
+    if not run.members[0].times.size:
         return ""
-    return " ".join(filter(None, (kind.finding(history) for kind in _KINDS)))
+    species = [(each, group) for group in run.groups for each in group.members]
+    findings = [
+        {each.index: kind.finding(each, group) for each, group in species} for kind in _OF_SPECIES
+    ]
+    for kind in _OF_GROUPS:
+        found = {group: kind.finding(group) for group in run.groups}
+        findings.append({each.index: found[group] for each, group in species})
+    return " ".join(filter(None, (named(run.solution.problem, each) for each in findings)))
 
 
-def foreseen(problem: Problem, N: int, scheme: str) -> str:
+def foreseen(problem: Model, N: int, scheme: str) -> str:
     """As much of a run's caveat as is known before solving it."""
-    return narrow_kernel.at_start(problem, N, method_for(problem, scheme).cells_type)
+    cells = method_for(problem, scheme).cells_type
+    findings = {
+        index: narrow_kernel.at_start(problem, index, N, cells, species)
+        for index, species in enumerate(problem.species)
+    }
+    return named(problem, findings)
 
 
 def sentences(caveat: str) -> list[str]:

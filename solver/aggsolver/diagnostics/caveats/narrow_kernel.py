@@ -1,13 +1,20 @@
 """Cells that are too wide to follow the kernel, at the start or once the mass has spread."""
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from aggsolver.arrays import Floats
 from aggsolver.cells import Cells
+from aggsolver.diagnostics.caveats.wording import names_of, rounded_up
+from aggsolver.diagnostics.groups import Group, acting_on
 from aggsolver.diagnostics.history import History
-from aggsolver.problem import Problem
+from aggsolver.model import Model
 from aggsolver.species import CheckedSpecies
+from aggsolver.terms import Interaction
 
 # A cell may be this share of the kernel's width, and its square is advised. Uniform data under a
 # Gaussian lose up to half of their clusters at a share of 1, a seventh at 0.5, and one at 0.25.
@@ -17,72 +24,108 @@ _FAINT = 0.1  # a kernel with under this share of the diffusion's effect decides
 _STEPS = np.linspace(0, 1, 200)
 
 
-def finding(history: History) -> str:
-    return at_start(history.solution.problem, history.N, type(history.cells)) or _at_end(history)
+class _Spread(NamedTuple):
+    """How a species lies. `hump` is m over the peak, if that is known."""
+
+    cell: float
+    rho: float  # in that cell
+    span: float  # of its cells, with those of the species that is judged
+    hump: float = 0.0
 
 
-def at_start(problem: Problem, N: int, cells: type[Cells]) -> str:
-    (species,), initial = problem.species, problem.initial
-    left, right = problem.bounds if problem.is_bounded else initial.support
-    if species.interaction.is_zero or right - left <= N * _WIDEST * species.interaction.width:
+def finding(history: History, group: Group) -> str:
+    problem, species, N = group.problem, history.species, history.N
+    early = at_start(problem, history.index, N, type(history.cells), species)
+    if early or species.keeps_support:
+        return early
+    spreads = {each.index: partial(_at_end, each, history) for each in group.members}
+    return _judged(problem, species, history.index, "have become", N, lambda b: spreads[b]())
+
+
+def at_start(
+    problem: Model, index: int, N: int, cells: type[Cells], species: CheckedSpecies
+) -> str:
+    """The finding for the species with that index."""
+    left, right = problem.bounds if problem.is_bounded else problem.support
+    if all(right - left <= N * _WIDEST * K.width for _, K in acting_on(species, index)):
         return ""
-    densities = np.sort(initial(initial.quantiles(64)[1::2]))
-    # A quantile may fall on the edge of a step, and read the vacuum beside it.
-    rho = (
-        float(np.quantile(densities[densities > 0], _THINNEST)) if densities.any() else initial.peak
-    )
-    cell = cells.length_shared(right - left, initial.mass / rho) / N
-    return _judged(species, "are", N, cell, rho, cells.length_shared(right - left, initial.length))
+
+    def spread(b: int) -> _Spread:
+        initial = problem.species[b].initial
+        densities = np.sort(initial(initial.quantiles(64)[1::2]))
+        # A quantile may fall on the edge of a step, and read the vacuum beside it.
+        densities = densities[densities > 0]
+        rho = float(np.quantile(densities, _THINNEST)) if densities.size else initial.peak
+        hull = float(np.ptp([*initial.support, *species.initial.support]))
+        cell = cells.length_shared(right - left, initial.mass / rho) / N
+        return _Spread(cell, rho, cells.length_shared(right - left, hull))
+
+    return _judged(problem, species, index, "are", N, spread)
 
 
-def _at_end(history: History) -> str:
-    species, last = history.species, history.last
-    if species.interaction.is_zero or species.keeps_support:
-        return ""
+def _at_end(source: History, judged: History) -> _Spread:
+    last = source.last
     k = last.cell_at_share(_THINNEST)
-    cell, rho = float(last.widths[k]), float(last.rho[k])
-    return _judged(species, "have become", history.N, cell, rho, last.span, last.mass / last.peak)
+    hull = max(last.edges[-1], judged.last.edges[-1]) - min(last.edges[0], judged.last.edges[0])
+    span = last.span if last.domain.is_ring else float(hull)
+    return _Spread(float(last.widths[k]), float(last.rho[k]), span, last.mass / last.peak)
 
 
 def _judged(
+    problem: Model,
     species: CheckedSpecies,
+    index: int,
     are: str,
     N: int,
-    cell: float,
-    rho: float,
-    span: float,
-    hump: float = 0.0,
+    spread: Callable[[int], _Spread],
 ) -> str:
-    """The finding for cells of that width and density. `hump` is m over the peak, if known."""
-    interaction, A, share = species.interaction, species.diffusion, _WIDEST
-    if A is None and cell <= share * interaction.width:
+    """The finding for the kernel that asks for the greatest N.
+
+    The cells of the species that a kernel moves must follow it, and so must those of its source.
+    """
+    if not (kernels := acting_on(species, index)):
         return ""
-    # The cells may span more than the data did, and so see more of the kernel.
-    reach = span / 2 if species.domain.is_ring else span
+    own, A = spread(index), species.diffusion
+    spreading = 0.0 if A is None else A.slope(np.array([own.rho])).item()
+    notable, gathering = [], 0.0
+    for b, interaction in kernels:
+        source = own if b == index else spread(b)
+        cell = max(own.cell, source.cell)
+        if A is None and cell <= _WIDEST * interaction.width:
+            continue
+        x, K, width = _sampled(interaction, cell, source.span / (1 + species.domain.is_ring))
+        gathering += 2 * source.rho * np.trapezoid(K[-1] - K, x)
+        effect = source.rho * species.mobility.in_vacuum * np.ptp(K) * max(cell, width)
+        if effect >= _FAINT * spreading:
+            notable.append((b, cell, width))
+    advice = []
+    for b, cell, width in notable:
+        share = _WIDEST
+        if own.hump and spreading:
+            # In a wide hump, attraction is a backward diffusion. If the two nearly cancel, the
+            # scheme's error, (cell/width)², must be small against what they leave.
+            rest = 1 - gathering * species.mobility(np.array([own.rho])).item() / spreading
+            share = min(share, math.sqrt(abs(rest) + 10 * (width / own.hump) ** 2))
+        if cell > share * width:
+            advice.append((rounded_up(N * cell / (share**2 * width)), b, cell, width))
+    if not advice:
+        return ""
+    needed, b, cell, width = max(advice)
+    kernel = "the kernel" if b == index else f"the kernel by which {names_of(problem)[b]} acts"
+    return (
+        f"Narrow kernel: the cells {are} {cell:.2g} wide, and {kernel} changes over "
+        f"{width:.2g}. Use N = {needed} or more."
+    )
+
+
+def _sampled(interaction: Interaction, cell: float, reach: float) -> tuple[Floats, Floats, float]:
+    """Distances, the kernel there, and its width.
+
+    The cells may span more than the data did, and so see more of the kernel.
+    """
     nearest = min(cell, interaction.width, reach) / 16
     x = np.append(0, nearest * (reach / nearest) ** _STEPS)
     K = interaction.kernel(x)
     rises = np.abs(np.diff(K))
-    width = max(interaction.width, rises.sum() / (rises / np.diff(x)).max() if rises.any() else 0)
-    if A is not None:
-        density = np.array([rho])
-        spreading = A.slope(density).item()
-        if rho * species.mobility.in_vacuum * np.ptp(K) * max(cell, width) < _FAINT * spreading:
-            return ""
-        if hump and spreading:
-            # In a wide hump, attraction is a backward diffusion. If the two nearly cancel, the
-            # scheme's error, (cell/width)², must be small against what they leave.
-            gathering = 2 * rho * species.mobility(density).item() * np.trapezoid(K[-1] - K, x)
-            share = min(share, math.sqrt(abs(1 - gathering / spreading) + 10 * (width / hump) ** 2))
-    if cell <= share * width:
-        return ""
-    return (
-        f"Narrow kernel: the cells {are} {cell:.2g} wide, and the kernel changes over "
-        f"{width:.2g}. Use N = {_rounded_up(N * cell / (share**2 * width))} or more."
-    )
-
-
-def _rounded_up(N: float) -> int:
-    """To two digits."""
-    unit = 10 ** max(math.floor(math.log10(N)) - 1, 0)
-    return int(math.ceil(N / unit) * unit)
+    seen = rises.sum() / (rises / np.diff(x)).max() if rises.any() else 0
+    return x, K, max(interaction.width, seen)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from aggsolver.diagnostics.frame import Frame
+from aggsolver.diagnostics.groups import Group
 from aggsolver.diagnostics.history import History
 from aggsolver.diagnostics.rest import shortest_length
 
@@ -13,22 +14,12 @@ _NOTABLE = 0.1  # as a share of a cluster's width
 _MOST_CELLS = 128  # of each cluster, for the pull between two
 
 
-def finding(history: History) -> str:
-    species, last, end = history.species, history.last, float(history.times[-1])
-    if species.diffusion is None or not history.cells.can_pin or history.series["clusters"][-1] < 2:
+def finding(history: History, group: Group) -> str:
+    if history.species.diffusion is None or not history.cells.can_pin:
         return ""
-    if species.other_terms or not species.interaction.only_attracts:
-        return ""  # the clusters may be in a true balance
-    length = shortest_length(history)
-    if history.solution.reliable_until == np.inf and history.final_speed * end > _STILL * length:
-        return ""
-    state = last.opened()
-    peaks, valleys = state.humps.peaks, state.humps.valleys
-    should_move = _drift(history, state) * end > _NOTABLE * length
-    gaps = np.diff(state.edges[np.sort(peaks)])
-    traded = species.diffusion(state.rho[valleys]).max() / gaps.max() * end
-    is_sharp = np.abs(np.diff(last.rho)).max() > _SHARP * last.peak
-    if not (should_move or (is_sharp and traded > last.mass)):
+    if history.species.is_alone:
+        group = Group([history])
+    if not _are_held_apart(group):
         return ""
     return (
         "Pinned clusters: they stand still, though they have had time to drift together or to "
@@ -36,9 +27,40 @@ def finding(history: History) -> str:
     )
 
 
-def _drift(history: History, state: Frame) -> float:
+def _are_held_apart(group: Group) -> bool:
+    """Whether the clusters of the total density stand apart, though all of its mass attracts."""
+    members, end = group.members, float(group.times[-1])
+    kernels = [K for each in members for _, K in group.acting_on(each)]
+    laws = [A for each in members if (A := each.species.diffusion) is not None]
+    if not (kernels and all(K.only_attracts for K in kernels) and len(laws) == len(members)):
+        return False  # the clusters may be in a true balance
+    if any(each.species.other_terms for each in members) or (weights := group.weights) is None:
+        return False
+    length = shortest_length(group)
+    if _is_moving(group, length):
+        return False
+    last = Frame(
+        members[0].last.edges, np.sum([each.last.rho for each in members], 0), group.domain
+    )
+    if last.humps.peaks.size < 2:
+        return False
+    state, parts = last.opened(), [each.last.opened(like=last) for each in members]
+    peaks, valleys = state.humps.peaks, state.humps.valleys
+    gaps = np.diff(state.edges[np.sort(peaks)])
+    vapour = np.sum([A(part.rho[valleys]) for A, part in zip(laws, parts, strict=True)], 0)
+    is_sharp = np.abs(np.diff(last.rho)).max() > _SHARP * last.peak
+    should_trade = is_sharp and vapour.max() / gaps.max() * end > last.mass
+    return bool(should_trade or _drift(group, weights, state, parts) * end > _NOTABLE * length)
+
+
+def _is_moving(group: Group, length: float) -> bool:
+    if group.members[0].solution.reliable_until < np.inf:
+        return False
+    return any(each.final_speed * group.times[-1] > _STILL * length for each in group.members)
+
+
+def _drift(group: Group, weights: dict[int, float], state: Frame, parts: list[Frame]) -> float:
     """The speed F/∫(ρ/v) at which the two nearest clusters would move under their pull F."""
-    species = history.species
     starts, ends = state.stretches_above(_DENSE * state.peak)
     if starts.size < 2:
         return 0.0
@@ -48,7 +70,12 @@ def _drift(history: History, state: Frame) -> float:
     left, right = (
         cells[stride // 2 :: stride] for cells, stride in zip(pair, strides, strict=True)
     )
-    slopes = species.interaction.kernel.slope(state.edges[right] - state.edges[left, None])
-    pull = state.masses[left] @ slopes @ state.masses[right] * np.prod(strides)
-    v = np.maximum(species.mobility(state.rho), 1e-100)
-    return float(abs(pull) * sum(1 / (state.masses[cells] / v[cells]).sum() for cells in pair))
+    masses = group.among_all([part.masses for part in parts])
+    densities = group.among_all([part.rho for part in parts])
+    distances, pull, drag = state.edges[right] - state.edges[left, None], 0.0, 0 * state.rho
+    for each in group.members:
+        own = weights[each.index] * masses[each.index]
+        drag += own / np.maximum(each.mobility(densities), 1e-100)
+        for source, K in group.acting_on(each):
+            pull += own[left] @ K.kernel.slope(distances) @ masses[source.index, right]
+    return float(abs(pull) * np.prod(strides) * sum(1 / drag[cells].sum() for cells in pair))

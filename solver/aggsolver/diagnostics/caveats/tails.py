@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from aggsolver.diagnostics.groups import Group
 from aggsolver.diagnostics.history import History
 from aggsolver.solution import AGGREGATED
 
@@ -11,7 +12,7 @@ _FAINTEST = 1e-3  # data below this share of their peak are tails whatever the r
 _LONG = 0.1  # as a share of the support
 
 
-def finding(history: History) -> str:
+def finding(history: History, group: Group) -> str:
     species, initial = history.species, history.species.initial
     if not species.attracts:
         return ""

@@ -9,6 +9,7 @@ import numpy as np
 
 from aggsolver.diagnostics import vacuums
 from aggsolver.diagnostics.frame import Frame
+from aggsolver.diagnostics.groups import Group
 from aggsolver.diagnostics.history import History
 
 _FINE = 1024  # the initial data are looked at in so many cells of equal mass
@@ -16,7 +17,7 @@ _MOST_ROWS = 6
 _CROSSINGS = 3  # of the steady block, at the top speed
 
 
-def finding(history: History) -> str:
+def finding(history: History, group: Group) -> str:
     if not vacuums.can_last(history.species):
         return ""
     final = int(history.series["clusters"][-1])
