@@ -18,6 +18,8 @@ import aggsweep
 from aggsweep.cli import main
 from aggsweep.clusters.local.cluster import LocalWorkers
 from aggsweep.execution.cluster import Work
+from aggsweep.store.folder import Folder
+from aggsweep.store.records.index import RecordIndex
 
 SITE = Path(__file__).parents[1] / "faults"
 
@@ -99,6 +101,17 @@ def fresh(client, tmp_path_factory):
 def contents():
     """All that a folder holds, to show that nothing in it has changed."""
     return lambda folder: {p: p.is_file() and p.read_bytes() for p in Path(folder).rglob("*")}
+
+
+@pytest.fixture(scope="session")
+def recorded_revisions():
+    """The solver's revision for each run in a store, which need not exist yet."""
+
+    def read(store):
+        index = RecordIndex(Folder(store))
+        return {run_id: index.revision(run_id) for run_id in index.places}
+
+    return read
 
 
 @pytest.fixture

@@ -22,9 +22,7 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     from aggsolver.compilation import is_compiled
     from aggsweep.definition.sweep import Sweep
     from aggsweep.definition.trials import check_some, timed_seconds
-    from aggsweep.store.account import spare_runs
-    from aggsweep.store.agendas import agenda_of
-    from aggsweep.store.dataset.view import View
+    from aggsweep.store.agendas import agenda_of, spare_runs
     from aggsweep.store.folder import Folder
     from aggsweep.store.footprint import check_free_space, estimate_footprint
     from aggsweep.store.records.index import RecordIndex
@@ -46,7 +44,7 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     _show_layout(grid)
     if sweep.search:
         _show_search(sweep.search)
-    origins = Origins(index, grid.times, spare_runs(View(Folder(store)), index))
+    origins = Origins(index, grid.times, spare_runs(Folder(store), index, sweep))
     cut, going_on = origins.count(agenda.unrecorded())
     _show("Runs", f"{agenda.counted(len(left) - cut)} left to solve, {len(done):,} done in {store}")
     for line in in_words(cut, going_on):

@@ -21,8 +21,7 @@ from aggsweep.invocation.interruption import Interruption
 from aggsweep.invocation.memory import memory_needs
 from aggsweep.invocation.summary import Summary
 from aggsweep.messages import plural, say
-from aggsweep.store.account import spare_runs
-from aggsweep.store.agendas import Agenda, agenda_of
+from aggsweep.store.agendas import Agenda, agenda_of, spare_runs
 from aggsweep.store.dataset.contents import Contents
 from aggsweep.store.dataset.derivation import Derivation, GoOn
 from aggsweep.store.dataset.layout import provenance
@@ -30,6 +29,7 @@ from aggsweep.store.dataset.rounding import rounding_notice
 from aggsweep.store.dataset.view import View
 from aggsweep.store.folder import Folder
 from aggsweep.store.footprint import check_free_space, estimate_footprint
+from aggsweep.store.records.index import RecordIndex
 from aggsweep.store.records.origins import in_words
 from aggsweep.store.status import Status
 
@@ -56,10 +56,10 @@ def execute(
     with ExitStack() as signals, closing(cluster), folder.locked():
         if time_limit is not None and not time_limit > 0:
             raise InputError(f"The time limit must be a positive number of seconds: {time_limit}.")
-        ledger = Ledger(folder, refresh)
-        ledger.spares = spare_runs(View(folder), ledger.index)
-        agenda = agenda_of(sweep, ledger.index, ledger.failures)
-        grid, agenda.on_damage = agenda.grid, ledger.index.set_aside
+        index = RecordIndex(folder)
+        ledger = Ledger(folder, index, spare_runs(folder, index, sweep), refresh)
+        agenda = agenda_of(sweep, index, ledger.failures, index.set_aside)
+        grid = agenda.grid
         ledger.require_integrals(agenda.integrals)
         if retry_failed:  # all of them, since a search does not know yet which it will meet
             ledger.forget_failures(list(ledger.failures))

@@ -35,8 +35,7 @@ def merge(
             tell(add_records(target, index, source))
         failures = {run: why for run, why in target.failures().items() if run not in index}
         target.save_failures(failures)
-        agenda = agenda_of(sweep, index, failures)
-        agenda.on_damage = index.set_aside
+        agenda = agenda_of(sweep, index, failures, index.set_aside)
         contents = partial(agenda.contents, agenda.is_known)
         derivation = Derivation(target, contents, provenance(sweep.to_dict()), index)
         while derivation.advance(failures, lambda: True, math.inf):

@@ -1,6 +1,5 @@
 """The saved state of a long run that is not finished."""
 
-import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -13,7 +12,6 @@ from aggsweep.store import files
 from aggsweep.store.folder import Folder, versions
 
 _SECONDS, _MADE_FOR = "aggsweep.seconds", "aggsweep.made_for"
-_DAMAGE = (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile)
 
 
 class Reached(NamedTuple):
@@ -29,7 +27,7 @@ class CheckpointFile:
 
     def load(self, identity: Identity) -> tuple[Checkpoint | None, float]:
         """The checkpoint, or None if there is none to trust, and the seconds spent on it."""
-        with suppress(*_DAMAGE), self._path.open("rb") as file:
+        with suppress(*files.NPZ_DAMAGE), self._path.open("rb") as file:
             arrays = dict(np.load(file))
             if arrays.pop(_MADE_FOR) == self._label(identity):
                 return arrays, float(arrays.pop(_SECONDS))
@@ -42,7 +40,7 @@ class CheckpointFile:
             np.savez(file, **arrays)
 
     def reached(self) -> Reached | None:
-        with suppress(*_DAMAGE), self._path.open("rb") as file:
+        with suppress(*files.NPZ_DAMAGE), self._path.open("rb") as file:
             arrays = np.load(file)
             return Reached(float(arrays["state.time"]), float(arrays["run.times"][-1]))
         return None

@@ -4,12 +4,16 @@ import errno
 import json
 import os
 import uuid
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from aggsweep.errors import InputError
+
+NPZ_DAMAGE = (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile)
+"""What NumPy raises for a file of arrays that is missing, cut short or garbled."""
 
 _REMEDIES = {
     errno.ENOSPC: "the disk is full. Free some space",

@@ -6,7 +6,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
-from aggsweep.store.account import Account
+from aggsweep.store.agendas import account_of
 from aggsweep.store.checkpoints import checkpointed
 from aggsweep.store.dataset.snapshot import Snapshot
 from aggsweep.store.folder import Folder
@@ -28,7 +28,7 @@ def prune(path: str | os.PathLike[str]) -> Pruned:
     folder.require_store()
     with folder.locked():
         view, index, before = Snapshot(folder).view, RecordIndex(folder), _size(folder)
-        wanted = Account.of(view, index).kept
+        wanted = account_of(view, index).kept
         kept, unsound = _sound_copies(index, wanted)
         damaged = len(index.damaged) + len(unsound) + len(list(folder.damaged.glob("*")))
         shutil.rmtree(folder.damaged, ignore_errors=True)

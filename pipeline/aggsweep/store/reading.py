@@ -17,8 +17,7 @@ from aggsolver import Solution
 from aggsweep.definition.names import free_name
 from aggsweep.errors import InputError
 from aggsweep.runs.spec import RunSpec
-from aggsweep.store.account import Account
-from aggsweep.store.agendas import agenda_of
+from aggsweep.store.agendas import account_of, agenda_of
 from aggsweep.store.checkpoints import checkpointed, times_reached
 from aggsweep.store.dataset import selection
 from aggsweep.store.dataset.contents import grid_of, sweep_of
@@ -136,7 +135,7 @@ class Store:
         index, dataset = RecordIndex(self._folder), self.dataset()
         wanted = {run_id for run_id in run_ids if not index.is_current(run_id)}
         swept = selection.parameters_of(selection.without_fixed(dataset))
-        probes = Account.of(self._snapshot.view, index).open_probes
+        probes = account_of(self._snapshot.view, index).open_probes
         found = {run_id: each for run_id, each in probes.items() if run_id in wanted}
         for point, run_id in enumerate(self._snapshot.view.run_ids.flat):
             if run_id in wanted and run_id not in found:

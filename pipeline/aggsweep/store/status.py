@@ -7,7 +7,8 @@ from typing import Self
 
 from aggsweep.definition.search import variables_of
 from aggsweep.messages import plural
-from aggsweep.store.account import Account, SearchStatus
+from aggsweep.store.agendas import account_of
+from aggsweep.store.agendas.account import SearchStatus
 from aggsweep.store.caveats import Caveat, by_kind
 from aggsweep.store.dataset.view import DamagedView, View
 from aggsweep.store.records.index import RecordIndex
@@ -34,7 +35,7 @@ class Status:
     @classmethod
     def of(cls, view: View, index: RecordIndex) -> Self:
         """Count from the records, which may be ahead of the dataset."""
-        folder, account = view.folder, Account.of(view, index)
+        folder, account = view.folder, account_of(view, index)
         points, excluded = account.points, account.excluded
         done = [run_id for run_id in points if run_id in index]
         failed = [run_id for run_id in folder.failures() if run_id not in index]

@@ -13,7 +13,6 @@ import aggsweep
 from aggsweep.clusters.existing import ExistingCluster
 from aggsweep.invocation.driver import execute
 from aggsweep.store.reading import Store
-from aggsweep.store.records.index import recorded_revisions
 
 LONG = {"N": [20, 2000], "method": "finite_volume"}
 
@@ -123,7 +122,7 @@ def test_stopping_checkpoints_the_run_in_hand(
 
 
 def test_finished_runs_do_not_wait_for_a_slow_task_mate(
-    client, make_sweep, store, faults, wait_for, replace
+    client, make_sweep, store, faults, wait_for, replace, recorded_revisions
 ):
     replace("Method.estimated_seconds", lambda *_: 1e-3)
     faults.set({2000: "stall"})
@@ -184,7 +183,7 @@ def test_nothing_is_solved_until_the_dataset_shows_the_new_grid(
 
 
 def test_losing_the_cluster_in_the_middle_of_deriving_leaves_all_that_is_recorded(
-    client, make_sweep, store, faults, replace, monkeypatch, fresh, assert_same
+    client, make_sweep, store, faults, replace, monkeypatch, fresh, assert_same, recorded_revisions
 ):
     def lost(_):
         raise aggsweep.InputError("Lost the connection")

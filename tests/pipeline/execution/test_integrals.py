@@ -18,7 +18,7 @@ MASS, MOMENT = Integral("a * rho + 0*t", (("a", 2.0),)), Integral("x * rho")
 
 def measure(grid, store, client, *integrals):
     with Folder(store).locked():
-        ledger = Ledger(Folder(store))
+        ledger = Ledger(Folder(store), RecordIndex(Folder(store)), spares=set())
         ledger.begin()
         ledger.require_integrals(lambda _: integrals)
         agenda = FixedAgenda(grid, ledger.index, ledger.failures)

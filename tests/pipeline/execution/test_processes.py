@@ -17,7 +17,6 @@ import pytest
 import xarray as xr
 
 import aggsweep
-from aggsweep.store.records.index import recorded_revisions
 
 RUNS = 60
 SWEEP = f"""
@@ -43,7 +42,7 @@ def complete(sweep_file, client):
 
 
 @pytest.fixture
-def finish(sweep_file, store, client, complete, faults, assert_same):
+def finish(sweep_file, store, client, complete, faults, assert_same, recorded_revisions):
     """Run again: exactly the unrecorded runs are solved, to the undisturbed result."""
 
     def check():
@@ -80,7 +79,7 @@ def test_killing_a_worker_or_its_whole_job_loses_nothing(
 
 
 def test_killing_everything_at_any_moment_loses_nothing(
-    launch, sweep_file, store, faults, wait_for, complete, assert_honest, finish
+    launch, sweep_file, store, faults, wait_for, complete, assert_honest, finish, recorded_revisions
 ):
     moments, recorded = random.Random(1), set()
     for fault in ("at random", "energy", "at random", "status"):
@@ -147,7 +146,9 @@ def test_a_sweep_can_be_watched_but_not_joined(launch, tmp_path, store, faults, 
     os.close(terminal)
 
 
-def test_a_full_or_read_only_disk_gives_a_clear_error(sweep_file, store, tmp_path, faults, finish):
+def test_a_full_or_read_only_disk_gives_a_clear_error(
+    sweep_file, store, tmp_path, faults, finish, recorded_revisions
+):
     disk = tmp_path / "disk"
     disk.mkdir()
     mount = f"mount -t tmpfs -o size=8m tmpfs {shlex.quote(str(disk))}"

@@ -7,6 +7,7 @@ from aggsweep.clusters.existing import ExistingCluster
 from aggsweep.execution.client.ledger import Ledger
 from aggsweep.execution.client.loop import ClientLoop
 from aggsweep.store.folder import Folder
+from aggsweep.store.records.index import RecordIndex
 
 
 class Bisections:
@@ -40,7 +41,7 @@ class Bisections:
 def test_a_source_can_choose_its_runs_by_earlier_results(client, make_sweep, store, faults):
     templates = list(make_sweep(initial=["step", "symmetric_steps"]).expand().runs)
     with Folder(store).locked():
-        ledger = Ledger(Folder(store))
+        ledger = Ledger(Folder(store), RecordIndex(Folder(store)), spares=set())
         ledger.begin()
         source = Bisections(templates, 0.07, ledger.index)
         with closing(ClientLoop(source, ledger, ExistingCluster(client), client)) as loop:

@@ -11,7 +11,6 @@ import xarray as xr
 
 import aggsweep
 from aggsweep import InputError
-from aggsweep.store.records.index import recorded_revisions
 
 START = {"N": [10, 20], "width": [0.5, 1], "output": {"times": [0, 100]}}
 
@@ -147,7 +146,9 @@ def flip(path):
 
 @pytest.mark.parametrize("drop", [{}, {"width": 1}])
 @pytest.mark.parametrize("damage", [flip, lambda path: os.truncate(path, 8)])
-def test_pruning_removes_damaged_records(damage, drop, store, make_sweep, client, cli, faults):
+def test_pruning_removes_damaged_records(
+    damage, drop, store, make_sweep, client, cli, faults, recorded_revisions
+):
     wanted = set(aggsweep.run(make_sweep(**START | drop), store, client).run_id.values.flat)
     records = {path: xr.open_zarr(path).attrs["runs"]["id"] for path in store.glob("records/*-*")}
     record = next(path for path in records if wanted & set(records[path]))

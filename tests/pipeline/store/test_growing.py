@@ -11,7 +11,6 @@ import xarray as xr
 import aggsweep
 from aggsweep import InputError
 from aggsweep.store.reading import Store
-from aggsweep.store.records.index import recorded_revisions
 
 
 def named(label, height=0.4):
@@ -90,7 +89,9 @@ def test_only_a_finished_sweep_is_spared_the_check_of_free_space(store, make_swe
         aggsweep.run(make_sweep(**START | finer), store, client="never used")
 
 
-def test_pruning_deletes_only_what_left_the_grid(store, client, make_sweep, faults, cli):
+def test_pruning_deletes_only_what_left_the_grid(
+    store, client, make_sweep, faults, cli, recorded_revisions
+):
     smaller = make_sweep(**START | {"N": 10})
     before = aggsweep.run(smaller, store, client).load()
     assert "Left the grid: 2" in cli("status", store)[1]
@@ -158,7 +159,7 @@ def zeroed(path):
     ],
 )
 def test_a_damaged_record_is_solved_again(
-    file, damage, store, original, client, make_sweep, faults, assert_same
+    file, damage, store, original, client, make_sweep, faults, assert_same, recorded_revisions
 ):
     record = next((store / "records").glob("*-*"))
     lost = xr.open_zarr(record).attrs["runs"]["N"]

@@ -6,7 +6,6 @@ import xarray as xr
 
 import aggsweep
 from aggsolver.revision import REVISION
-from aggsweep.store.records.index import recorded_revisions
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +56,7 @@ def test_the_dataset_shows_what_was_missing(cli, whole, client, faults, fresh, a
     assert "Failed" not in cli("status", "laptop")[1]
 
 
-def test_a_new_store_takes_the_first_sweep(cli):
+def test_a_new_store_takes_the_first_sweep(cli, recorded_revisions):
     assert cli("merge", "new", "cluster", "laptop")[0] == 0
     xr.testing.assert_identical(*map(aggsweep.open_dataset, ("new", "cluster")))
     assert set(recorded_revisions("new")) == set(recorded_revisions("cluster")) | set(
@@ -90,7 +89,7 @@ def test_a_refused_merge_changes_nothing(arguments, cause, cli, contents):
     assert contents(".") == before
 
 
-def test_damage_is_not_passed_on(cli, tmp_path):
+def test_damage_is_not_passed_on(cli, tmp_path, recorded_revisions):
     record = next((tmp_path / "copy").glob("cluster/records/*-*"))
     damaged = xr.open_zarr(record).attrs["runs"]["id"][0]
     with (record / "edges" / "c.0.0").open("r+b") as file:
@@ -100,7 +99,7 @@ def test_damage_is_not_passed_on(cli, tmp_path):
     assert set(recorded_revisions("new")) == set(recorded_revisions("cluster")) - {damaged}
 
 
-def test_a_sound_copy_replaces_a_damaged_one(cli, tmp_path):
+def test_a_sound_copy_replaces_a_damaged_one(cli, tmp_path, recorded_revisions):
     shutil.copytree("cluster", "ours")
     with next((tmp_path / "copy").glob("ours/records/*-*/edges/c.0.0")).open("r+b") as file:
         file.write(b"damage")
@@ -118,7 +117,7 @@ def test_a_store_never_gets_another_sweep_than_its_own(cli, tmp_path):
     assert "does not say what its sweep is" in cli("merge", "laptop", "cluster")[1]
 
 
-def test_a_merge_may_be_cut_short_at_any_moment(cli, is_cut_short, contents):
+def test_a_merge_may_be_cut_short_at_any_moment(cli, is_cut_short, contents, recorded_revisions):
     sources, expected = contents("cluster"), aggsweep.open_dataset("cluster").load()
     for moment in (0, 1, 2, 3, 4, 5, 6, 20, 45, 55):
         into = f"new-{moment}"

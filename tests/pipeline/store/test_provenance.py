@@ -16,7 +16,6 @@ from aggsweep.clusters.local.cluster import LocalWorkers
 from aggsweep.invocation.driver import execute
 from aggsweep.store.folder import versions
 from aggsweep.store.reading import Store
-from aggsweep.store.records.index import recorded_revisions
 
 
 @pytest.fixture
@@ -55,7 +54,7 @@ def test_every_version_that_solved_a_run_is_named(released, tmp_path, client):
 
 
 def test_a_refresh_replaces_old_results_and_loses_none(
-    sweep, client, faults, cli, fresh, assert_same
+    sweep, client, faults, cli, fresh, assert_same, recorded_revisions
 ):
     kept, old = aggsweep.open_dataset("store.zarr"), xr.open_zarr("store.zarr").load()
     command = ["run", "sweep.toml", "--store", "store.zarr", "--refresh"]

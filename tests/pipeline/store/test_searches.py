@@ -13,7 +13,7 @@ import xarray as xr
 import aggsweep
 from aggsweep.store.agendas import agenda_of
 from aggsweep.store.folder import Folder
-from aggsweep.store.records.index import RecordIndex, recorded_revisions
+from aggsweep.store.records.index import RecordIndex
 
 FILE = """
 [parameters]
@@ -82,7 +82,9 @@ def test_every_kind_of_bracket_in_the_dataset_and_the_commands(client, store, cl
     np.testing.assert_array_equal(ds.agg.table()["least"], np.repeat(ds.least.values, 2))
 
 
-def test_a_finer_precision_reuses_runs_and_prune_keeps_them(client, store, faults, cli, fresh):
+def test_a_finer_precision_reuses_runs_and_prune_keeps_them(
+    client, store, faults, cli, fresh, recorded_revisions
+):
     before = aggsweep.run(written(), store, client)
     coarse = before.compute()
     faults.set({})
@@ -106,7 +108,7 @@ def test_a_finer_precision_reuses_runs_and_prune_keeps_them(client, store, fault
 
 
 def test_neither_workers_nor_interruptions_change_the_result(
-    client, store, fresh, faults, launch, wait_for, cli, assert_same
+    client, store, fresh, faults, launch, wait_for, cli, assert_same, recorded_revisions
 ):
     sweep = written(N=[20, 21], L=0.7, precision=1e-5)
     complete = fresh(sweep)

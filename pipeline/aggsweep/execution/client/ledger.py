@@ -13,12 +13,13 @@ from aggsweep.store.records.origins import Origin, Origins
 
 
 class Ledger:
-    def __init__(self, folder: Folder, refresh: bool = False) -> None:
+    def __init__(
+        self, folder: Folder, index: RecordIndex, spares: set[str], refresh: bool = False
+    ) -> None:
         """With `refresh`, the result of an older revision of the solver does not count."""
-        self.folder, self._refresh = folder, refresh
-        self.index = RecordIndex(folder)
+        self.folder, self.index = folder, index
+        self._spares, self._refresh = spares, refresh
         self.failures = folder.failures()
-        self.spares = folder.spares()
         self._saved_failures = dict(self.failures)
         self._stamps = self._checkpoint_stamps()
         self.arrivals = 0  # rises with each record and each failure
@@ -30,7 +31,7 @@ class Ledger:
     def begin(self) -> None:
         """Make the first changes to the store."""
         self.folder.start_store()
-        self.folder.save_spares(self.spares)
+        self.folder.save_spares(self._spares)
         self._invocation = self.folder.begin_invocation()
         for name in list(self.index.damaged):
             self.index.set_aside(name)
@@ -60,7 +61,7 @@ class Ledger:
 
     def origins(self, times: Floats) -> Origins:
         if (key := times.tobytes()) not in self._origins:
-            self._origins[key] = Origins(self.index, times, self.spares, self._refresh)
+            self._origins[key] = Origins(self.index, times, self._spares, self.is_recorded)
         return self._origins[key]
 
     def is_settled(self, run_id: str) -> bool:

@@ -6,11 +6,15 @@ from collections.abc import Callable, Collection, Iterator
 from aggsweep.definition.grid import Grid
 from aggsweep.runs.integrals import Integral
 from aggsweep.runs.spec import RunSpec
+from aggsweep.store.agendas.account import Account
 from aggsweep.store.dataset.contents import Contents
+from aggsweep.store.dataset.view import View
 from aggsweep.store.records.index import RecordIndex
 
 IsSettled = Callable[[str], bool]
 """Whether the caller takes a run for recorded, or for failed."""
+OnDamage = Callable[[str], None]
+"""What to do with a record that proves damaged, given its name."""
 
 
 class Agenda(ABC):
@@ -19,8 +23,6 @@ class Agenda(ABC):
     def __init__(self, grid: Grid, index: RecordIndex, failed: Collection[str]) -> None:
         self.grid, self.index, self.failed = grid, index, failed
         self.later = 0  # about how many runs will follow those that it last wanted
-        # A damaged run is left unsettled. Only the store's writer may have its record set aside.
-        self.on_damage: Callable[[str], None] = lambda record: None
 
     def is_known(self, run_id: str) -> bool:
         """The `IsSettled` of a reader, who takes the store as it is."""
@@ -61,3 +63,13 @@ class Agenda(ABC):
     @abstractmethod
     def contents(self, is_settled: IsSettled) -> Contents:
         """What the dataset is to show."""
+
+    @classmethod
+    @abstractmethod
+    def account(cls, view: View, index: RecordIndex) -> Account:
+        """That of a store whose sweep is of this kind."""
+
+    @classmethod
+    @abstractmethod
+    def spares(cls, view: View, index: RecordIndex) -> set[str]:
+        """All the spare runs of such a store, once its sweep has added or needed some."""

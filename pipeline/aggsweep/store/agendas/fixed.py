@@ -1,15 +1,20 @@
 """The agenda of a sweep whose runs are all known from the start."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
 from aggsweep.runs.integrals import Integral
 from aggsweep.runs.spec import RunSpec
+from aggsweep.store.agendas.account import Account
 from aggsweep.store.agendas.base import Agenda, IsSettled
-from aggsweep.store.dataset.contents import Contents
+from aggsweep.store.dataset.contents import Contents, grid_of
+from aggsweep.store.dataset.view import DamagedView, View
+from aggsweep.store.records.index import RecordIndex
+from aggsweep.store.records.origins import Origins
 
 
 class FixedAgenda(Agenda):
@@ -52,3 +57,29 @@ class FixedAgenda(Agenda):
     @cached_property
     def _contents(self) -> Contents:
         return Contents(self.grid)
+
+    @classmethod
+    def account(cls, view: View, index: RecordIndex) -> Account:
+        """The runs are those of the dataset."""
+        points = Counter(view.run_ids.flat)
+        excluded, needed = points.pop("", 0), set(points)
+        kept = set(needed)
+        if not all(run_id in index for run_id in needed) and _has_other_times(view, index):
+            grid = grid_of(view.attrs)
+            specs = (grid.spec(k) for k in needed & grid.run_of_id.keys() if k not in index)
+            origins = Origins(index, grid.times, view.folder.spares()).of_all(specs)
+            kept |= {origin.run_id for origin in origins}
+        return Account(points, excluded, kept)
+
+    @classmethod
+    def spares(cls, view: View, index: RecordIndex) -> set[str]:
+        spares = view.folder.spares()
+        with suppress(DamagedView):
+            return spares and spares - set(view.run_ids.flat)
+        return spares
+
+
+def _has_other_times(view: View, index: RecordIndex) -> bool:
+    """If not, the sweep need not be expanded, which takes seconds for a million points."""
+    times = view.read("time")
+    return not all(np.array_equal(record.times, times) for record in index.records.values())

@@ -1,22 +1,26 @@
 """The agenda of a search. It keeps no state in the store: the records are followed anew."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Collection
 from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 
-from aggsweep.definition.bracket import Bracket
-from aggsweep.definition.grid import Grid, Value
-from aggsweep.definition.search import Search
+from aggsweep.definition.bracket import VERDICTS, Bracket
+from aggsweep.definition.grid import Value
+from aggsweep.definition.search import variables_of
+from aggsweep.definition.sweep import Sweep
 from aggsweep.runs.integrals import Integral
 from aggsweep.runs.spec import RunSpec
-from aggsweep.store.agendas.base import Agenda, IsSettled
+from aggsweep.store.agendas.account import Account, SearchStatus
+from aggsweep.store.agendas.base import Agenda, IsSettled, OnDamage
 from aggsweep.store.agendas.findings import contents_of
 from aggsweep.store.agendas.probes import Probes, Question
-from aggsweep.store.dataset.contents import Contents
+from aggsweep.store.dataset.contents import Contents, sweep_of
+from aggsweep.store.dataset.view import View
 from aggsweep.store.records.index import RecordIndex
+from aggsweep.store.records.origins import Origins
 from aggsweep.store.records.record import DamagedRecord
 
 
@@ -24,12 +28,17 @@ class SearchAgenda(Agenda):
     """A *line* is a flat point of the other dimensions. Its sides are the grid's last axis."""
 
     def __init__(
-        self, grid: Grid, index: RecordIndex, failed: Collection[str], search: Search
+        self,
+        sweep: Sweep,
+        index: RecordIndex,
+        failed: Collection[str],
+        on_damage: OnDamage | None = None,
     ) -> None:
-        super().__init__(grid, index, failed)
-        self.search = search
-        self._ends = grid.run_of_point.reshape(-1, 2)
-        self._probes = Probes(grid, search, index)
+        assert sweep.search is not None
+        super().__init__(sweep.expand(check=False), index, failed)
+        self.search, self._on_damage = sweep.search, on_damage or (lambda record: None)
+        self._ends = self.grid.run_of_point.reshape(-1, 2)
+        self._probes = Probes(self.grid, self.search, index)
         self._offered: set[str] = set()
 
     def _follow(self, is_settled: IsSettled) -> tuple[dict[int, Bracket], list[str]]:
@@ -53,7 +62,7 @@ class SearchAgenda(Agenda):
                 try:
                     return bracket.after(self._probes.answer((line, place)))
                 except DamagedRecord as error:
-                    self.on_damage(error.name)
+                    self._on_damage(error.name)
         return bracket
 
     def counted(self, runs: int) -> str:
@@ -95,7 +104,7 @@ class SearchAgenda(Agenda):
     def spec(self, run_id: str) -> RunSpec:
         return self._probes.of_run[run_id].spec
 
-    def swept(self, run_id: str) -> dict[str, Value]:
+    def _swept(self, run_id: str) -> dict[str, Value]:
         """The parameters that tell a run that it has needed from the others."""
         parameters = self._probes.of_run[run_id].parameters
         return {name: parameters[name] for name in self.grid.swept if name != self.search.side}
@@ -121,3 +130,35 @@ class SearchAgenda(Agenda):
 
     def contents(self, is_settled: IsSettled) -> Contents:
         return contents_of(self.search, self.grid, self._follow(is_settled)[0])
+
+    @classmethod
+    def account(cls, view: View, index: RecordIndex) -> Account:
+        """The records may have gone beyond what the dataset shows."""
+        agenda = cls(sweep_of(view.attrs), index, view.folder.failures())
+        search, times = agenda.search, agenda.grid.times
+        contents, needed = agenda.contents(agenda.is_known), agenda.needed(agenda.is_known)
+        included = contents.grid.run_of_point.reshape(-1) >= 0
+        values, verdicts, _ = (contents.findings[name].values for name in variables_of(search.name))
+        found = values[verdicts == "found"].tolist()
+        unfinished = [run_id for run_id in needed if not index.is_current(run_id)]
+        origins = Origins(index, times, view.folder.spares()).of_all(agenda.unrecorded())
+        status = SearchStatus(
+            search.parameter,
+            {verdict: int(np.sum(verdicts == verdict)) for verdict in VERDICTS},
+            min(found, default=None),
+            max(found, default=None),
+            sum(run_id in agenda.failed for run_id in unfinished),
+        )
+        return Account(
+            Counter(contents.run_ids[included]),
+            int(np.sum(~included)),
+            {*needed, *(index.places.keys() - agenda.strays()), *(each.run_id for each in origins)},
+            {search.name: status},
+            {run_id: agenda._swept(run_id) for run_id in unfinished},
+        )
+
+    @classmethod
+    def spares(cls, view: View, index: RecordIndex) -> set[str]:
+        agenda = cls(sweep_of(view.attrs), index, view.folder.failures())
+        spares = view.folder.spares() | (index.places.keys() - agenda.strays())
+        return spares - set(agenda.needed(agenda.is_known))

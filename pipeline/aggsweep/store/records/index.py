@@ -129,12 +129,3 @@ class RecordIndex:
             self._spares.clear()
             for record in self.records.values():
                 self._place(record)
-
-
-def recorded_revisions(path: str | os.PathLike[str]) -> dict[str, int]:
-    """The solver's revision for each run in the store at `path`, if there is a store yet."""
-    folder = Folder(path)
-    if not folder.holds_store():
-        return {}
-    index = RecordIndex(folder)
-    return {run_id: index.revision(run_id) for run_id in index.places}

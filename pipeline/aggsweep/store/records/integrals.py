@@ -4,7 +4,6 @@ They can always be measured again, so a file that cannot be read is simply ignor
 """
 
 import uuid
-import zipfile
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from functools import cached_property, lru_cache
@@ -16,8 +15,6 @@ from aggsolver.arrays import Floats
 from aggsweep.runs.integrals import Integral
 from aggsweep.store import files
 from aggsweep.store.folder import Folder
-
-_DAMAGE = (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile)
 
 
 def value_key(run_id: str, checksum: str, integral: Integral) -> str:
@@ -54,7 +51,7 @@ class IntegralFiles:
         return key in self._places
 
     def get(self, key: str) -> Floats | None:
-        with suppress(*_DAMAGE):
+        with suppress(*files.NPZ_DAMAGE):
             path, row = self._places[key]
             return np.array(_values(path)[row])
         return None
@@ -66,7 +63,7 @@ class IntegralFiles:
             rows = [row for row, key in enumerate(keys) if key.partition(" ")[0] in run_ids]
             if len(rows) < len(keys) or not keys:
                 kept = {}
-                with suppress(*_DAMAGE):
+                with suppress(*files.NPZ_DAMAGE):
                     kept = {keys[row]: _values(path)[row] for row in rows}
                 path.unlink()
                 if kept:
@@ -75,7 +72,7 @@ class IntegralFiles:
 
 
 def _keys(path: Path) -> list[str]:
-    with suppress(*_DAMAGE), path.open("rb") as file:
+    with suppress(*files.NPZ_DAMAGE), path.open("rb") as file:
         return [key.decode() for key in np.load(file)["keys"]]
     return []
 

@@ -1,7 +1,7 @@
 """Recorded runs from which a run with other output times can be made."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +25,15 @@ class Origins:
     """Finds them for runs that are wanted at the `times`."""
 
     def __init__(
-        self, index: RecordIndex, times: Floats, spares: Collection[str], refresh: bool = False
+        self,
+        index: RecordIndex,
+        times: Floats,
+        spares: Collection[str],
+        is_recorded: Callable[[str], bool] | None = None,
     ) -> None:
-        """The `spares` are of no use, and with `refresh` nor are an older solver's results."""
-        self._index, self._spares, self._refresh = index, spares, refresh
+        """The `spares` are of no use. By default every run of the index `is_recorded`."""
+        self._index, self._spares = index, spares
+        self._is_recorded = is_recorded or index.__contains__
         known = {times_digest(record.times): record.times for record in index.records.values()}
         known.pop(times_digest(times), None)
         latest_first = sorted(known.items(), key=lambda item: (-item[1][-1], item[0]))
@@ -40,8 +45,7 @@ class Origins:
         index, found = self._index, []
         for digest, is_whole in self._is_whole.items():
             run_id = spec.identity._replace(times=digest).run_id
-            is_there = index.is_current(run_id) if self._refresh else run_id in index
-            if is_there and run_id not in self._spares:
+            if self._is_recorded(run_id) and run_id not in self._spares:
                 record, position = index.places[run_id]
                 if is_whole or record.has_state(position):
                     found.append(
