@@ -13,7 +13,7 @@ from aggsweep.definition.reading.schema import at, shown
 from aggsweep.definition.recipes import checked_formula
 from aggsweep.definition.species import DIMENSION, SpeciesTables
 from aggsweep.errors import InputError
-from aggsweep.runs.integrals import Integral
+from aggsweep.runs.integrals import Integral, is_of_species
 from aggsweep.runs.kinds import OPTIONAL_KINDS
 
 
@@ -41,8 +41,7 @@ class Diagnostics:
 
     def of_species(self, name: str) -> bool:
         """Whether each species has its own value. A formula in species alone gives the run one."""
-        names = Expression.names(self.formulas[name])
-        return "rho" in names or names.isdisjoint(self.species)
+        return is_of_species(self.formulas[name], self.species)
 
     @cached_property
     def _parameters_of(self) -> dict[str, list[str]]:

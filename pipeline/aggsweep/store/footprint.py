@@ -34,9 +34,11 @@ def estimate_footprint(grid: Grid, runs: Sequence[int]) -> Footprint:
     points = grid.run_of_point.size
     values = {name: math.prod(array.shape) / points for name, array in arrays.items()}
     if values["density"] > _MAX_DENSITY_VALUES:
+        of_species = f" of {len(grid.species)} species" if grid.species else ""
         raise InputError(
             f"[output]: the times and the cells of x make {values['density']:,.0f} densities for "
-            f"each run, more than the limit of {_MAX_DENSITY_VALUES:,}. Use fewer of either."
+            f"each run{of_species}, more than the limit of {_MAX_DENSITY_VALUES:,}. "
+            "Use fewer of either."
         )
     density = values.pop("density") * _DENSITY_COMPRESSION
     diagnostics = sum(values.values())
@@ -47,7 +49,7 @@ def estimate_footprint(grid: Grid, runs: Sequence[int]) -> Footprint:
     seconds = grid.estimated_seconds(runs)
     shares = np.minimum(np.maximum(seconds / RECORD_SECONDS, run_bytes / RECORD_BYTES), 1)
     chunks = sum(math.prod(array.chunk_counts) for array in arrays.values())
-    others = 2 * len(arrays) + 3 * (len(grid.coords) + 2) + 2 * len(grid.fixed)
+    others = 2 * len(arrays) + 3 * (len(grid.coords) + 2 + bool(grid.species)) + 2 * len(grid.fixed)
     files = _FILES_IN_RECORD * math.ceil(shares.sum()) + chunks + others
     return Footprint(int(run_bytes.sum() + dataset_bytes), files)
 

@@ -10,10 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self, TypeVar
 
-import numpy as np
 import xarray as xr
 
-from aggsolver import Solution
+from aggsolver.solution import AnySolution
 from aggsweep.definition.names import free_name
 from aggsweep.errors import InputError
 from aggsweep.runs.spec import RunSpec
@@ -21,6 +20,7 @@ from aggsweep.store.agendas import account_of, agenda_of
 from aggsweep.store.checkpoints import checkpointed, times_reached
 from aggsweep.store.dataset import selection
 from aggsweep.store.dataset.contents import grid_of, sweep_of
+from aggsweep.store.dataset.layout import species_axis
 from aggsweep.store.dataset.opening import dataset_of, open_plain
 from aggsweep.store.dataset.snapshot import Snapshot
 from aggsweep.store.dataset.view import DamagedView, stamp_of
@@ -166,7 +166,7 @@ class Store:
             raise self._lacks(f"finished run {run_id!r}")
         return copies[0]
 
-    def solution(self, run_id: str, revision: int | None = None) -> Solution:
+    def solution(self, run_id: str, revision: int | None = None) -> AnySolution:
         """A recorded run as the solver gave it."""
         record, place = self._recorded(run_id, revision)
         return record.result(place).solution(self.spec(run_id))
@@ -175,25 +175,26 @@ class Store:
         """A recorded run on its own cells, by default from the latest revision of the solver."""
         record, place = self._recorded(run_id, revision)
         result = record.result(place)
-        cells, current = result.cells, Quantities.current()
-        edges, densities = result.laid_out()
+        species, current = species_axis(result.species), Quantities.current(result.species)
+        edges, densities = map(result.stacked, zip(*result.laid_out(), strict=True))
         variables: dict[str, Any] = {
-            "edges": (("time", "edge"), edges, {"long_name": "cell edges"}),
-            "density": (("time", "cell"), densities, {"long_name": "density"}),
+            "edges": ((*species, "time", "edge"), edges, {"long_name": "cell edges"}),
+            "density": ((*species, "time", "cell"), densities, {"long_name": "density"}),
         }
-        if cells.positions is not None:
-            position = ("time", "particle"), cells.positions, {"long_name": "particle position"}
+        if particles := [x for each in result.members if (x := each.cells.positions) is not None]:
+            attrs = {"long_name": "particle position"}
+            position = (*species, "time", "particle"), result.stacked(particles), attrs
             variables = {"position": position, **variables}
-        described = (
-            current.series | current.scalars | result.quantities.series | result.quantities.scalars
-        )
+        series = current.series | result.quantities.series
+        described = current.scalars | result.quantities.scalars | series
         described["solver_revision"] = REVISION_ATTRS
         for name, value in self._index.diagnostics(result).items():
-            dims = ("time",) if np.ndim(value) else ()
+            dims = [*species] if "of_species" in described[name] else []
+            dims += ["time"] if name in series else []
             variables[name] = dims, value, {"long_name": described[name]["long_name"]}
         made_by = json.dumps(record.versions)
-        time = "time", result.times, {"long_name": "time"}
-        return xr.Dataset(variables, {"time": time}, {"run_id": run_id, "versions": made_by})
+        coords = {k: (k, v, {"long_name": k}) for k, v in {**species, "time": result.times}.items()}
+        return xr.Dataset(variables, coords, {"run_id": run_id, "versions": made_by})
 
     def run_with(self, parameters: Mapping[str, Any]) -> xr.Dataset:
         """The run of one point, with all its parameters as coordinates."""
@@ -218,7 +219,8 @@ class Store:
         run = run.rename({name: free_name(str(name), values) for name in run.data_vars})
         if self._snapshot.view.integrals:
             for name, integral in grid_of(dataset.attrs).integrals(point).items():
-                run[name] = "time", self._index.integral(run_id, integral), dataset[name].attrs
+                dims = dataset[name].dims[dataset["run_id"].ndim :]
+                run[name] = dims, self._index.integral(run_id, integral), dataset[name].attrs
         # A released program may ask for a fixed parameter by its old name.
         values = json.loads(dataset.attrs["fixed"]) | values
         return run.assign_coords(values).assign_coords(
@@ -256,7 +258,8 @@ def open_run(store: str | os.PathLike[str], /, **parameters: Any) -> xr.Dataset:
 
     It holds `edges` (time, edge), `density` (time, cell) and the diagnostics, and for a particle
     scheme `position` (time, particle). On a ring, `edges` go from its left end to its right, while
-    `position` is continuous in time, and so may lie whole turns away.
+    `position` is continuous in time, and so may lie whole turns away. In a sweep with
+    species, whatever belongs to one of them has the leading dimension `species`.
 
     Args:
         store: The folder of results.

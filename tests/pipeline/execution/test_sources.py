@@ -29,7 +29,7 @@ class Bisections:
                 if not is_settled(run_id):
                     self.specs[run_id], costs[run_id] = spec, 1.0
                     break
-                left, right = self.index.result(run_id).cells.edges[0, :2]
+                left, right = self.index.result(run_id).members[0].cells.edges[0, :2]
                 low, high = (low, spec.N) if right - left < self.limit else (spec.N, high)
             self.answers[number] = high
         return costs

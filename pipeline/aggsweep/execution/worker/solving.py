@@ -160,8 +160,8 @@ class _TaskInHand:
             seconds = origin.recorded_values()["solve_seconds"] + time.monotonic() - began
             result = Result.measured(run_id, solution, seconds, origin.revision)
             return replace(result, is_cut=self._task.origins[run_id].is_whole)
-        arguments = spec.problem(), spec.N, spec.times, spec.method, spec.tolerance
-        solution = solve(*arguments, monitor=monitor, resume=checkpoint)
+        arguments = spec.N, spec.times, spec.method, spec.tolerance
+        solution = solve(spec.problem(), *arguments, monitor=monitor, resume=checkpoint)
         return Result.measured(run_id, solution, time.monotonic() - began)
 
     def _set_mark(self, run_id: str) -> None:

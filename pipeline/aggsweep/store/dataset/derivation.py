@@ -165,7 +165,9 @@ class Derivation:
     def _derive(self, failed: Collection[str], go_on: GoOn) -> bool:
         began = time.monotonic()
         behind = self._points_behind()
-        points = behind[: _VALUES_IN_ROUND // len(self._grid.times)]
+        points = behind[
+            : max(_VALUES_IN_ROUND // (len(self._grid.times) * self._grid.densities), 1)
+        ]
         columns: dict[str, list[Any]] = defaultdict(list)
         self._view.patch("density", points, self._densities(points, columns, go_on))
         points = points[: len(columns["mass"])]

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from aggsolver.arrays import Floats
 from aggsweep.definition.grid import Grid
 from aggsweep.definition.names import free_name
+from aggsweep.definition.species import DIMENSION
 from aggsweep.definition.spellings import fixed_coordinates
 from aggsweep.store.dataset.contents import SEARCH, Contents
 from aggsweep.store.dataset.rounding import ROUNDED, rounded
@@ -38,6 +39,11 @@ _MAY_BE_EMPTY = {"missing_value": "(missing)"}  # for text of which "" is a valu
 def provenance(tables: Mapping[str, Any]) -> dict[str, Any]:
     """The attributes that say which sweep a dataset was derived for."""
     return {FORMAT_KEY: FORMAT, "definition": json.dumps(tables)}
+
+
+def species_axis(species: Sequence[str]) -> dict[str, NDArray[Any]]:
+    """The dimension that species add, with its labels. Without species it is empty."""
+    return {DIMENSION: np.array(species, dtype=object)} if species else {}
 
 
 def x_cells(grid: Grid) -> int:
@@ -83,6 +89,8 @@ class Layout:
         arrays["x"] = _in_one_chunk(("x",), values["x"], x_attrs)
         coords = {name: ((dim,), given) for name, (dim, given) in grid.coords.items()}
         coords["time"] = ("time",), grid.times
+        for dim, names in species_axis(grid.species).items():
+            values[dim], arrays[dim] = names, _in_one_chunk((dim,), names, {"long_name": dim})
         has_run = contents.run_of_point.reshape(grid.shape) >= 0
         for name, given in grid.pointwise.items():
             values[name] = np.where(has_run, given, np.nan)
@@ -139,7 +147,7 @@ def variables(grid: Grid) -> dict[str, Array]:
         if "x" in inner:
             points = _DENSITY_CHUNK_BYTES // point_bytes
         else:
-            points = max(_CHUNK_BYTES // point_bytes, _MIN_POINTS_IN_CHUNK)
+            points = max(_CHUNK_BYTES // point_bytes, _MIN_POINTS_IN_CHUNK // grid.densities)
         return Array(
             (*grid.dims, *inner),
             (*grid.shape, *inner.values()),
@@ -149,26 +157,27 @@ def variables(grid: Grid) -> dict[str, Array]:
         )
 
     time = {"time": len(grid.times)}
-    quantities = Quantities.current()
+    species = {dim: len(names) for dim, names in species_axis(grid.species).items()}
+    quantities = Quantities.current(grid.species)
+
+    def diagnostic(attrs: Mapping[str, Any], inner: Mapping[str, int]) -> Array:
+        inner = {**(species if "of_species" in attrs else {}), **inner}
+        notes = _MAY_BE_EMPTY if attrs.get("labels") == [] else {}
+        return variable(attrs["long_name"], inner, "labels" in attrs, **notes)
+
     results = {
-        "density": variable("density", time | {"x": x_cells(grid)}),
-        **{name: variable(attrs["long_name"], time) for name, attrs in quantities.series.items()},
-        "mass_outside": variable("mass beyond the ends of x", time),
-        **{
-            name: variable(
-                attrs["long_name"],
-                {},
-                "labels" in attrs,
-                **_MAY_BE_EMPTY if attrs.get("labels") == [] else {},
-            )
-            for name, attrs in quantities.scalars.items()
-        },
+        "density": variable("density", species | time | {"x": x_cells(grid)}),
+        **{name: diagnostic(attrs, time) for name, attrs in quantities.series.items()},
+        "mass_outside": variable("mass beyond the ends of x", species | time),
+        **{name: diagnostic(attrs, {}) for name, attrs in quantities.scalars.items()},
         "solver_revision": variable(REVISION_ATTRS["long_name"], {}),
         "run_id": variable("identity of the run", {}, text=True),
         "status": variable("status", {}, text=True),
     }
     own = {
-        name: variable(name, time, formula=formula)
+        name: variable(
+            name, (species if grid.diagnostics.of_species(name) else {}) | time, formula=formula
+        )
         for name, formula in grid.diagnostics.formulas.items()
     }
     return {free_name(name, [*parameters, *own]): array for name, array in results.items()} | own

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from aggsolver.formulas import Expression
+from aggsweep.definition.species import DIMENSION
 from aggsweep.definition.spellings import OLD_NAMES
 from aggsweep.errors import InputError, unknown
 from aggsweep.store.dataset.layout import FIXED
@@ -63,6 +64,11 @@ def find_point(dataset: xr.Dataset, run_ids: NDArray[Any], wanted: Mapping[str, 
     chosen = np.ones(dataset["run_id"].shape, dtype=bool)
     for given, value in wanted.items():
         name = given if given in parameters else name_in(dataset, given)
+        if name == DIMENSION and name in dataset.dims and name not in parameters:
+            raise InputError(
+                f"open_run: a run has all the species. Leave {name} out, and choose it in the "
+                f"result, with .sel({name}={value!r})."
+            )
         if name not in parameters:
             raise InputError(f"open_run: {unknown('parameter', given, parameters)}")
         chosen &= _matches(name, parameters[name], value)

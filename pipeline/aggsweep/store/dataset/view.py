@@ -61,7 +61,7 @@ class View:
     def results(self) -> dict[str, str]:
         """The data variable that holds each of a run's built-in results."""
         status = self.arrays["status"]
-        coords = {*status.dims, "time", "x", *status.attrs.get("coordinates", "").split()}
+        coords = {*self.arrays["density"].dims, *status.attrs.get("coordinates", "").split()}
         others = {*coords, *self.integrals, *self.findings}
         return {result_in(name): name for name in self.arrays if name not in others}
 

@@ -3,6 +3,9 @@
 A record is an immutable Zarr group that holds some finished runs. They lie one after another along
 the first dimension of each array, in a single uncompressed chunk. So runs of any N share a record,
 and one run is written or read without touching the others.
+
+A run takes one *entry* in each array and list, or one for each of its species in turn. All the runs
+of a record have the same species.
 """
 
 import numpy as np

@@ -9,7 +9,7 @@ from typing import Any
 
 from aggsolver import ModelError
 from aggsolver.arrays import Floats
-from aggsolver.diagnostics.quantities import QUANTITIES, measure_named
+from aggsolver.diagnostics.quantities import measure_named, quantities_of
 from aggsolver.revision import REVISION
 from aggsweep.runs.integrals import Integral
 from aggsweep.runs.spec import RunSpec
@@ -86,7 +86,7 @@ class RecordIndex:
     def diagnostics(self, result: Result) -> dict[str, Any]:
         """The diagnostics of a run. Those that are newer than its record are derived from it."""
         values = result.recorded_values() | {"solver_revision": float(result.revision)}
-        if missing := [name for name in QUANTITIES if name not in values]:
+        if missing := [name for name in quantities_of(bool(result.species)) if name not in values]:
             if "caveat" in missing:  # such a record's outcome followed less careful rules
                 missing.append("outcome")
             # If a later release refuses the run's model, the run still opens, without these.
@@ -99,8 +99,10 @@ class RecordIndex:
 
     def integral(self, run_id: str, integral: Integral) -> Floats:
         """A user's diagnostic over time. It is measured now, if no worker has done so."""
-        values = self.integrals.get(self._value_key(run_id, integral))
-        return integral.over(self.result(run_id), self.spec(run_id)) if values is None else values
+        rows = self.integrals.get(self._value_key(run_id, integral))
+        if rows is None:
+            return integral.over(self.result(run_id), self.spec(run_id))
+        return integral.shaped(rows, self.places[run_id][0].species)
 
     def _value_key(self, run_id: str, integral: Integral) -> str:
         record, position = self.places[run_id]

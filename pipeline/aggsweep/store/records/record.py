@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from functools import lru_cache
-from itertools import accumulate
+from itertools import accumulate, starmap
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,8 @@ from aggsolver.cells import Cells, GridCells, ParticleCells
 from aggsolver.revision import REVISION
 from aggsweep.errors import InputError
 from aggsweep.store import files
-from aggsweep.store.records.format import SPECS, checksum, chunk_file
-from aggsweep.store.records.result import EXTRAS, FIRST_REVISION, Quantities, Result
+from aggsweep.store.records.format import ARRAYS, SPECS, checksum, chunk_file
+from aggsweep.store.records.result import EXTRAS, FIRST_REVISION, Member, Quantities, Result
 from aggsweep.store.zarr_format import METADATA, arrays_of
 
 
@@ -42,74 +42,88 @@ class Record:
             self.versions: dict[str, str] = attrs["versions"]
             self.revision: int = attrs.get("solver_revision", FIRST_REVISION)
             self.quantities = Quantities(**attrs["quantities"])
-            self._runs = attrs["runs"]
+            self.species: tuple[str, ...] = tuple(attrs.get("species", ()))
+            self._entries = attrs["runs"]
             self._shapes = {name: array.shape for name, array in arrays_of(metadata).items()}
         except (KeyError, FileNotFoundError):
             raise DamagedRecord(path) from None
-        self.ids: list[str] = self._runs["id"]
-        self.checksums: list[str] = self._runs["checksum"]
-        self.extents: list[list[float]] = self._runs["extent"]
-        self.reliable: list[bool] = self._runs["reliable"]
-        none = [False] * len(self.ids)  # for the keys that older records lack
-        self.collapsed: list[bool] = self._runs.get("collapsed", none)
-        self.cut: list[bool] = self._runs.get("cut", none)
-        self._on_ring: list[bool] = self._runs.get("on_ring", none)
-        self._extras: list[dict[str, int]] = self._runs.get("extras", [{}] * len(self.ids))
+        self._chunks = {name: path / chunk_file(name) for name in ARRAYS}
+        self._members = len(self.species) or 1
+        entries, count = self._entries, len(self._entries["id"])
+
+        def of_runs(key: str) -> list[Any]:
+            """Older records lack some of the flags."""
+            return list(entries.get(key, [False] * count)[:: self._members])
+
+        self.ids: list[str] = of_runs("id")
+        self.checksums: list[str] = of_runs("checksum")
+        self.extents: list[list[float]] = of_runs("extent")
+        self.reliable: list[bool] = of_runs("reliable")
+        self.collapsed: list[bool] = of_runs("collapsed")
+        self.cut: list[bool] = of_runs("cut")
+        self._on_ring: list[bool] = of_runs("on_ring")
+        self._final_speeds: list[float | None] = entries.get("final_speed", [None] * count)
+        self._extras: list[dict[str, int]] = entries.get("extras", [{}] * count)
         self._first_extra = [0, *accumulate(sum(each.values()) for each in self._extras)]
         self.times = self._read("time", 0, self._shapes["time"][0])
-        cells = list(zip(self._runs["N"], self._runs["cell_mass"], strict=True))
+        cells = list(zip(entries["N"], entries["cell_mass"], strict=True))
         self._first_edge = [0, *accumulate(N + 1 for N, _ in cells)]
         self._first_cell = [0, *accumulate(N if mass is None else 0 for N, mass in cells)]
 
     def result(self, run: int) -> Result:
-        N, cell_mass = self._runs["N"][run], self._runs["cell_mass"][run]
-        blocks = {
-            "edges": self._read("edges", self._first_edge[run], N + 1),
-            "series": self._read("series", run, 1),
-            "scalars": self._read("scalars", run, 1),
-        }
-        if cell_mass is None:
-            blocks["densities"] = self._read("densities", self._first_cell[run], N)
-        extras, sizes = {}, self._extras[run]
-        if sizes:
-            blocks["extras"] = self._read("extras", self._first_extra[run], sum(sizes.values()))
-            pieces = zip(
-                sizes, np.split(blocks["extras"], np.cumsum([*sizes.values()])), strict=False
-            )
-            extras = {name: piece.reshape(EXTRAS[name]) for name, piece in pieces}
-        if checksum(*blocks.values()) != self.checksums[run]:
+        first = run * self._members
+        series, scalars = (self._read(name, first, self._members) for name in ("series", "scalars"))
+        blocks = {entry: self._blocks(entry) for entry in range(first, first + self._members)}
+        of_members = (block for each in blocks.values() for block in each.values())
+        if checksum(series, scalars, *of_members) != self.checksums[run]:
             raise DamagedRecord(self.path)
-        edges = blocks["edges"].T.copy()
+        left, right = self.extents[run]
+        return Result(
+            id=self.ids[run],
+            revision=self.revision,
+            times=self.times,
+            species=self.species,
+            members=tuple(starmap(self._member, blocks.items())),
+            extent=(left, right),
+            on_ring=self._on_ring[run],
+            is_cut=self.cut[run],
+            checksum=self.checksums[run],
+            quantities=self.quantities,
+            series=series,
+            scalars=scalars,
+        )
+
+    def _blocks(self, entry: int) -> dict[str, Floats]:
+        N = self._entries["N"][entry]
+        blocks = {"edges": self._read("edges", self._first_edge[entry], N + 1)}
+        if self._entries["cell_mass"][entry] is None:
+            blocks["densities"] = self._read("densities", self._first_cell[entry], N)
+        if sizes := self._extras[entry]:
+            blocks["extras"] = self._read("extras", self._first_extra[entry], sum(sizes.values()))
+        return blocks
+
+    def _member(self, entry: int, blocks: dict[str, Floats]) -> Member:
+        edges, cell_mass = blocks["edges"].T.copy(), self._entries["cell_mass"][entry]
         cells: Cells = (
             GridCells(edges, blocks["densities"].T.copy())
             if cell_mass is None
             else ParticleCells(edges, cell_mass)
         )
-        left, right = self.extents[run]
-        final_speed = self._runs["final_speed"][run] if "final_speed" in self._runs else None
-        return Result(
-            id=self.ids[run],
-            revision=self.revision,
-            times=self.times,
-            cells=cells,
-            extent=(left, right),
-            on_ring=self._on_ring[run],
-            final_speed=math.nan if final_speed is None else final_speed,
-            extras=extras,
-            is_cut=self.cut[run],
-            checksum=self.checksums[run],
-            quantities=self.quantities,
-            series=blocks["series"][0],
-            scalars=blocks["scalars"][0],
-        )
+        sizes, speed = self._extras[entry], self._final_speeds[entry]
+        extras = {
+            name: blocks["extras"][end - size : end].reshape(EXTRAS[name])
+            for (name, size), end in zip(sizes.items(), accumulate(sizes.values()), strict=True)
+        }
+        return Member(cells, math.nan if speed is None else speed, extras)
 
     def has_state(self, run: int) -> bool:
         """Whether this solver can go on from the end of a run, which must have taken a step."""
-        return self.revision == REVISION and "end" in self._extras[run] and self.times[-1] > 0
+        extras = self._extras[run * self._members]
+        return self.revision == REVISION and "end" in extras and self.times[-1] > 0
 
     def spec(self, run: int) -> dict[str, Any]:
-        columns = _spec_columns(self).items()
-        values = {key: column["values"][column["of_run"][run]] for key, column in columns}
+        columns, entry = _spec_columns(self).items(), run * self._members
+        values = {key: column["values"][column["of_run"][entry]] for key, column in columns}
         return {key: value for key, value in values.items() if value is not None}
 
     def is_sound(self, run: int) -> bool:
@@ -122,7 +136,7 @@ class Record:
 
     def _read(self, name: str, start: int, count: int) -> Floats:
         block = np.empty((count, *self._shapes[name][1:]), "<f8")
-        with suppress(FileNotFoundError), (self.path / chunk_file(name)).open("rb") as file:
+        with suppress(FileNotFoundError), self._chunks[name].open("rb") as file:
             file.seek(start * (block.nbytes // count))
             if file.readinto(block.data) == block.nbytes:
                 return block

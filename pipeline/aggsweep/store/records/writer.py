@@ -16,14 +16,14 @@ from aggsweep.store import files
 from aggsweep.store.folder import FORMAT, FORMAT_KEY, Folder, versions
 from aggsweep.store.records.format import ARRAYS, SPECS, checksum, chunk_file
 from aggsweep.store.records.record import Record
-from aggsweep.store.records.result import Result
+from aggsweep.store.records.result import Member, Result
 from aggsweep.store.zarr_format import METADATA, Array, group_metadata
 
 _RECENT_SPECS = 16
 
 
 class RecordWriter:
-    """Gathers runs with the same times and revision aside, and makes them a record all at once."""
+    """Gathers runs with the same times, revision and species aside, and makes them a record."""
 
     def __init__(self, folder: Folder, name: str, made_by: Mapping[str, str] | None = None) -> None:
         self._target = folder.records / name
@@ -42,37 +42,37 @@ class RecordWriter:
         """Return the run's checksum."""
         if not self._specs.runs:
             self._quantities, self.revision = copy.deepcopy(result.quantities), result.revision
+            self._species = result.species
             self._append("time", result.times)
-        cells = result.cells
-        assert isinstance(cells, ParticleCells | GridCells), "the format knows no other cells"
-        cell_mass = cells.cell_mass if isinstance(cells, ParticleCells) else None
-        blocks = {"edges": cells.edges.T}
-        if cell_mass is None:
-            blocks["densities"] = cells.densities.T
+        assert result.species == self._species, "a record is of one sweep"
         values = result.recorded_values()
-        blocks |= {"series": result.series[None], "scalars": self._quantities.encoded(values)[None]}
-        if result.extras:
-            blocks["extras"] = np.concatenate([each.ravel() for each in result.extras.values()])
-        for name, block in blocks.items():
+        scalars = self._quantities.encoded(values, len(result.members))
+        blocks = [("series", result.series), ("scalars", scalars)]
+        for member in result.members:
+            blocks += _blocks(member).items()
+        for name, block in blocks:
             self._append(name, block)
+        # It covers every species, so a release that knows none cannot take one for the run.
+        total = checksum(*(block for _, block in blocks))
         collapsed = values["outcome"] == "collapsed"
-        entry = {
-            "id": result.id,
-            "N": cells.edges.shape[1] - 1,
-            "cell_mass": cell_mass,
-            "extent": result.extent,
-            "on_ring": result.on_ring,
-            "final_speed": result.final_speed if math.isfinite(result.final_speed) else None,
-            "reliable": collapsed or not math.isfinite(values["reliable_until"]),
-            "collapsed": collapsed,
-            "cut": result.is_cut,
-            "extras": {name: each.size for name, each in result.extras.items()},
-            "checksum": checksum(*blocks.values()),
-        }
-        for key, value in entry.items():
-            self._listed[key].append(value)
-        self._specs.add(spec)
-        return str(entry["checksum"])
+        for cells, final_speed, extras in result.members:
+            entry = {
+                "id": result.id,
+                "N": cells.edges.shape[1] - 1,
+                "cell_mass": cells.cell_mass if isinstance(cells, ParticleCells) else None,
+                "extent": result.extent,
+                "on_ring": result.on_ring,
+                "final_speed": final_speed if math.isfinite(final_speed) else None,
+                "reliable": collapsed or not math.isfinite(values["reliable_until"]),
+                "collapsed": collapsed,
+                "cut": result.is_cut,
+                "extras": {name: each.size for name, each in extras.items()},
+                "checksum": total,
+            }
+            for key, value in entry.items():
+                self._listed[key].append(value)
+            self._specs.add(spec)
+        return total
 
     def _append(self, name: str, block: Floats) -> None:
         if name not in self._shapes:
@@ -96,6 +96,7 @@ class RecordWriter:
             FORMAT_KEY: FORMAT,
             "versions": self.made_by,
             "solver_revision": self.revision,
+            **({"species": self._species} if self._species else {}),
             "quantities": asdict(self._quantities),
             "runs": self._listed,
             "file_sizes": sizes | {name: len(content) for name, content in contents.items()},
@@ -107,6 +108,17 @@ class RecordWriter:
             files.flush_folder(self._aside / name)
         self._aside.rename(self._target)
         files.flush_folder(self._target.parent)
+
+
+def _blocks(member: Member) -> dict[str, Floats]:
+    cells = member.cells
+    assert isinstance(cells, ParticleCells | GridCells), "the format knows no other cells"
+    blocks = {"edges": cells.edges.T}
+    if isinstance(cells, GridCells):
+        blocks["densities"] = cells.densities.T
+    if member.extras:
+        blocks["extras"] = np.concatenate([each.ravel() for each in member.extras.values()])
+    return blocks
 
 
 def copy_runs(record: Record, runs: Iterable[int], folder: Folder, invocation: str) -> str:
