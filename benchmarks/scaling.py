@@ -38,7 +38,8 @@ def nanoseconds(kernel: kernels.Kernel, tolerance: float = 1e-6) -> np.ndarray:
     for N in SIZES:
         solver = METHODS["particles"](Run(example("step", kernel), N, TIMES, tolerance))
         solver.velocity()
-        work = partial(evaluate, solver.system, solver.sums, 10**6 // N)
+        (chain,) = solver.chains
+        work = partial(evaluate, chain.system, chain.own.sums, 10**6 // N)
         work()
         found.append(timed(work, 0.5)[0] * 1e3)
     return np.array(found)

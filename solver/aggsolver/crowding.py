@@ -32,7 +32,7 @@ class Crowding:
                 )
         if both := [name for name in coupled.parameters if plain(name) in known]:
             raise ModelError(f"{both[0]!r} is both a density and a parameter. Rename one of them.")
-        self._coupled, self._index, self._names = coupled, index, tuple(names)
+        self._coupled, self.index, self._names = coupled, index, tuple(names)
         self._rows = [known[name] for name in coupled.densities]
         self.sources = tuple(sorted(set(self._rows) - {index}))
         self.alone: Mobility = Function(self._by_itself, self._first_zero())
@@ -51,7 +51,7 @@ class Crowding:
     def check(self, typical: Sequence[float]) -> None:
         """Refuse v unless it falls with the own density, at some levels of the other densities."""
         M = self.alone.max_density
-        own = np.linspace(0, 2 * typical[self._index], 257)
+        own = np.linspace(0, 2 * typical[self.index], 257)
         for sources in dict.fromkeys([*((k,) for k in self.sources), self.sources]):
             for level in _LEVELS:
                 densities = self._with_others_absent(own)
@@ -70,13 +70,13 @@ class Crowding:
 
     def _refuse(self, is_wrong: Flags, densities: Floats, cause: str) -> None:
         if is_wrong.any():
-            there, rows = densities[:, is_wrong.argmax()], (self._index, *self.sources)
+            there, rows = densities[:, is_wrong.argmax()], (self.index, *self.sources)
             place = ", ".join(f"{self._names[k]} = {there[k]:.6g}" for k in rows)
             raise ModelError(f"The mobility {cause.format(place)}")
 
     def _with_others_absent(self, rho: Floats) -> Floats:
         densities = np.zeros((len(self._names), *np.shape(rho)))
-        densities[self._index] = rho
+        densities[self.index] = rho
         return densities
 
     def _by_itself(self, rho: Floats) -> Floats:

@@ -6,7 +6,7 @@ import pytest
 from aggsolver import initial, kernels, mobilities, solve
 from aggsolver.diagnostics import cell_averages, measure
 from aggsolver.methods import METHODS
-from aggsolver.methods.particles.rosenbrock import ORDER
+from aggsolver.methods.particles.stages import ORDER
 
 PAPER = ["step", "parabola", "two_steps", "saturated_steps"]
 

@@ -16,37 +16,37 @@ from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, mod
 _MOST_FIELDS = 4  # a field that is a longer named tuple is given as a reference too
 
 
-class _Reference(types.Type):  # type: ignore[misc]
+class Reference(types.Type):  # type: ignore[misc]
     def __init__(self, target: Any) -> None:
         self.target = target
         super().__init__(f"Reference({target})")
 
 
-@register_model(_Reference)
+@register_model(Reference)
 class _ReferenceModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, kind: _Reference) -> None:
+    def __init__(self, manager: Any, kind: Reference) -> None:
         super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
 
 
-def _field_type(kind: _Reference, name: str) -> Any:
+def _field_type(kind: Reference, name: str) -> Any:
     field = kind.target[kind.target.fields.index(name)]
     is_long = isinstance(field, types.BaseNamedTuple) and len(field) > _MOST_FIELDS
-    return _Reference(field) if is_long else field
+    return Reference(field) if is_long else field
 
 
 @infer_getattr
 class _Fields(AttributeTemplate):  # type: ignore[misc]
-    key = _Reference
+    key = Reference
 
-    def generic_resolve(self, kind: _Reference, name: str) -> Any:
+    def generic_resolve(self, kind: Reference, name: str) -> Any:
         return _field_type(kind, name) if name in kind.target.fields else None
 
 
-@lower_getattr_generic(_Reference)  # type: ignore[untyped-decorator]
-def _read_field(context: Any, builder: Any, kind: _Reference, pointer: Any, name: str) -> Any:
+@lower_getattr_generic(Reference)  # type: ignore[untyped-decorator]
+def _read_field(context: Any, builder: Any, kind: Reference, pointer: Any, name: str) -> Any:
     field = _field_type(kind, name)
     address = cgutils.gep_inbounds(builder, pointer, 0, kind.target.fields.index(name))
-    if isinstance(field, _Reference):
+    if isinstance(field, Reference):
         return address
     return impl_ret_borrowed(context, builder, field, _load(builder, address))
 
@@ -68,7 +68,7 @@ def _load(builder: Any, address: Any) -> Any:
 @intrinsic  # type: ignore[untyped-decorator]
 def by_reference(typing_context: Any, value: Any) -> Any:
     """The same named tuple, until the caller returns. Its fields can be read only by name."""
-    if isinstance(value, _Reference):
+    if isinstance(value, Reference):
         return value(value), lambda context, builder, signature, arguments: arguments[0]
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -77,4 +77,4 @@ def by_reference(typing_context: Any, value: Any) -> Any:
         hide = ir.FunctionType(pointer.type, [pointer.type])
         return builder.asm(hide, "", "=r,0,~{memory}", [pointer], side_effect=True)
 
-    return _Reference(value)(value), emit
+    return Reference(value)(value), emit

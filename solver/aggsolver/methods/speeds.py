@@ -24,8 +24,8 @@ def mean_speed(solution: Solution) -> float:
         slacks = np.diff(edges) - species.initial.mass / species.mobility.max_density / run.N
         slacks[slacks < 8 * np.spacing(np.abs(edges).max())] = 0
         first, x = kind(run).state, edges - species.initial.support[0]
-        state = first._replace(x=x, s=slacks, time=t, reach=max(first.reach, x[-1] - x[0]))
-        speeds = np.abs(kind(replace(run, start=flattened(state))).velocity())
+        state = first._replace(x=x, s=slacks, time=t, reach=first.reach.clip(min=x[-1] - x[0]))
+        speeds = np.abs(kind(replace(run, start=flattened(state))).velocity()[0])
         speeds[[0, -1]] *= ~np.concatenate(species.domain.touches(cells.edges))
         speed = float(speeds.mean())
     elif kind is not None and issubclass(kind, ExplicitMethod):

@@ -69,6 +69,12 @@ class Interaction(Term):
         return not self._slopes.any()
 
     @cached_property
+    def has_kink(self) -> bool:
+        """Whether K′ jumps at 0."""
+        at_0 = self.kernel.slope_within(self._length)(np.zeros(1)).item()
+        return bool(abs(at_0) > 1e-6 * np.abs(self._slopes).max())
+
+    @cached_property
     def width(self) -> float:
         """The length over which the kernel changes, and at most that of the support."""
         if self.is_zero:

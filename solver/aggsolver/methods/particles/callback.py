@@ -1,21 +1,19 @@
-"""Let compiled code call a species' other terms, which therefore need no compiling."""
+"""Let compiled code call Python, so that fields and coupled mobilities need no compiling."""
 
 import ctypes
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.cells import ParticleCells
-from aggsolver.species import CheckedSpecies
 
 
-class OtherTerms:
-    """Calling the C function at `address` with t fills V with the terms' velocity at x."""
+class Callback:
+    """Calling the C function at `address` with t calls `fill`, which writes to `filled`."""
 
-    def __init__(self, species: CheckedSpecies, x: Floats, V: Floats) -> None:
+    def __init__(self, fill: Callable[[float], None], filled: Floats) -> None:
         self._failures: list[BaseException] = []
-        filler = _filler(species, x, V, self._failures)
+        filler = _filler(fill, filled, self._failures)
         next(filler)
         self._function = ctypes.CFUNCTYPE(None, ctypes.c_double)(filler.send)
         self.address = ctypes.cast(self._function, ctypes.c_void_p).value or 0
@@ -26,22 +24,23 @@ class OtherTerms:
 
 
 def _filler(
-    species: CheckedSpecies, x: Floats, V: Floats, failures: list[BaseException]
+    fill: Callable[[float], None], filled: Floats, failures: list[BaseException]
 ) -> Generator[None, float, None]:
-    """Fill V for each t that is sent. No exception can pass through compiled code, so it is kept.
+    """Fill for each t that is sent. No exception can pass through compiled code, so it is kept.
 
     A Ctrl-C during compiled code is raised at the very next line of Python. In a function that
     comes before any `try`, and the Ctrl-C would be lost. A generator resumes inside its `try`.
     """
-    origin, w = species.initial.support[0], species.initial.mass / (x.size - 1)
     while True:
         try:
             while True:
                 t = yield
-                if not failures:
-                    V[:] = species.other_velocity(t, ParticleCells(x + origin, w))
+                if failures:
+                    filled[:] = np.nan
+                else:
+                    fill(t)
         except GeneratorExit:
             return
         except BaseException as error:
             failures.append(error)
-            V[:] = np.nan
+            filled[:] = np.nan

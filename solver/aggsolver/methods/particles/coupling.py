@@ -11,12 +11,13 @@ feels no force, as it must in a step that is 10⁹ times its own time scale.
 
 from typing import NamedTuple
 
-from aggsolver.arrays import Floats
-from aggsolver.jit import call_back, inner, keep_small, merged
+from aggsolver.arrays import Flags, Floats
+from aggsolver.jit import call_back, inlined, inner, keep_small, merged
 from aggsolver.jit.lanes import padded_rows
 from aggsolver.methods.particles.mobility import positive
+from aggsolver.methods.particles.planning import Summation
 from aggsolver.methods.particles.velocity import System
-from aggsolver.sums import Sums, Weights, one_sided_sums
+from aggsolver.sums import Weights, one_sided_sums
 
 _NUDGE = 1e-7  # V′ is a difference over this share of the support
 _FASTER = 1.25  # steps converge though a mobility is this many times that in C
@@ -25,8 +26,6 @@ _FASTER = 1.25  # steps converge though a mobility is this many times that in C
 class Coupling(NamedTuple):
     """C at the start of a step."""
 
-    slope_sums: Sums  # those of f′
-    slope_at_0: float
     x: Floats
     q: Floats
     thinning: Floats  # [i + 1]: how fast Rᵢ falls as its gap widens
@@ -36,28 +35,29 @@ class Coupling(NamedTuple):
     damping: Floats  # −Cᵢᵢ, if that is positive
     faster_side: Floats  # the sign of U at which the mobility is much higher than in C, or 0
     has_turned: Floats  # 1 if C is to take the higher mobility
+    W_slope: Floats  # how fast W changes as the particle moves, while the other species stay
+    u: Floats  # the move that C is to multiply
     scratch: Floats
 
 
-def new_coupling(N: int, slope_sums: Sums, slope_at_0: float) -> Coupling:
-    x, q, thinning, by_ahead, by_behind, own, damping, side, has_turned = padded_rows(9, N + 1)
-    factors = thinning, by_ahead, by_behind, own, damping
-    return Coupling(slope_sums, slope_at_0, x, q, *factors, side, has_turned, padded_rows(3, N + 1))
+def new_coupling(N: int) -> Coupling:
+    return Coupling._make((*padded_rows(11, N + 1), padded_rows(3, N + 1)))
 
 
-@inner
-def couple(system: System, C: Coupling, t: float, holds_first: bool, holds_last: bool) -> None:
+@merged
+def couple(
+    system: System, own: Summation, C: Coupling, t: float, holds_first: bool, holds_last: bool
+) -> None:
     """Take C at the last evaluation, whose x and V are overwritten. A wall may hold an end."""
-    keep_small()
     N, at, ahead, behind = system.N, system.at, C.scratch[0], C.scratch[1]
     for i in range(N + 1):
         C.x[i], C.q[i], C.own[i] = at.x[i], at.q.values[at.q.stride * i], 0.0
     if system.other_terms:
         _fill_field_slopes(system, C, t)
-    one_sided_sums(C.slope_sums, system.distinct, C.x, Weights(C.q, 1), ahead, behind)
-    R = C.scratch[2]
+    one_sided_sums(own.slope_sums, system.distinct, C.x, Weights(C.q, 1), ahead, behind)
+    R, kink = C.scratch[2], own.slope_at_0 * system.scheme.weighs_jumps
     for i in range(N):
-        R[i + 1] = system.w / (positive(at.s[i]) + system.delta) * system.scheme.weighs_jumps
+        R[i + 1] = system.w / (positive(at.s[i]) + system.delta)
     R[0], R[N + 1] = (R[N], R[1]) if system.ends.is_ring else (0.0, 0.0)
     for i in range(N + 2):
         C.thinning[i] = R[i] * R[i] / system.w
@@ -71,8 +71,8 @@ def couple(system: System, C: Coupling, t: float, holds_first: bool, holds_last:
         if (i == 0 and holds_first) or (i == N and holds_last):
             forwards = backwards = C.faster_side[i] = 0.0
         C.by_ahead[i], C.by_behind[i] = forwards, backwards
-        C.own[i] = backwards * (C.own[i] - behind[i]) - forwards * ahead[i]
-        C.damping[i] = positive(-C.own[i] - backwards * C.slope_at_0 * (R[i] + R[i + 1]))
+        C.own[i] = backwards * (C.own[i] + C.W_slope[i] - behind[i]) - forwards * ahead[i]
+        C.damping[i] = positive(-C.own[i] - backwards * kink * (R[i] + R[i + 1]))
     if system.ends.is_ring:
         C.damping[N] = C.damping[0]
 
@@ -98,7 +98,7 @@ def _fill_field_slopes(system: System, C: Coupling, t: float) -> None:
 
 
 @inner
-def mark_turns(system: System, C: Coupling, held: tuple[bool, bool]) -> bool:
+def mark_turns(system: System, C: Coupling, held: Flags) -> bool:
     """Whether any particle has turned to its faster side at the last evaluation. Mark those.
 
     Upwinding puts a kink at U = 0, just where a balance rests, and the stages overshoot it. With
@@ -117,21 +117,26 @@ def mark_turns(system: System, C: Coupling, held: tuple[bool, bool]) -> bool:
 
 
 @merged
-def multiply(system: System, sums: Sums, C: Coupling, u: Floats, product: Floats) -> None:
-    N, n = system.N, system.distinct
+def multiply(system: System, own: Summation, C: Coupling, product: Floats) -> None:
+    """Fill in the `product` of C with its u, as if the other species stayed where they are."""
+    n, u = system.distinct, C.u
     ahead, behind, weights = C.scratch[0], C.scratch[1], C.scratch[2]
     for i in range(n):
         weights[i] = C.q[i] * u[i]
-    one_sided_sums(C.slope_sums, n, C.x, Weights(weights, 1), ahead, behind)
+    one_sided_sums(own.slope_sums, n, C.x, Weights(weights, 1), ahead, behind)
     for i in range(n):
         product[i] = C.own[i] * u[i] + C.by_ahead[i] * ahead[i] + C.by_behind[i] * behind[i]
     if system.scheme.weighs_jumps:
-        before = C.thinning[0] * (u[N - 1] - u[N])  # the change of Rᵢ₋₁
-        for i in range(n):
-            after = C.thinning[i + 1] * (u[i] - u[min(i + 1, N)])
-            weights[i], before = after - before, after
-        one_sided_sums(sums, n, C.x, Weights(weights, 1), ahead, behind)
+        fill_changes_of_jumps(system, C, weights)
+        one_sided_sums(own.sums, n, C.x, Weights(weights, 1), ahead, behind)
         for i in range(n):
             product[i] += C.by_ahead[i] * ahead[i] - C.by_behind[i] * behind[i]
-    if system.ends.is_ring:
-        product[N] = product[0]
+
+
+@inlined
+def fill_changes_of_jumps(system: System, C: Coupling, changes: Floats) -> None:
+    N, u = system.N, C.u
+    before = C.thinning[0] * (u[N - 1] - u[N])  # the change of Rᵢ₋₁
+    for i in range(system.distinct):
+        after = C.thinning[i + 1] * (u[i] - u[min(i + 1, N)])
+        changes[i], before = after - before, after

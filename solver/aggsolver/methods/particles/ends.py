@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from aggsolver.arrays import Floats
+from aggsolver.domains import Domain
 from aggsolver.jit import inlined
-from aggsolver.species import CheckedSpecies
 
 
 class Ends(NamedTuple):
@@ -17,8 +17,7 @@ class Ends(NamedTuple):
     right_wall: float
 
 
-def ends_of(species: CheckedSpecies) -> Ends:
-    domain, origin = species.domain, species.initial.support[0]
+def ends_of(domain: Domain, origin: float) -> Ends:
     if domain.is_ring:
         return Ends(True, domain.period, -math.inf, math.inf)
     return Ends(False, math.inf, domain.ends[0] - origin, domain.ends[1] - origin)

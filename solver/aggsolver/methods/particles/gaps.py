@@ -10,7 +10,7 @@ from typing import NamedTuple
 from aggsolver.arrays import Floats
 from aggsolver.jit import inner
 from aggsolver.methods.particles.mobility import is_flat
-from aggsolver.methods.particles.rosenbrock import ORDER, Step, changes_of_gap
+from aggsolver.methods.particles.stages import ORDER, Step, changes_of_gap
 from aggsolver.species import CheckedSpecies
 from aggsolver.sums import LOOSEST
 
@@ -36,9 +36,12 @@ class GapLimits(NamedTuple):
     crossing_time: float  # in which the top speed crosses δ, or 0 if slacks need no care
 
 
-def gap_limits(species: CheckedSpecies, N: int, rtol: float, weighs_jumps: bool) -> GapLimits:
+def gap_limits(
+    species: CheckedSpecies, N: int, rtol: float, weighs_jumps: bool, origin: float
+) -> GapLimits:
     diffuses = species.diffusion is not None
-    is_noisy = weighs_jumps and not (diffuses or species.interaction.is_zero)  # diffusion damps it
+    has_sums = bool(species.partners) or not species.interaction.is_zero
+    is_noisy = weighs_jumps and has_sums and not diffuses  # diffusion damps it
     speed = species.top_speed * is_flat(species.mobility)
     finest_share = _FINEST_SHARE if species.can_collapse else _FINEST_HELD_SHARE
     return GapLimits(
@@ -46,7 +49,7 @@ def gap_limits(species: CheckedSpecies, N: int, rtol: float, weighs_jumps: bool)
         finest_share=0.0 if species.is_congested else finest_share,
         typical=species.block_length / N,
         tolerance=_NARROW_GAP_TOLERANCE * rtol,
-        origin=species.initial.support[0],
+        origin=origin,
         noisy=is_noisy * _NOISY_SHARE * species.initial.length / math.sqrt(N),
         crossing_time=species.block_length / N / speed if speed else 0.0,
     )

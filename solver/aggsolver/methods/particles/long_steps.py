@@ -10,14 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.arrays import Floats
-from aggsolver.jit import inner, keep_small, merged
+from aggsolver.jit import inlined, inner, keep_small, merged
+from aggsolver.jit.shelves import Shelf
 from aggsolver.methods.base import Run
 from aggsolver.methods.krylov import Krylov, begin, combine, extend, new_krylov
-from aggsolver.methods.particles.banded import Banded, substitute_banded
-from aggsolver.methods.particles.coupling import Coupling, multiply, new_coupling
+from aggsolver.methods.particles.banded import substitute_banded
+from aggsolver.methods.particles.chains import Chain
+from aggsolver.methods.particles.coupling import Coupling
+from aggsolver.methods.particles.jacobian import multiply_whole
+from aggsolver.methods.particles.planning import Summation, has_long_steps
 from aggsolver.methods.particles.velocity import System
-from aggsolver.species import CheckedSpecies
-from aggsolver.sums import Sums
 
 # A step is short, and several times cheaper without C, while its product with a bound on C is below
 # this multiple of ∛rtol. Beyond that, short steps would stop growing. The product is also below the
@@ -32,53 +34,60 @@ class LongSteps(NamedTuple):
     """When a step is long, and what it then needs."""
 
     short_step: float  # a step times the bound on C is at most this, or else the step is long
-    kernel_rate: float  # a bound on the kernel's share of C
-    rate_by_density: float  # another, as a multiple of the peak density
-    in_vacuum: float  # v(0)
+    in_vacuum: Floats  # v(0) for each species
     tolerance: float  # as a length
     noise: float  # as a speed
     disturbance: Floats  # it has a share of every mode
-    coupling: Coupling
+    combined: Floats  # scratch space over all the particles
     space: Krylov
 
 
-def long_steps(species: CheckedSpecies, run: Run, reach: float, slope_sums: Sums) -> LongSteps:
-    N, v0, kernel = run.N, float(species.mobility.in_vacuum), species.interaction.kernel
-    x = kernel.probes(reach)
-    slopes = kernel.slope_within(reach)(x)
-    changes = np.abs(np.diff(slopes))
-    places = np.arange(N + 1) % (N if species.domain.is_ring else N + 1)
+def long_steps(run: Run) -> LongSteps:
+    if not has_long_steps(run):
+        return LongSteps(math.inf, np.zeros(0), 0.0, 0.0, np.zeros(0), np.zeros(0), new_krylov(1))
+    N, species = run.N, run.problem.species
+    places = np.arange(N + 1) % (N if run.problem.domain.is_ring else N + 1)
+    places = (places + (N + 1) * np.arange(len(species))[:, None]).ravel()
     return LongSteps(
         short_step=min(_LONG_FROM * run.tolerance ** (1 / 3), _LONG_FROM_AT_MOST),
-        kernel_rate=float(v0 * species.initial.mass * (changes / np.diff(x)).max()),
-        rate_by_density=float(2 * v0 * changes.sum()),
-        in_vacuum=v0,
-        tolerance=run.tolerance * species.block_length,
-        noise=float(_NOISE * species.top_speed),
+        in_vacuum=np.array([each.mobility.in_vacuum for each in species], dtype=float),
+        tolerance=run.tolerance * min(each.block_length for each in species),
+        noise=float(_NOISE * max(each.top_speed for each in species)),
         disturbance=np.cos(1 + places**2 * math.sqrt(2)),
-        coupling=new_coupling(N, slope_sums, float(slopes[0])),
-        space=new_krylov(N + 1),
+        combined=np.empty(places.size),
+        space=new_krylov(places.size),
     )
 
 
-def no_long_steps(sums: Sums) -> LongSteps:
-    """Attraction alone has no balance to rest in, so all its steps count as short."""
-    idle = np.zeros(0), new_coupling(0, sums, 0.0), new_krylov(1)
-    return LongSteps(math.inf, 0.0, 0.0, 0.0, 0.0, 0.0, *idle)
+@inner
+def needs_coupling(chains: Shelf[Chain], long: LongSteps, h: float) -> bool:
+    """Whether a step from the last evaluation is long."""
+    fastest = 0.0
+    for k, chain in enumerate(chains):
+        system, V, rate = chain.system, chain.system.at.V, 0.0
+        for i in range(system.N if system.other_terms else 0):
+            rate = max(rate, abs(V[i + 1] - V[i]) / abs(system.at.s[i] + system.delta))
+        rate = long.in_vacuum[k] * rate + _kernel_rate(chain.own, _peak(system))
+        for partner in chain.partners:
+            # A particle keeps its place among its own kind, but passes the kinks of the others.
+            peak, summation = _peak(chains[partner.source].system), partner.summation
+            rate += _kernel_rate(summation, peak)
+            rate += 2 * long.in_vacuum[k] * abs(summation.slope_at_0) * peak
+        fastest = max(fastest, rate)
+    return bool(h * fastest > long.short_step)
+
+
+@inlined
+def _kernel_rate(summation: Summation, peak: float) -> float:
+    return min(summation.rate, summation.rate_by_density * peak)
 
 
 @inner
-def needs_coupling(system: System, long: LongSteps, h: float) -> bool:
-    """Whether a step from the last evaluation is long."""
-    at, narrowest, field_rate = system.at, np.inf, 0.0
+def _peak(system: System) -> float:
+    narrowest = np.inf
     for i in range(system.N):
-        gap = abs(at.s[i] + system.delta)
-        narrowest, field_rate = (
-            min(narrowest, gap),
-            max(field_rate, abs(at.V[i + 1] - at.V[i]) / gap),
-        )
-    kernel_rate = min(long.kernel_rate, long.rate_by_density * system.w / narrowest)
-    return bool(h * (kernel_rate + long.in_vacuum * field_rate) > long.short_step)
+        narrowest = min(narrowest, abs(system.at.s[i] + system.delta))
+    return float(system.w / narrowest)
 
 
 @inner
@@ -90,63 +99,69 @@ def damp(N: int, sigma: float, C: Coupling, row: Floats) -> None:
 
 
 @merged
-def solve_whole(
-    system: System, sums: Sums, long: LongSteps, P: Banded, sigma: float, f: Floats, u: Floats
-) -> bool:
-    """Solve for u, given f times the `inverse` pivots of P. Return whether GMRES converged.
+def solve_whole(chains: Shelf[Chain], long: LongSteps, sigma: float) -> bool:
+    """Solve for each chain's `coupling.u`, and return whether GMRES converged.
 
-    A mode that nothing restores turns a residual r into an error r/σ. So the residual must be
-    small against σ·u, and not just against f, or a slow motion would freeze.
+    The first row of its scratch space has f times the `inverse` pivots of P. A mode that nothing
+    restores turns a residual r into an error r/σ. So the residual must be small against σ·u, and
+    not just against f, or a slow motion would freeze.
     """
-    N, space, squares = system.N, long.space, 0.0
-    for i in range(N + 1):
-        space.basis[0, i] = f[i] / P.inverse[i]
-    substitute_banded(N, P, f, u)
-    for i in range(N + 1):
-        squares += u[i] * u[i]
-    root = math.sqrt(N + 1)
-    allowed = _SHARE_OF_ERROR * sigma * min(math.sqrt(squares), long.tolerance * root)
-    vectors = _iterate(system, sums, long, P, 0.0, allowed + long.noise * root, u)
-    if vectors > 0:
-        combine(space, vectors, f)
+    space, squares = long.space, 0.0
+    for chain in chains:
+        N, P, f, u = chain.system.N, chain.step.matrix, chain.system.scratch[0], chain.coupling.u
         for i in range(N + 1):
-            f[i] *= P.inverse[i]
+            space.basis[0, chain.first + i] = f[i] / P.inverse[i]
         substitute_banded(N, P, f, u)
+        for i in range(N + 1):
+            squares += u[i] * u[i]
+    root = math.sqrt(long.combined.size)
+    allowed = _SHARE_OF_ERROR * sigma * min(math.sqrt(squares), long.tolerance * root)
+    vectors = _iterate(chains, long, 0.0, allowed + long.noise * root)
+    if vectors > 0:
+        combine(space, vectors, long.combined)
+        _precondition(chains, long.combined)
     return vectors >= 0
 
 
 @merged
-def grows_faster(
-    system: System, sums: Sums, long: LongSteps, P: Banded, sigma: float, rate: float
-) -> bool:
+def grows_faster(chains: Shelf[Chain], long: LongSteps, sigma: float, rate: float) -> bool:
     """Whether some disturbance grows faster than that, so that rate − T − C has an eigenvalue < 0.
 
     GMRES's last cosine has the sign of the product of the eigenvalues that it has found. So this
     misses an even number of such disturbances.
     """
-    for i in range(system.N + 1):
+    for i in range(long.disturbance.size):
         long.space.basis[0, i] = long.disturbance[i]
-    vectors = _iterate(system, sums, long, P, sigma - rate, _FAINTEST_MODE, system.scratch[0])
+    vectors = _iterate(chains, long, sigma - rate, _FAINTEST_MODE)
     return bool(vectors > 0 and long.space.rotations[vectors - 1, 0] < 0)
 
 
 @inner
-def _iterate(
-    system: System, sums: Sums, long: LongSteps, P: Banded, shift: float, allowed: float, u: Floats
-) -> int:
+def _precondition(chains: Shelf[Chain], y: Floats) -> None:
+    """Fill each chain's `coupling.u` with its rows of P⁻¹·y."""
+    keep_small()
+    for chain in chains:
+        N, P, f, own = chain.system.N, chain.step.matrix, chain.system.scratch[0], y[chain.first :]
+        for i in range(N + 1):
+            f[i] = own[i] * P.inverse[i]
+        substitute_banded(N, P, f, chain.coupling.u)
+
+
+@inner
+def _iterate(chains: Shelf[Chain], long: LongSteps, shift: float, allowed: float) -> int:
     """Run GMRES on (σ − shift − T − C)·P⁻¹. Return how many vectors it took, or −1 if it failed."""
     keep_small()
-    N, space, C = system.N, long.space, long.coupling
+    space = long.space
     if begin(space) <= allowed:
         return 0
     for k in range(space.columns.shape[0]):
-        y, image = space.basis[k], space.basis[k + 1]
-        for i in range(N + 1):
-            image[i] = y[i] * P.inverse[i]
-        substitute_banded(N, P, image, u)
-        multiply(system, sums, C, u, image)
-        for i in range(N + 1):
-            image[i] = y[i] - (C.damping[i] + shift) * u[i] - image[i]
+        _precondition(chains, space.basis[k])
+        for chain in chains:
+            y, image = space.basis[k, chain.first :], space.basis[k + 1, chain.first :]
+            damping, u = chain.coupling.damping, chain.coupling.u
+            multiply_whole(chains, chain, image)
+            for i in range(chain.system.N + 1):
+                image[i] = y[i] - (damping[i] + shift) * u[i] - image[i]
         residual = extend(space, k)
         if not residual > allowed:
             return k + 1 if residual <= allowed else -1

@@ -26,7 +26,7 @@ class Lookout(NamedTuple):
     highest: float = math.inf
 
 
-def look_out(species: CheckedSpecies, horizon: float, rtol: float) -> Lookout:
+def look_out(species: CheckedSpecies, horizon: float, rtol: float, origin: float) -> Lookout:
     """Inspect the field round a ring, or else as far as the `horizon` from the initial support."""
     if not (species.other_terms and species.is_steady):
         return Lookout()
@@ -37,7 +37,7 @@ def look_out(species: CheckedSpecies, horizon: float, rtol: float) -> Lookout:
         return Lookout(max(smooth, _SHORTEST_MOVE * period))
     smooth = _smooth_length(species, max(left, a - horizon), min(right, b + horizon), rtol)
     move = min(max(smooth, _SHORTEST_MOVE * horizon), horizon / 2)
-    return Lookout(move, -horizon / 2, b - a + horizon / 2)
+    return Lookout(move, a - origin - horizon / 2, b - origin + horizon / 2)
 
 
 def _smooth_length(species: CheckedSpecies, left: float, right: float, rtol: float) -> float:

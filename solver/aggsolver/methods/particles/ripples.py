@@ -10,7 +10,7 @@ from typing import NamedTuple
 from aggsolver.arrays import Floats
 from aggsolver.jit import inlined
 from aggsolver.methods.particles.ends import Ends, ripple
-from aggsolver.methods.particles.rosenbrock import ORDER
+from aggsolver.methods.particles.stages import ORDER
 from aggsolver.species import CheckedSpecies
 from aggsolver.sums import LOOSEST
 
@@ -31,7 +31,7 @@ def ripple_limits(species: CheckedSpecies, rtol: float) -> RippleLimits:
     return RippleLimits(
         share=_SHARE_OF_RIPPLE * rtol,
         faintest_speed=max(LOOSEST * speed, sys.float_info.min),
-        safe_step=safe * species.interaction.width / speed if speed else math.inf,
+        safe_step=safe * species.kernel_width / speed if speed else math.inf,
     )
 
 

@@ -4,31 +4,36 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aggsolver.arrays import Floats, Integers
+from aggsolver.arrays import Floats
 from aggsolver.clusters import census
 from aggsolver.jit import by_reference, inlined, inner, merged, uncounted
+from aggsolver.jit.shelves import Shelf
+from aggsolver.methods.particles.chains import (
+    CLEAR_VALLEYS,
+    CLUSTERS,
+    HAS_CHANGED,
+    HAS_FAINT_VALLEYS,
+    Chain,
+    need_planning,
+    update_velocities,
+)
 from aggsolver.methods.particles.ends import restore, share_before_walls
-from aggsolver.methods.particles.gaps import GapLimits, have_closed, narrow_gap_error, slack_error
+from aggsolver.methods.particles.gaps import have_closed, narrow_gap_error, slack_error
 from aggsolver.methods.particles.long_steps import LongSteps
-from aggsolver.methods.particles.lookout import Lookout
 from aggsolver.methods.particles.projection import project
-from aggsolver.methods.particles.ripples import RippleLimits, ripple_error
-from aggsolver.methods.particles.rosenbrock import (
+from aggsolver.methods.particles.ripples import ripple_error
+from aggsolver.methods.particles.rosenbrock import added_uncertainty, attempt, damps_growth
+from aggsolver.methods.particles.stages import (
     ORDER,
     Step,
     accept,
-    attempt,
     blend_at,
-    damps_growth,
     discard,
+    estimated_errors,
     longest_move,
     mean_move,
     position,
-    response,
 )
-from aggsolver.methods.particles.state import ParticleState
-from aggsolver.methods.particles.velocity import System, update_velocity, velocity_errors
-from aggsolver.sums import Sums
 
 # Each gap's relative error is bounded too, since a mean over many particles would let the few at
 # a shock pass through each other.
@@ -42,165 +47,163 @@ _MOST_REFUSALS = 150
 
 
 class Control(NamedTuple):
-    """What limits the steps, and when to hand back to Python."""
-
-    tolerance: float  # as a length
-    max_share: float  # a step is at most this share of t, or of `early_time` if that is more
-    early_time: float
-    bounds: tuple[float, float]  # those that the exact positions obey, off a ring
-    aggregated_length: float
-    uncertain_from: float  # before this time, the error of the sums cannot matter
-    max_uncertainty: float
-    latest: float  # stop after this time, unless the mass has aggregated
-    widest: float  # stop when the support is longer than this, to approximate the kernel further
-    transient: float  # after so many steps, stop if the run would need over `max_steps`
-    max_steps: float
-    gaps: GapLimits
-    ripples: RippleLimits
-    lookout: Lookout
-
-
-class Notes(NamedTuple):
-    """What the steps write down."""
+    """What limits the steps of all species, and when to hand back to Python."""
 
     times: Floats
-    positions: Floats
-    speeds: Floats
-    humps: Integers  # scratch space for `census`
-    has_faint_valleys: bool  # only then does it matter when a valley becomes clear
+    crowding: int  # the address of a C function of t that corrects the velocities, or 0
+    max_share: float  # a step is at most this share of t, or of `early_time` if that is more
+    early_time: float
+    uncertain_from: float  # before this time, the error of the sums cannot matter
+    latest: float  # stop after this time, unless the mass has aggregated
+    transient: float  # after so many steps, stop if the run would need over `max_steps`
+    max_steps: float
+
+
+Numbers = tuple[float, float, int, float, float, int]  # those of the state, after its arrays
 
 
 @uncounted
 def advance(
-    system: System,
-    sums: Sums,
-    error_sums: Sums,
+    chains: Shelf[Chain],
     long: LongSteps,
-    step: Step,
-    state: ParticleState,
+    numbers: Numbers,
     control: Control,
-    notes: Notes,
     row: int,
     attempts: int,
-) -> tuple[tuple[float, float, float, int, float, float, int], bool, float]:
+) -> tuple[Numbers, int, float]:
     """Try up to `attempts` steps, and fill the outputs from `row` on.
 
-    The state's x and s change in place, and the rest of it is returned, with whether any gaps
-    have closed. It stops after a step that changes the `census`, and then returns that step's
-    start too, or else NaN. These are plain tuples: to return a named one Numba would call Python,
-    and crash if a Ctrl-C were waiting there. With no attempts, it only completes `system.at`.
+    The state's arrays change in place, and its numbers are returned, with the index of a chain
+    whose gaps have closed, or −1. It stops after a step that changes a `census`, and then returns
+    that step's start too, or else NaN. These are plain tuples: to return a named one Numba would
+    call Python, and crash if a Ctrl-C were waiting there. With no attempts, it only completes each
+    `system.at`.
     """
-    system, long, step = by_reference(system), by_reference(long), by_reference(step)
-    sums, error_sums = by_reference(sums), by_reference(error_sums)
-    x, s, reach, _ = state[:4]
-    step_size, aggregation_time, t, steps, caution, uncertainty, refusals = state[4:]
-    times, positions, speeds = notes[:3]
-    N, final_time, closed, changed_since = system.N, times[-1], False, np.nan
-    clusters = _census(system, s, notes)
+    long, times = by_reference(long), control.times
+    step_size, t, steps, caution, uncertainty, refusals = numbers
+    final_time, closed, changed_since = times[-1], -1, np.nan
+    for chain in chains:
+        _take_census(chain)
     if not attempts:
-        update_velocity(system, sums, t)
+        update_velocities(chains, control.crowding, t)
     for _ in range(attempts):
         h = min(step_size, control.max_share * max(t, control.early_time), final_time - t)
-        undecided = np.isnan(aggregation_time)
-        if t + h <= t or x[N] - x[0] > control.widest or (undecided and t > control.latest):
-            break
-        if x[0] < control.lookout.lowest or x[N] > control.lookout.highest:
+        undecided = _is_undecided(chains)
+        if t + h <= t or need_planning(chains) or (undecided and t > control.latest):
             break
         if steps > control.transient and steps * final_time > control.max_steps * t:
             break  # at this very step, so that failing does not depend on where a run pauses
         end = final_time if h == final_time - t else t + h
-        in_positions, in_gaps, is_long = attempt(system, sums, long, step, t, h, reach)
-        error = _error(system, step, control, h, in_positions, in_gaps)
+        is_done, is_long = attempt(chains, control.crowding, long, t, h)
+        error, share = np.float64(0.0 if is_done else np.inf), 1.0
+        for chain in chains:
+            error, share = np.maximum(error, _error(chain, h)), min(share, _before_walls(chain))
         may_refuse = is_long and refusals < _MOST_REFUSALS + steps // 4
-        if error <= 1 and may_refuse and damps_growth(system, sums, long, step, h):
+        if error <= 1 and may_refuse and damps_growth(chains, long, h):
             error, refusals = np.inf, refusals + 1
-        share = _share_before_walls(system, step, control.tolerance)
         if error <= 1 and share < 1:
             step_size = h * share
             continue
         new_uncertainty = uncertainty
         if undecided and error <= 1 and end > control.uncertain_from:
-            errors = system.scratch[2]
-            velocity_errors(system, error_sums, errors)
-            new_uncertainty += response(system, sums, long, step, h, is_long, errors)
+            new_uncertainty += added_uncertainty(chains, long, h, is_long)
             if np.isnan(new_uncertainty):
                 error = np.inf
-            if new_uncertainty > control.max_uncertainty:
+            if new_uncertainty > 1:
                 uncertainty = new_uncertainty
                 break
         new_row = row
         while error <= 1 and new_row < times.size and times[new_row] <= end:
-            overshoot = _output(system, step, control, (times[new_row] - t) / h, positions[new_row])
-            if overshoot > _MAX_OVERSHOOT * control.tolerance:
-                error = overshoot / control.tolerance
+            for chain in chains:
+                overshoot = _output(chain, (times[new_row] - t) / h, new_row)
+                error = overshoot if overshoot > _MAX_OVERSHOOT else error
             new_row += 1
         change = 0.85 * error ** (-1 / ORDER) if error < np.inf else 0.0
         step_size = h * min(max(change, 0.2), 6.0)
         if not error <= 1:
             caution = _CAUTION
-            discard(step)
+            for chain in chains:
+                discard(chain.step)
             continue
-        if undecided and _length(N, step, 1.0) <= control.aggregated_length:
-            aggregation_time = t + h * _crossing(N, step, control.aggregated_length)
-        if new_row > row:
-            speeds[row:new_row] = mean_move(N, step) / h
-        accept(N, step)
-        restore(system.ends, N, x, s)
-        if _census(system, s, notes) != clusters:
-            changed_since = t
+        for k, chain in enumerate(chains):
+            closed = k if _finish_step(chain, t, h, row, new_row) else closed
+            changed_since = t if chain.notes.census[HAS_CHANGED] else changed_since
         t, row, uncertainty, steps = end, new_row, new_uncertainty, steps + 1
         step_size *= 1 - caution
         caution *= _FADING
-        closed = have_closed(control.gaps, N, x, s)
-        if closed or not np.isnan(changed_since):
+        if closed >= 0 or not np.isnan(changed_since):
             break
-    numbers = step_size, aggregation_time, t, steps, caution, uncertainty, refusals
-    return numbers, closed, changed_since
-
-
-@inner
-def _census(system: System, s: Floats, notes: Notes) -> tuple[int, int]:
-    rho = system.scratch[0, : system.N]
-    for i in range(system.N):
-        rho[i] = system.w / (abs(s[i]) + system.delta)
-    clusters, clear = census(rho, system.ends.is_ring, notes.humps)
-    return clusters, clear * notes.has_faint_valleys
-
-
-@merged
-def _error(
-    system: System, step: Step, control: Control, h: float, in_positions: float, in_gaps: float
-) -> float:
-    """The largest of a step's errors, each over what it is allowed."""
-    N, lookout = system.N, control.lookout
-    error = np.maximum(in_positions / control.tolerance, in_gaps / _GAP_TOLERANCE)  # keeps NaN
-    error = np.maximum(
-        error, ripple_error(control.ripples, system.ends, N, step.x, h, in_positions)
-    )
-    if lookout.longest_move < np.inf:
-        error = np.maximum(error, (longest_move(N, step) / lookout.longest_move) ** ORDER)
-    if control.gaps.are_needed:
-        error = np.maximum(error, narrow_gap_error(control.gaps, N, system.delta, step))
-    if control.gaps.crossing_time:
-        error = np.maximum(error, slack_error(control.gaps, N, system.delta, step, h))
-    return np.float64(error)  # with the compiler off, a float of 0 has no negative power
+    return (step_size, t, steps, caution, uncertainty, refusals), closed, changed_since
 
 
 @inlined
-def _share_before_walls(system: System, step: Step, margin: float) -> float:
-    N, blend = system.N, blend_at(1.0)
-    first, last = position(step, blend, 0), position(step, blend, N)
-    return share_before_walls(system.ends, N, step.x, first, last, margin)
+def _is_undecided(chains: Shelf[Chain]) -> bool:
+    """Whether some species has not aggregated."""
+    undecided = False
+    for chain in chains:
+        undecided |= np.isnan(chain.notes.aggregation_time[0])
+    return undecided
+
+
+@merged
+def _finish_step(chain: Chain, t: float, h: float, row: int, new_row: int) -> bool:
+    """Accept the step, which has filled the rows between. Return whether gaps have closed."""
+    N, step, notes, length = chain.system.N, chain.step, chain.notes, chain.limits.aggregated_length
+    if np.isnan(notes.aggregation_time[0]) and _length(N, step, 1.0) <= length:
+        notes.aggregation_time[0] = t + h * _crossing(N, step, length)
+    if new_row > row:
+        notes.speeds[row:new_row] = mean_move(N, step) / h
+    accept(N, step)
+    restore(chain.system.ends, N, step.x, step.s)
+    _take_census(chain)
+    return have_closed(chain.limits.gaps, N, step.x, step.s)
 
 
 @inner
-def _output(system: System, step: Step, control: Control, theta: float, x: Floats) -> float:
-    """Fill x after the fraction θ of the step. Return how far it was from the bounds."""
-    blend = blend_at(theta)
+def _take_census(chain: Chain) -> None:
+    system, s, counts = chain.system, chain.step.s, chain.notes.census
+    rho = system.scratch[0, : system.N]
+    for i in range(system.N):
+        rho[i] = system.w / (abs(s[i]) + system.delta)
+    clusters, clear = census(rho, system.ends.is_ring, chain.notes.humps)
+    clear *= counts[HAS_FAINT_VALLEYS]
+    counts[HAS_CHANGED] = clusters != counts[CLUSTERS] or clear != counts[CLEAR_VALLEYS]
+    counts[CLUSTERS], counts[CLEAR_VALLEYS] = clusters, clear
+
+
+@merged
+def _error(chain: Chain, h: float) -> float:
+    """The largest of a step's errors, each over what it is allowed."""
+    system, step, limits = chain.system, chain.step, chain.limits
+    N, lookout = system.N, limits.lookout
+    in_positions, in_gaps = estimated_errors(N, system.delta, step, system.scratch[0])
+    error = np.maximum(in_positions / limits.tolerance, in_gaps / _GAP_TOLERANCE)  # keeps NaN
+    error = np.maximum(error, ripple_error(limits.ripples, system.ends, N, step.x, h, in_positions))
+    if lookout.longest_move < np.inf:
+        error = np.maximum(error, (longest_move(N, step) / lookout.longest_move) ** ORDER)
+    if limits.gaps.are_needed:
+        error = np.maximum(error, narrow_gap_error(limits.gaps, N, system.delta, step))
+    if limits.gaps.crossing_time:
+        error = np.maximum(error, slack_error(limits.gaps, N, system.delta, step, h))
+    return float(error)
+
+
+@inlined
+def _before_walls(chain: Chain) -> float:
+    """The share of the step that the walls allow."""
+    N, step, blend = chain.system.N, chain.step, blend_at(1.0)
+    first, last = position(step, blend, 0), position(step, blend, N)
+    return share_before_walls(chain.system.ends, N, step.x, first, last, chain.limits.tolerance)
+
+
+@inner
+def _output(chain: Chain, theta: float, row: int) -> float:
+    """Fill a row after the fraction θ of the step. Return its overshoot, in tolerances."""
+    system, x, blend = chain.system, chain.notes.positions[row], blend_at(theta)
     for i in range(system.N + 1):
-        x[i] = position(step, blend, i)
-    lowest, highest = (x[0], x[system.N]) if system.ends.is_ring else control.bounds
-    return project(x, system.delta, lowest, highest, system.scratch)
+        x[i] = position(chain.step, blend, i)
+    lowest, highest = (x[0], x[system.N]) if system.ends.is_ring else chain.limits.bounds
+    return project(x, system.delta, lowest, highest, system.scratch) / chain.limits.tolerance
 
 
 @inlined

@@ -10,7 +10,7 @@ slack keeps its digits as it goes to 0. Without congestion δ is 0.
 from typing import NamedTuple
 
 from aggsolver.arrays import Floats
-from aggsolver.jit import call_back, inlined, inner, keep_small, merged
+from aggsolver.jit import call_back, inlined, merged
 from aggsolver.jit.lanes import padded_rows
 from aggsolver.methods.particles.diffusion import (
     DiffusionTable,
@@ -36,12 +36,13 @@ class Scheme(NamedTuple):
 
 
 class Evaluation(NamedTuple):
-    """The arrays of one evaluation of the velocity. The caller fills x and s."""
+    """The arrays of one evaluation of the velocity. The caller fills x, s and W."""
 
     x: Floats
     s: Floats
     q: Weights
     V: Floats  # the velocity of the terms other than the interaction
+    W: Floats  # that which other species cause
     F: Floats
     B: Floats
     v: Floats  # it starts with the cell before the first particle, so v[i + 1] is v(Rᵢ)
@@ -61,12 +62,12 @@ class System(NamedTuple):
     ends: Ends
     other_terms: int  # the address of a C function of t that fills V, or 0
     at: Evaluation
-    scratch: Floats  # three rows over the particles, in which nothing outlasts a call
+    scratch: Floats  # four rows over the particles, in which nothing outlasts a call
 
 
-def build_system(species: CheckedSpecies, scheme: Scheme, N: int) -> System:
-    w, ends = species.initial.mass / N, ends_of(species)
-    x, s, jumps, V, F, B, v, velocity = padded_rows(8, N + 1)
+def build_system(species: CheckedSpecies, scheme: Scheme, N: int, origin: float) -> System:
+    w, ends = species.initial.mass / N, ends_of(species.domain, origin)
+    x, s, jumps, V, W, F, B, v, velocity = padded_rows(9, N + 1)
     q = Weights(jumps) if scheme.weighs_jumps else equal_weights(w)
     # The one-sided sums beyond the ends are empty, and their rounding must not move anything.
     v[0] = v[N + 1] = species.mobility.in_vacuum if scheme.has_net_field else 0
@@ -81,12 +82,12 @@ def build_system(species: CheckedSpecies, scheme: Scheme, N: int) -> System:
         diffusion=build_diffusion(species.diffusion, N, w, mobility.delta, ends.is_ring),
         ends=ends,
         other_terms=0,
-        at=Evaluation(x, s, q, V, F, B, v, velocity),
-        scratch=padded_rows(3, N + 1),
+        at=Evaluation(x, s, q, V, W, F, B, v, velocity),
+        scratch=padded_rows(4, N + 1),
     )
 
 
-@inner
+@merged
 def update_velocity(system: System, sums: Sums, t: float) -> None:
     """Fill `system.at` from its x and s. Walls are left to the integrator."""
     N, at = system.N, system.at
@@ -114,39 +115,46 @@ def linearise(system: System, left: Floats, right: Floats) -> None:
         add_stiffness(system.diffusion, N, left, right)
 
 
-@inner
-def velocity_errors(system: System, error_sums: Sums, errors: Floats) -> None:
-    """Fill `errors` with how much the error of the sums could change the last velocities.
+@merged
+def velocity_errors(
+    system: System, error_sums: Sums, has_errors: bool, in_W: Floats, errors: Floats
+) -> None:
+    """Fill `errors` with how much the error of the sums, and of W, could change the velocities.
 
     This uses the first two rows of the scratch space.
     """
-    keep_small()
     n, at, ahead, behind = system.distinct, system.at, system.scratch[0], system.scratch[1]
     for i in range(n):
-        errors[i] = abs(at.q.values[at.q.stride * i])
+        errors[i] = has_errors * abs(at.q.values[at.q.stride * i])
     one_sided_sums(error_sums, n, at.x, Weights(errors, 1), ahead, behind)
     for i in range(n):
-        own = own_term(error_sums) * abs(at.q.values[at.q.stride * i])
+        own = has_errors * own_term(error_sums) * abs(at.q.values[at.q.stride * i])
         right, left = abs(ahead[i]) + own, abs(behind[i]) + own
         if system.scheme.has_net_field:  # only the upwind cell counts, if the sign of U is certain
-            both = right + left
+            both = right + left + in_W[i]
             right, left = both * (at.B[i] <= both), both * (at.F[i] <= both)
         errors[i] = right * abs(at.v[i + 1]) + left * abs(at.v[i])
     errors[system.N] = errors[system.N % n]
 
 
+@inlined
+def fill_jumps(system: System, R: Floats, jumps: Floats) -> None:
+    """Fill in the density of each cell, and its jump at each particle."""
+    N, s = system.N, system.at.s
+    for i in range(N):
+        R[i] = system.w / (positive(s[i]) + system.delta)
+    jumps[0], jumps[N] = R[0] - (R[N - 1] if system.ends.is_ring else 0.0), -R[N - 1]
+    for i in range(N - 1):
+        jumps[i + 1] = R[i + 1] - R[i]
+
+
 @merged
 def _update_speeds(system: System, sums: Sums, t: float) -> None:
     """Fill F and B for the distinct particles."""
-    N, at = system.N, system.at
-    x, s, q, V, F, B = at.x, at.s, at.q, at.V, at.F, at.B
+    at = system.at
+    x, q, V, W, F, B = at.x, at.q, at.V, at.W, at.F, at.B
     if system.scheme.weighs_jumps:
-        R, jumps = system.scratch[0], q.values
-        for i in range(N):
-            R[i] = system.w / (positive(s[i]) + system.delta)
-        jumps[0], jumps[N] = R[0] - (R[N - 1] if system.ends.is_ring else 0.0), -R[N - 1]
-        for i in range(N - 1):
-            jumps[i + 1] = R[i + 1] - R[i]
+        fill_jumps(system, system.scratch[0], q.values)
     one_sided_sums(sums, system.distinct, x, q, F, B)
     if not system.scheme.has_net_field:
         return
@@ -154,5 +162,5 @@ def _update_speeds(system: System, sums: Sums, t: float) -> None:
         call_back(system.other_terms, t)
     sign = -1.0 if system.scheme.weighs_jumps else 1.0  # K is even, and K′ is odd
     for i in range(system.distinct):
-        U = V[i] + sign * F[i] - B[i]
+        U = V[i] + W[i] + sign * F[i] - B[i]
         F[i], B[i] = positive(U), positive(-U)
