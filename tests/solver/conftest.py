@@ -74,10 +74,10 @@ def plain_positions():
     """
 
     def integrate(problem, N, times, method, bound):
-        (species,), w = problem.species, problem.initial.mass / N
+        w = problem.initial.mass / N
 
         def velocity(t, x):
-            return METHODS[method].plain_velocity(species, t, ParticleCells(x, w))
+            return METHODS[method].plain_velocity(problem, t, [ParticleCells(x, w)])[0]
 
         arguments = velocity, (0, times[-1]), problem.initial.quantiles(N)
         options = {"t_eval": times, "rtol": 1e-13, "atol": 1e-13, "max_step": times[-1] / 100}

@@ -56,7 +56,7 @@ def test_against_the_plain_velocity_under_another_integrator(scheme, kernel, mob
 
     def velocity(t, x):
         cells = ParticleCells(x, UNEVEN.mass / N)
-        free = METHODS[scheme].plain_velocity(problem.species[0], t, cells)
+        free = METHODS[scheme].plain_velocity(problem, t, [cells])[0]
         is_held = ((x <= domain.left) & (free < 0)) | ((x >= domain.right) & (free > 0))
         return free if isinstance(domain, domains.Ring) else np.where(is_held, 0, free)
 

@@ -90,7 +90,7 @@ def test_a_failed_stage_stays_inside_the_table(wild):
 )
 def test_narrow_kernels_against_the_plain_velocity(example, start, plain_positions, method, kernel):
     problem, times = example("parabola", kernel), [0, 0.002, 0.02]
-    assert start(method, problem, 60, times, 1e-9).sums.uses_exponentials
+    assert start(method, problem, 60, times, 1e-9).chains[0].own.sums.uses_exponentials
     expected = plain_positions(problem, 60, times, method, 2e-7)
     assert np.abs(expected[-1] - expected[0]).max() > 1e-3
     found = solve(problem, 60, times, method, 1e-9).positions
@@ -111,12 +111,12 @@ def test_they_serve_only_where_they_are_faster_and_harmless(
     example, start, width, N, end, tolerance, used
 ):
     problem = example("step", kernels.Gaussian(width))
-    assert start("particles", problem, N, [end], tolerance).sums.uses_exponentials == used
+    assert start("particles", problem, N, [end], tolerance).chains[0].own.sums.uses_exponentials == used
 
 
 def test_a_support_that_outgrows_its_plan_is_fitted_again(example, start, plain_positions):
     problem = example(initial.Steps([(0, 1, 0.3)]), kernels.Gaussian(0.02, -1e-3), None, spread)
-    assert start("sampled", problem, 30, [2], 1e-9).sums.uses_exponentials
+    assert start("sampled", problem, 30, [2], 1e-9).chains[0].own.sums.uses_exponentials
     expected = plain_positions(problem, 30, [2], "sampled", 1e-6)[0]
     assert np.ptp(expected) > 4
     found = solve(problem, 30, [2], "sampled", 1e-9).positions[0]

@@ -51,7 +51,7 @@ def test_a_balance_rests_where_the_plain_velocity_vanishes(name, scheme):
     problem = BALANCES[name]
     early, late = late_run(problem, 60, scheme).positions
     cells = ParticleCells(late, problem.initial.mass / 60)
-    assert np.abs(METHODS[scheme].plain_velocity(problem.species[0], 0, cells)).max() < 1e-9
+    assert np.abs(METHODS[scheme].plain_velocity(problem, 0, [cells])[0]).max() < 1e-9
     np.testing.assert_allclose(late, early, rtol=0, atol=1e-5)
 
 
@@ -70,7 +70,7 @@ def test_a_slow_drift_against_the_plain_velocity_under_another_integrator(scheme
 
     def velocity(t, x):
         cells = ParticleCells(x, start.mass / N)
-        return METHODS[scheme].plain_velocity(problem.species[0], t, cells)
+        return METHODS[scheme].plain_velocity(problem, t, [cells])[0]
 
     plain = solve_ivp(
         velocity, (0, 1e4), found.positions[0], "LSODA", times, rtol=1e-10, atol=1e-10

@@ -13,7 +13,7 @@ import pytest
 
 from aggsolver import ModelError, SolverError, kernels, solve
 from aggsolver.methods import METHODS
-from aggsolver.methods.particles.callback import OtherTerms
+from aggsolver.methods.particles.callback import Callback
 
 
 @pytest.fixture
@@ -73,9 +73,8 @@ def test_a_hopeless_run_fails_at_the_same_step_however_it_pauses(example, start)
     assert failure(1) == failure(10_000)
 
 
-def test_a_ctrl_c_that_comes_just_before_a_field_is_called_is_not_lost(example):
-    (species,) = example("step", field=lambda t, x: x).species
-    terms = OtherTerms(species, np.arange(3.0), np.zeros(3))
+def test_a_ctrl_c_that_comes_just_before_a_field_is_called_is_not_lost():
+    terms = Callback(lambda t: None, np.zeros(3))
     field = partial(ctypes.CFUNCTYPE(None, ctypes.c_double)(terms.address), 0.0)
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:  # as in compiled code, no line of Python runs between the two

@@ -85,8 +85,8 @@ def states(solver):
 
 def assert_ordered_and_below_the_maximal_density(solver, state):
     """A slack is negative where the density is above M."""
-    gaps, delta = np.diff(state.x), solver.system.delta
-    block = solver.species.block_length
+    gaps, delta = np.diff(state.x), solver.chains[0].system.delta
+    block = solver.tracks[0].species.block_length
     assert gaps.min() > 0
     assert state.s.min() >= -ALLOWED * block
     np.testing.assert_allclose(gaps, state.s + delta, rtol=0, atol=1e-10 * block)
@@ -98,11 +98,11 @@ def test_order_the_density_bound_and_a_support_that_never_grows(start, problem, 
         start(method, problem, N, [1000], TOLERANCE),
         (0, problem.initial.length),
     )
-    allowed = ALLOWED * solver.species.block_length
+    allowed = ALLOWED * solver.tracks[0].species.block_length
     for state in states(solver):
         assert_ordered_and_below_the_maximal_density(solver, state)
-        assert left - allowed <= state.x[0] and state.x[-1] <= right + allowed
-        left, right = max(left, state.x[0]), min(right, state.x[-1])
+        assert left - allowed <= state.x[0, 0] and state.x[0, -1] <= right + allowed
+        left, right = max(left, state.x[0, 0]), min(right, state.x[0, -1])
 
 
 @given(problems(any_sign, fields), st.integers(2, 100), st.sampled_from(NET_FIELD_METHODS))
@@ -117,7 +117,7 @@ def test_order_mass_and_bounds_with_diffusion_and_in_any_domain(start, problem, 
     solver, domain = start(method, problem, N, [0.1, 1], TOLERANCE), problem.domain
     for state in states(solver):
         assert_ordered_and_below_the_maximal_density(solver, state)
-        x = state.x + problem.initial.support[0]
+        x = state.x[0] + problem.initial.support[0]
         if isinstance(domain, domains.Ring):
             assert x[-1] - x[0] == pytest.approx(domain.period, rel=1e-13)
         else:
@@ -190,7 +190,7 @@ def test_translation(problem, N, shift, method):
 def test_the_compiled_velocity_matches_its_plain_twin(start, problem, N, method):
     (species,), solver = problem.species, start(method, problem, N, TIMES)
     cells = ParticleCells(problem.initial.quantiles(N), problem.initial.mass / N)
-    expected = solver.plain_velocity(species, 0, cells)
+    expected = solver.plain_velocity(problem, 0, [cells])
     scale = 1 + species.interaction.top_speed(problem.initial)
     np.testing.assert_allclose(solver.velocity(), expected, rtol=0, atol=1e-9 * scale)
 
@@ -200,8 +200,8 @@ def test_the_compiled_velocity_matches_its_plain_twin(start, problem, N, method)
 def test_so_does_that_of_the_wider_equation(start, problem, N, method):
     assume(METHODS[method].can_solve(problem))
     (species,), solver = problem.species, start(method, problem, N, TIMES)
-    x = solver.state.x + problem.initial.support[0]
-    expected = solver.plain_velocity(species, 0, ParticleCells(x, problem.initial.mass / N))
+    x = solver.state.x[0] + problem.initial.support[0]
+    expected = solver.plain_velocity(problem, 0, [ParticleCells(x, problem.initial.mass / N)])
     scale = 1 + species.interaction.top_speed(problem.initial) + np.abs(expected).max()
     np.testing.assert_allclose(solver.velocity(), expected, rtol=0, atol=1e-8 * scale)
 

@@ -43,7 +43,7 @@ class Shelf(Generic[T]):
         self._items = list(items)  # this keeps their arrays alive
         if numba.config.DISABLE_JIT:
             return
-        (kind,) = {numba.typeof(each) for each in self._items or [example]}
+        (kind,) = set(map(numba.typeof, self._items)) or {numba.typeof(example)}
         self._copies = np.empty((len(self._items), _MOST_BYTES // 8), dtype=np.int64)
         copy: Any = _copy
         for item, memory in zip(self._items, self._copies, strict=True):

@@ -95,7 +95,7 @@ def advance(
             break  # at this very step, so that failing does not depend on where a run pauses
         end = final_time if h == final_time - t else t + h
         is_done, is_long = attempt(chains, control.crowding, long, t, h)
-        error, share = np.float64(0.0 if is_done else np.inf), 1.0
+        error, share = 0.0 if is_done else np.inf, 1.0
         for chain in chains:
             error, share = np.maximum(error, _error(chain, h)), min(share, _before_walls(chain))
         may_refuse = is_long and refusals < _MOST_REFUSALS + steps // 4
