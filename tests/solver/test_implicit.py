@@ -10,6 +10,7 @@ from scipy.special import erf, exprel
 from aggsolver import Problem, SolverError, diffusions, domains, initial, kernels, mobilities, solve
 from aggsolver.diagnostics import measure
 from aggsolver.methods import krylov
+from aggsolver.methods.grids.implicit.bounds import Bounds
 from aggsolver.methods.grids.implicit.equations import Equations
 from aggsolver.terms import Term
 
@@ -77,17 +78,18 @@ def test_the_steps_follow_a_plain_solver_of_the_same_scheme(domain):
 )
 def test_a_newton_step_solves_with_the_whole_jacobian(domain, mobility, diffusion):
     problem = Problem(kernels.Gaussian(0.3), mobility, STEPS, diffusion=diffusion, domain=domain)
-    equations, sigma = Equations(problem.species[0], np.linspace(-1, 1.5, 13)), 3.0
-    rho, g = np.random.default_rng(1).uniform(0.05, 0.95, (2, 12))
+    equations, sigma = Equations(Bounds(problem.species), np.linspace(-1, 1.5, 13)), 3.0
+    rho, g = np.random.default_rng(1).uniform(0.05, 0.95, (2, 1, 12))
+    equations.gauge(0.0, rho, g)
 
     def outflow(rho):
         equations.linearise(0.0, rho, mobility.max_density - rho, sigma)
-        return np.diff(equations.flows.J)
+        return np.diff(equations.flows[0])
 
     jacobian = np.array([outflow(rho + e) - outflow(rho - e) for e in 1e-6 * np.eye(12)]).T / 2e-6
-    expected = np.linalg.solve(sigma * np.eye(12) + jacobian, g - outflow(rho))
-    local = equations.local_change(g, equations.flows.J)
-    found = equations.whole_change(local, np.ones(12), 1e-12)
+    expected = np.linalg.solve(sigma * np.eye(12) + jacobian, g[0] - outflow(rho))
+    local = equations.local_change(g, equations.flows)
+    found = equations.whole_change(local, np.full((1, 12), 1e-12))[0]
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5 * np.abs(expected).max())
 
 

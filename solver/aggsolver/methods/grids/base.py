@@ -19,7 +19,7 @@ class GridState(State, Protocol):
     @property
     def edges(self) -> Floats: ...
     @property
-    def rho(self) -> Floats: ...
+    def rho(self) -> Floats: ...  # a row for each species, or just the row if there is only one
 
 
 G = TypeVar("G", bound=GridState)
@@ -39,28 +39,29 @@ class GridMethod(Method[G]):
         return float(self.state.edges[-1] - self.state.edges[0]) / self.run.N
 
     def initial_cells(self) -> tuple[Floats, Floats]:
-        """The edges of the first grid, and the averages of the initial density between them."""
-        initial, N = self.species.initial, self.run.N
-        ends = moving.with_margins(*initial.support, N) if self.moves else self.run.problem.bounds
+        """The edges of the first grid, and each species' initial averages between them."""
+        problem, N = self.run.problem, self.run.N
+        ends = moving.with_margins(*problem.support, N) if self.moves else problem.bounds
         edges = np.linspace(*ends, N + 1)
-        rho = np.diff(initial.cumulative(edges)) / ((edges[-1] - edges[0]) / N)
+        masses = np.diff([each.initial.cumulative(edges) for each in problem.species])
+        M = [[each.mobility.max_density] for each in problem.species]
         # The differences are rounded.
-        return edges, np.clip(rho, 0, self.species.mobility.max_density)
+        return edges, np.clip(masses / ((edges[-1] - edges[0]) / N), 0, M)
 
     def output_now(self) -> list[dict[str, Floats]]:
-        return [{"edges": self.state.edges, "densities": self.state.rho}]
+        return [{"edges": self.state.edges, "densities": rho} for rho in _rows(self.state)]
 
     def output_cells(self) -> list[GridCells]:
         return [GridCells(each.outputs["edges"], each.outputs["densities"]) for each in self.tracks]
 
-    def excess(self, rho: Floats) -> float:
-        """By how many cells the support is longer than that of aggregated mass."""
-        species = self.species
+    def excess(self, rho: Floats, index: int = 0) -> float:
+        """By how many cells that species' support is longer than that of aggregated mass."""
+        species = self.tracks[index].species
         return excess_cells(rho, species.mobility.max_density) if species.attracts else math.inf
 
     def require_precision(self, new_edges: Floats) -> None:
         """Refuse to move the grid so far that the edges of its cells would lose their digits."""
-        edges, length = self.state.edges, self.species.initial.length
+        edges, length = self.state.edges, min(each.species.initial.length for each in self.tracks)
         if not np.abs(new_edges).max() < 1e12 * min(np.diff(new_edges).min(), length):
             raise self.failure(
                 f"double precision cannot resolve the mass on [{edges[0]:g}, {edges[-1]:g}]",
@@ -71,13 +72,14 @@ class GridMethod(Method[G]):
         """Go on from the same state on another grid, on which two clusters may be one."""
         self.require_precision(moved.edges)
         old, self.state = self.state, moved
-        if self.mergers.has_changed(old.rho, moved.rho):
-            self.mergers.compare(old.time, (old.edges, old.rho), (moved.edges, moved.rho))
+        for track, before, after in zip(self.tracks, _rows(old), _rows(moved), strict=True):
+            if track.mergers.has_changed(before, after):
+                track.mergers.compare(old.time, (old.edges, before), (moved.edges, after))
 
-    def collapse(self) -> AnySolution:
-        """End the run now, since the flow has squeezed a spike beyond what the cells resolve."""
-        if not self.species.can_collapse:
-            edges, top = self.state.edges, self.state.rho.argmax()
+    def collapse(self, index: int = 0) -> AnySolution:
+        """End the run now, since that species has a spike that is narrower than cells resolve."""
+        if not self.tracks[index].species.can_collapse:
+            edges, top = self.state.edges, _rows(self.state)[index].argmax()
             raise self.failure(
                 f"the mass near x = {(edges[top] + edges[top + 1]) / 2:.3g} has gathered into a "
                 f"spike, whose diffusion cells of width {self.dx:.3g} cannot resolve",
@@ -87,9 +89,14 @@ class GridMethod(Method[G]):
 
     def stop(self, collapsed: bool = False) -> AnySolution:
         """End the run now, with NaN for the later outputs."""
-        for rows in self.outputs.values():
-            rows[self.rows_reached() :] = math.nan
+        for track in self.tracks:
+            for rows in track.outputs.values():
+                rows[self.rows_reached() :] = math.nan
         return self.solution(self.output_cells(), self.state.time, collapsed)
+
+
+def _rows(state: GridState) -> Floats:
+    return np.atleast_2d(state.rho)
 
 
 @compiled

@@ -47,7 +47,8 @@ class ExplicitMethod(GridMethod[ExplicitState]):
 
     def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
         super().__init__(run, resume)
-        species = self.species
+        ((species, self.outputs, self.mergers),) = self.tracks
+        self.species = species
         self.is_ring = species.domain.is_ring
         self.flux = build_flux(species.mobility, self.is_ring)
         self.diffusion = None
@@ -82,7 +83,7 @@ class ExplicitMethod(GridMethod[ExplicitState]):
         return 0.1 * final_time * N * (5e-6 + 5e-8 * N)
 
     def initial_state(self) -> ExplicitState:
-        edges, rho = self.initial_cells()
+        edges, (rho,) = self.initial_cells()
         return ExplicitState(
             edges, rho, aggregation_time=0.0 if self.excess(rho) <= 0 else math.nan
         )

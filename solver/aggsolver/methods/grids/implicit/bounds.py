@@ -1,39 +1,64 @@
-"""Keep a density within its bounds and at its mass, as the exact solution of the scheme is."""
+"""Keep densities within their bounds and at their masses, as the scheme's exact solution is."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.jit import uncounted
+from aggsolver.methods.grids.implicit.shared import SharedBounds
+from aggsolver.species import CheckedSpecies
 
 _MASS_ROUNDING = 2e-14
+_ROUNDS = 20  # to restore one bound may break another, by less each time
 
 
-def repair(rho: Floats, space: Floats, total: float) -> Floats:
-    """The change that brings ρ within [0, M], and its sum to the `total`. It counts as error."""
-    change: Floats = np.maximum(-rho, 0) + np.minimum(space, 0)
-    missing = total - float((rho + change).sum())
-    if abs(missing) <= _MASS_ROUNDING * total:
+class Bounds:
+    """0 ≤ ρ ≤ M for each species, and the bounds that they share."""
+
+    def __init__(self, mixture: Sequence[CheckedSpecies]) -> None:
+        self.mixture, self.shared = mixture, SharedBounds(mixture)
+        self.M = np.array([[each.mobility.max_density] for each in mixture])
+
+    def repair(self, rho: Floats, space: Floats, totals: Sequence[float]) -> Floats:
+        """The change that restores the bounds, and each Σρ to its total. It counts as error."""
+        change = _repair_each(rho, space, totals)
+        for _ in range(_ROUNDS if self.shared.planes else 0):
+            if (more := self.shared.repair(rho + change)) is None:
+                break
+            change += more
+            change += _repair_each(rho + change, space - change, totals)
         return change
-    rho, space = rho + change, space - change
+
+    def moved(self, rho: Floats, space: Floats, move: Floats) -> tuple[Floats, Floats]:
+        """ρ and M − ρ after a repaired move, of which the smaller decides the other."""
+        rho, space = rho + move, space - move
+        _reconcile(rho, space, self.M)
+        return rho, space
+
+
+def _repair_each(rho: Floats, space: Floats, totals: Sequence[float]) -> Floats:
+    change: Floats = np.maximum(-rho, 0.0) + np.minimum(space, 0.0)
+    for k, found in enumerate(np.add.reduce(rho + change, axis=1).tolist()):
+        if abs(missing := totals[k] - found) > _MASS_ROUNDING * totals[k]:
+            change[k] += _shared_out(missing, rho[k] + change[k], space[k] - change[k])
+    return change
+
+
+def _shared_out(missing: float, rho: Floats, space: Floats) -> Floats:
     shares = np.minimum(rho, space)  # so empty cells stay empty, and full ones full
     if shares.sum() < abs(missing):
         shares = rho if missing < 0 else space
-    return np.asarray(change + missing * shares / max(float(shares.sum()), abs(missing)))
-
-
-def moved(rho: Floats, space: Floats, move: Floats, M: float) -> tuple[Floats, Floats]:
-    """ρ and M − ρ after a repaired move, of which the smaller decides the other."""
-    rho, space = rho + move, space - move
-    _reconcile(rho, space, M)
-    return rho, space
+    return np.asarray(missing * shares / max(float(shares.sum()), abs(missing)))
 
 
 @uncounted
-def _reconcile(rho: Floats, space: Floats, M: float) -> None:
-    for i in range(rho.size):
-        if space[i] < rho[i]:
-            space[i] = max(space[i], 0.0)  # the repair was rounded
-            rho[i] = M - space[i]
-        else:
-            rho[i] = max(rho[i], 0.0)
-            space[i] = M - rho[i]
+def _reconcile(rho: Floats, space: Floats, M: Floats) -> None:
+    for s in range(rho.shape[0]):
+        for i in range(rho.shape[1]):
+            if space[s, i] < rho[s, i]:
+                space[s, i] = max(space[s, i], 0.0)  # the repair was rounded
+                rho[s, i] = M[s, 0] - space[s, i]
+            else:
+                rho[s, i] = max(rho[s, i], 0.0)
+                space[s, i] = M[s, 0] - rho[s, i]

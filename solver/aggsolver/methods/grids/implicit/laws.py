@@ -42,7 +42,7 @@ class Laws:
         # The exponential fit is exact by itself if A and v are both linear.
         is_exact = 1 in factors and self._mobility.is_cubic and mobility.by_vacancy.powers.size == 2
         self._potential: Piecewise | None = None
-        if law is not None and not is_exact:
+        if law is not None and not is_exact and species.crowding is None:
             self._potential = chemical_potential(law, mobility)
 
     def evaluate(self, rho: Floats, space: Floats) -> CellValues:

@@ -4,6 +4,7 @@ Elimination tracks each pivot's excess over the flow to the next cell, and carri
 of its differences. So it keeps the mass of u, however small σ is, and the digits of thin tails.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from aggsolver.arrays import Floats
 from aggsolver.jit import uncounted
 from aggsolver.methods.grids.implicit.flux import Flows
+from aggsolver.methods.grids.implicit.member import Member
 
 
 class Factors(NamedTuple):
@@ -19,8 +21,22 @@ class Factors(NamedTuple):
     seam: Floats  # on a ring, the u that a flow through the seam causes, with its own effect on it
 
 
-def new_factors(N: int) -> Factors:
-    return Factors(*np.zeros((3, N)))
+class Tridiagonal:
+    """The solver for species whose flows each follow their own density alone."""
+
+    def __init__(self, members: Sequence[Member], N: int) -> None:
+        self._is_ring = members[0].is_ring
+        self._each = [(member.flows, Factors(*np.zeros((3, N)))) for member in members]
+
+    def factor(self, sigma: float) -> None:
+        for flows, factors in self._each:
+            factor_locally(flows, sigma, factors)
+            if self._is_ring:
+                close_ring(flows, factors)
+
+    def solve(self, g: Floats, J: Sequence[Floats], u: Floats) -> None:
+        for k, (flows, factors) in enumerate(self._each):
+            solve_locally(flows, factors, g[k], J[k], u[k])
 
 
 @uncounted

@@ -1,25 +1,23 @@
 """Take the steps of the scheme `implicit`, and decide when its run must stop."""
 
 import math
+from functools import cached_property, partial
 
 import numpy as np
 
-from aggsolver.arrays import bisect
+from aggsolver.arrays import Floats, bisect
 from aggsolver.limits import MAX_STEPS
 from aggsolver.methods.base import FIELD_STEP, Run
 from aggsolver.methods.grids import spikes
 from aggsolver.methods.grids.base import GridMethod
-from aggsolver.methods.grids.implicit import bdf, bounds, line, reliability
+from aggsolver.methods.grids.implicit import bdf, line, reliability, trade
 from aggsolver.methods.grids.implicit.attempt import Attempt
+from aggsolver.methods.grids.implicit.bounds import Bounds
 from aggsolver.methods.grids.implicit.equations import Equations
-from aggsolver.methods.grids.implicit.state import ImplicitState
-from aggsolver.methods.grids.implicit.trade import Valleys
+from aggsolver.methods.grids.implicit.state import Doubts, ImplicitState
 from aggsolver.methods.state import Checkpoint
 from aggsolver.solution import AnySolution
 
-# Tails are followed to the relative error rtol down to this share of the peak. Fronts are not, as
-# they would take many steps for each cell that they fill.
-_THINNEST_FOLLOWED = 1e-4
 _MOST_SQUEEZING = 0.1  # in one step, so that the time of a collapse is found
 _MOST_TRADE_GROWTH = 0.2  # in one step
 _FEWEST_CELLS = 4  # at over half the peak, for cells to be joined in pairs
@@ -32,11 +30,22 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
     uses_tolerance = True
     abilities = frozenset(
         {"field", "repulsion", "walls", "ring", "diffusion", "fast diffusion", "no congestion"}
-    )
+    ) | {"species"}
 
     def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
         super().__init__(run, resume)
-        self.equations = Equations(self.species, self.state.edges)
+        mixture, is_ring = run.problem.species, run.problem.domain.is_ring
+        self.equations = Equations(self.bounds, self.state.edges)
+        self._is_steady = all(each.is_steady for each in mixture)
+        self._attracting = [k for k, each in enumerate(mixture) if each.attracts]
+        # A field can drive waves round a ring, and species can drive each other's on any domain.
+        self._may_circulate = any(
+            not each.is_alone or (is_ring and each.other_terms) for each in mixture
+        )
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return Bounds(self.run.problem.species)
 
     @classmethod
     def stepping_seconds(cls, N: int, final_time: float, tolerance: float) -> float:
@@ -44,18 +53,27 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
         return float(steps * (3e-4 + 5e-7 * N))
 
     def initial_state(self) -> ImplicitState:
-        (edges, rho), run, speed = self.initial_cells(), self.run, self.species.top_speed
-        M, dx = self.species.mobility.max_density, float(edges[-1] - edges[0]) / run.N
-        repair = bounds.repair(rho, M - rho, self.species.initial.mass / dx)
-        rho, space = bounds.moved(rho, M - rho, repair, M)
+        (edges, rho), run, bounds = self.initial_cells(), self.run, self.bounds
+        S, dx = len(rho), float(edges[-1] - edges[0]) / run.N
+        totals = [each.initial.mass / dx for each in bounds.mixture]
+        rho, space = bounds.moved(rho, bounds.M - rho, bounds.repair(rho, bounds.M - rho, totals))
+        speed = max(each.top_speed for each in bounds.mixture)
+        is_aggregated = [self.excess(rho[k], k) <= 0 for k in range(S)]
         return ImplicitState(
             edges=edges,
             rho=rho,
             space=space,
-            differences=np.zeros((bdf.ROWS, run.N)),
-            unsure_move=np.zeros(run.N),
+            differences=np.zeros((bdf.ROWS, rho.size)),
+            unsure_move=np.zeros(rho.shape),
             step_size=run.tolerance * (dx / speed if speed else run.early_time),
-            aggregation_time=0.0 if self.excess(rho) <= 0 else math.nan,
+            aggregation_time=np.where(is_aggregated, 0.0, math.nan),
+            time=0.0,
+            steps=0,
+            order=1,
+            equal_steps=0,
+            squeezed=np.zeros(S),
+            trade_rate=np.zeros(S),
+            doubts=np.zeros((S, len(Doubts._fields))),
         )
 
     def advance(self, steps: int) -> AnySolution | None:
@@ -63,8 +81,8 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             state = self.state
             if state.time >= self.run.final_time:
                 return self.solution(self.output_cells(), math.inf)
-            if state.squeezed >= spikes.COLLAPSED:
-                return self.collapse()
+            if state.squeezed[most := int(state.squeezed.argmax())] >= spikes.COLLAPSED:
+                return self.collapse(most)
             self._require_progress()
             if state.time + state.step_size == state.time or not self._go_on():
                 return self.stop()
@@ -88,25 +106,24 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
         """
         run, t = self.run, self.state.time
         longest = remaining = run.final_time - t
-        if not self.species.is_steady:
+        if not self._is_steady:
             longest = min(longest, FIELD_STEP * max(t, run.early_time))
         if self.state.step_size > longest:
             self.state = self.state.respaced(longest / self.state.step_size)
         state, h = self.state, self.state.step_size
         end = run.final_time if h >= remaining * (1 - 1e-12) else t + h
-        floor = state.rho.max() * (_THINNEST_FOLLOWED if self.equations.has_tails else 1)
-        step = Attempt(self.equations, state, end, run.tolerance, floor)
+        step = Attempt(self.equations, state, end, run.tolerance)
         if not step.error <= 1:
             self.state = state.respaced(step.shortening())
             return not reliability.is_beyond_precision(step)
-        squeezed = h * self.equations.squeezing()
-        if squeezed > 2 * _MOST_SQUEEZING:
-            self.state = state.respaced(_MOST_SQUEEZING / squeezed)
+        squeezed = [h * each.squeezing() for each in self.equations.members]
+        if max(squeezed) > 2 * _MOST_SQUEEZING:
+            self.state = state.respaced(_MOST_SQUEEZING / max(squeezed))
             return True
-        state = reliability.with_doubts(self._after(step, squeezed), step, self.species.is_steady)
-        if reliability.is_decided_by_rounding(state):
+        if (doubts := reliability.doubts_after(step)) is None:
             return False
         self._write_down(step)
+        state = self._after(step, squeezed, *doubts)
         self.state = self._adapted(state, step) if state.equal_steps > state.order else state
         if self.moves and end < run.final_time:
             self._follow_the_mass()
@@ -115,47 +132,58 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
     def _write_down(self, step: Attempt) -> None:
         """Fill the outputs that the step passes, and find its mergers."""
         times, start = self.run.times, step.start
-        t, end = start.time, step.end
-        if rows := range(self.rows_reached(), times.searchsorted(end, side="right")):
-            speed = self.equations.mean_speed(step.move / start.step_size)
+        if rows := range(self.rows_reached(), times.searchsorted(step.end, side="right")):
+            for member, (_, outputs, _) in zip(self.equations.members, self.tracks, strict=True):
+                speed = member.mean_speed(step.move[member.index] / start.step_size)
+                outputs["edges"][rows.start : rows.stop] = start.edges
+                outputs["speeds"][rows.start : rows.stop] = speed
             for row in rows:
-                self.outputs["edges"][row], self.outputs["speeds"][row] = start.edges, speed
-                self.outputs["densities"][row] = step.density_at(times[row])
-        if self.mergers.has_changed(start.rho, step.rho):
-            self.mergers.follow(t, end, lambda k: (start.edges, step.density_at(t + k * (end - t))))
+                rho = step.density_at(times[row])
+                for k, track in enumerate(self.tracks):
+                    track.outputs["densities"][row] = rho[k]
+        for k, track in enumerate(self.tracks):
+            if track.mergers.has_changed(start.rho[k], step.rho[k]):
+                track.mergers.follow(start.time, step.end, partial(_cells_within, step, k))
 
-    def _after(self, step: Attempt, squeezed: float) -> ImplicitState:
+    def _after(
+        self, step: Attempt, squeezed: list[float], doubts: Floats, unsure_move: Floats
+    ) -> ImplicitState:
         state, aggregation_time = step.start, step.start.aggregation_time
-        if math.isnan(aggregation_time) and self.excess(step.rho) <= 0:
-            ends = np.array([[state.time], [step.end]])
-            found = bisect(lambda t: self.excess(step.density_at(t.item())) > 0, *ends)
-            aggregation_time = found.item()
+        for k in self._attracting:
+            if math.isnan(aggregation_time[k]) and self.excess(step.rho[k], k) <= 0:
+                aggregation_time = aggregation_time.copy()
+                aggregation_time[k] = self._aggregation_time(step, k)
         return state._replace(
             rho=step.rho,
             space=step.space,
             differences=step.differences,
+            unsure_move=unsure_move,
             aggregation_time=aggregation_time,
             time=step.end,
             steps=state.steps + 1,
             equal_steps=state.equal_steps + 1,
-            squeezed=max(state.squeezed + squeezed, 0.0),
+            squeezed=np.maximum(state.squeezed + squeezed, 0) if any(squeezed) else state.squeezed,
+            doubts=doubts,
         )
+
+    def _aggregation_time(self, step: Attempt, k: int) -> float:
+        ends = np.array([[step.start.time], [step.end]])
+        return bisect(lambda t: self.excess(step.density_at(t.item())[k], k) > 0, *ends).item()
 
     def _adapted(self, state: ImplicitState, step: Attempt) -> ImplicitState:
         """The state with the step size and the order that suit the next steps."""
-        may_circulate = self.equations.is_ring and bool(self.species.other_terms)
-        (factor, order), rate = step.best_sequel(may_circulate), 0.0
-        if step.is_long and self.equations.has_tails:
-            rate = Valleys(state.rho, self.equations.is_ring).growth_rate(step, self.run.tolerance)
-        if rate:
+        (factor, order), rates = step.best_sequel(self._may_circulate), np.zeros(len(state.rho))
+        if step.is_long:
+            rates = trade.growth_rates(step, self.run.tolerance)
+        if rate := max(rates.tolist()):
             factor = min(factor, _MOST_TRADE_GROWTH / (rate * state.step_size))
-        return state._replace(trade_rate=rate).respaced(factor, order)
+        return state._replace(trade_rate=rates).respaced(factor, order)
 
     def _follow_the_mass(self) -> None:
         state = self.state
         if (new := line.needed_regridding(state, self.equations, self.run.tolerance)) is None:
             return
-        if new.joined > 1 and line.cells_in_peak(state.rho) < _FEWEST_CELLS:
+        if new.joined > 1 and min(map(line.cells_in_peak, state.rho)) < _FEWEST_CELLS:
             raise self.failure(
                 f"the mass has spread beyond [{state.edges[0]:.3g}, {state.edges[-1]:.3g}], and "
                 f"{self.run.N} cells over twice that length could not resolve its peak",
@@ -163,3 +191,9 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             )
         self.regrid(new.applied(state, self.equations))
         self.equations.move_to(self.state.edges)
+
+
+def _cells_within(step: Attempt, k: int, share: float) -> tuple[Floats, Floats]:
+    """The edges and the density of the species k, after that share of the step."""
+    t = step.start.time
+    return step.start.edges, step.density_at(t + share * (step.end - t))[k]

@@ -4,6 +4,8 @@
 2. The density waits in a motion that is no faster than rounding, and then changes for good.
 3. Its errors grow until one of two equal clusters takes mass from the other.
 4. A step is so long that its equations cannot be solved in double precision.
+
+Each species is judged by itself and its `influences`, so the motion of another hides nothing.
 """
 
 import math
@@ -12,7 +14,8 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.methods.grids.implicit.attempt import Attempt
-from aggsolver.methods.grids.implicit.state import ImplicitState
+from aggsolver.methods.grids.implicit.member import Member
+from aggsolver.methods.grids.implicit.state import Doubts
 from aggsolver.methods.grids.implicit.trade import Valleys
 
 _MOST_UNSURE_MASS = 1e-3  # as a share of the mass
@@ -24,45 +27,51 @@ _SURE_TRADE = 30  # a trade that is so many times what rounding could cause is t
 _MOST_MAGNIFICATION = 1e13
 
 
-def with_doubts(state: ImplicitState, step: Attempt, is_steady: bool) -> ImplicitState:
-    """The state after the step, with the doubts that this adds.
+def doubts_after(step: Attempt) -> tuple[Floats, Floats] | None:
+    """The `doubts` and the `unsure_move` after the step, or None if rounding now decides the run.
 
-    If a field changes in time, then that field ends a wait, and not rounding.
+    A wait counts only while all that act on the species wait too. If a field changes in time, then
+    that field ends a wait, and not rounding.
     """
-    share = step.noise / max(step.size(step.move), step.noise)
-    time, mass = state.unsure_time + is_steady * state.step_size * share, state.unsure_mass
-    if step.rounding is not None:
-        mass += float(np.abs(step.rounding.cumsum()).max()) / step.equations.total
-    is_late = time > _MOST_UNSURE_TIME * state.time
-    return state._replace(
-        unsure_mass=mass,
-        unsure_time=time,
-        unsure_move=state.unsure_move + step.move if is_late else np.zeros(state.rho.size),
-        unsure_trade=_unsure_trade(state, step) if state.trade_rate else 0.0,
-    )
+    state = step.start
+    waits = [each.noise / max(each.size(step.move), each.noise) for each in step.allowances]
+    doubts, moves = [], np.zeros(state.rho.shape)
+    for k, member in enumerate(step.equations.members):
+        mass, trade, time = state.doubts[k].tolist()
+        time += member.is_steady * state.step_size * min([waits[b] for b in member.influences])
+        if step.rounding is not None:
+            mass += float(np.abs(step.rounding[k].cumsum()).max()) / member.total
+        trade = _unsure_trade(trade, member, step) if state.trade_rate[k] else 0.0
+        if is_late := time > _MOST_UNSURE_TIME * step.end:
+            moves[k] = state.unsure_move[k] + step.move[k]
+        if trade > _MOST_UNSURE_MASS:
+            return None
+        if (is_late or mass > _MOST_UNSURE_MASS) and _is_visible(mass, moves[k], step.rho[k]):
+            return None
+        doubts.append(Doubts(mass, trade, time))
+    return np.array(doubts), moves
 
 
-def _unsure_trade(state: ImplicitState, step: Attempt) -> float:
-    valleys = Valleys(state.rho, step.equations.is_ring)
+def _unsure_trade(before: float, member: Member, step: Attempt) -> float:
+    valleys = {k: Valleys(step.rho[k], member.is_ring) for k in member.influences}
 
     def share(change: Floats) -> float:
-        return float(np.abs(valleys.flows(change)).max(initial=0)) / step.equations.total
+        return max(
+            float(np.abs(each.flows(change[k])).max(initial=0)) / step.equations.totals[k]
+            for k, each in valleys.items()
+        )
 
     traded, rounded = share(step.move), 0.0 if step.rounding is None else share(step.rounding)
-    growth = math.expm1(min(_RATE_MARGIN * state.trade_rate * state.step_size, 1))
-    added = (state.unsure_trade + _UNEQUAL) * growth + rounded
-    return 0.0 if traded > _SURE_TRADE * added else state.unsure_trade + added
+    rate = _RATE_MARGIN * step.start.trade_rate[member.index]
+    added = (before + _UNEQUAL) * math.expm1(min(rate * step.start.step_size, 1)) + rounded
+    return 0.0 if traded > _SURE_TRADE * added else before + added
 
 
-def is_decided_by_rounding(state: ImplicitState) -> bool:
+def _is_visible(unsure_mass: float, unsure_move: Floats, rho: Floats) -> bool:
     """A cluster may slip by up to a cell, to where the grid holds it best. That decides nothing."""
-    is_on_time = state.unsure_time <= _MOST_UNSURE_TIME * state.time
-    if is_on_time and max(state.unsure_mass, state.unsure_trade) <= _MOST_UNSURE_MASS:
-        return False
-    total = state.rho.sum()
-    carried = max(state.unsure_mass, np.abs(state.unsure_move.cumsum()).max() / total)
-    slip = max(state.rho.max() / total, _MOST_UNSURE_MASS)
-    return bool(carried > slip or state.unsure_trade > _MOST_UNSURE_MASS)
+    total = rho.sum()
+    carried = max(unsure_mass, np.abs(unsure_move.cumsum()).max() / total)
+    return bool(carried > max(rho.max() / total, _MOST_UNSURE_MASS))
 
 
 def is_beyond_precision(step: Attempt) -> bool:

@@ -6,23 +6,31 @@ from aggsolver.arrays import Floats
 from aggsolver.methods.grids.implicit import bdf
 
 
+class Doubts(NamedTuple):
+    """How much of one species' history rounding may have decided."""
+
+    mass: float  # the share of the mass that it may have carried past a place
+    trade: float  # the share that it may have made two clusters trade
+    time: float  # how much of the time so far had a motion as slow as rounding
+
+
 class ImplicitState(NamedTuple):
+    """Each array has a row or a number for each species, except `edges` and `differences`."""
+
     edges: Floats
     rho: Floats
     space: Floats  # M − ρ, which keeps its digits near saturation
-    differences: Floats  # as in `bdf`
+    differences: Floats  # as in `bdf`, of the cells of all species in one row
     unsure_move: Floats  # the change of ρ since rounding has had a say in the timing
     step_size: float  # the spacing of the differences, and the next step to try
-    aggregation_time: float
-    time: float = 0.0
-    steps: int = 0
-    order: int = 1
-    equal_steps: int = 0  # since the step size or the order changed
-    squeezed: float = 0.0  # by e to this power the flow has narrowed a spike that is unresolved
-    trade_rate: float = 0.0  # as `trade` last found it
-    unsure_mass: float = 0.0  # the share of the mass that rounding may have carried past a place
-    unsure_trade: float = 0.0  # the share that it may have made two clusters trade
-    unsure_time: float = 0.0  # how much of the time so far had a motion as slow as rounding
+    aggregation_time: Floats
+    time: float
+    steps: int
+    order: int
+    equal_steps: int  # since the step size or the order changed
+    squeezed: Floats  # by e to this power the flow has narrowed a spike that is unresolved
+    trade_rate: Floats  # as `trade` last found it
+    doubts: Floats  # in the columns of `Doubts`
 
     def respaced(self, factor: float, order: int | None = None) -> "ImplicitState":
         """The same state, set up for steps that are longer by that factor."""
