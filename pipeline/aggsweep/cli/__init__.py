@@ -6,6 +6,7 @@ function, so that `aggsweep --help` answers at once.
 
 import atexit
 import gc
+import io
 import sys
 
 import typer
@@ -49,6 +50,8 @@ def main() -> None:
     # Without this and the supervisor's like settings, a sweep of short runs takes a quarter longer.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack the letters of a user's name
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="aggsweep")
     except InputError as error:

@@ -105,11 +105,27 @@ def _show_layout(grid: "Grid") -> None:
         _show(dim, f"{size:,}: {_listed(along.pop(dim))}")
         for name, values in along.items():
             _show("", f"{name}: {_listed(values)}")
+    _show_species(grid)
     _show("time", f"{len(grid.times):,}: {_listed(grid.times)}")
     _show("Fixed", ", ".join(f"{name} = {value!r}" for name, value in grid.fixed.items()))
     points, excluded = grid.run_of_point.size, int((grid.run_of_point < 0).sum())
     notes = {"excluded": excluded, "sharing another's run": points - excluded - len(grid.runs)}
     _show("Points", f"{points:,}" + "".join(f", {n:,} {note}" for note, n in notes.items() if n))
+
+
+def _show_species(grid: "Grid") -> None:
+    """What each ends up with, so that a kernel in the wrong direction shows before solving."""
+    if grid.species:
+        _show("species", f"{len(grid.species)}: {', '.join(grid.species)}")
+    for name in grid.species:
+        choices = [choice for choice in grid.choices.values() if choice.slot.species == name]
+        kernels = [f"{c.slot.source} ({c.in_words})" for c in choices if c.slot.source]
+        parts = {c.slot.kind.name: c.in_words for c in choices if not c.slot.source}
+        recipes = (recipe for choice in choices for recipe in choice.recipes.values())
+        parts |= {number: repr(each) for recipe in recipes for number, each in recipe.own.items()}
+        listed = ", ".join(f"{key} = {each}" for key, each in parts.items() if each != "'none'")
+        _show("", f"{name}: {listed}")
+        _show("", f"  acted on by {', '.join(kernels) or 'no species'}")
 
 
 def _show_search(search: "Search") -> None:

@@ -29,6 +29,12 @@ class Choice(NamedTuple):
         chooser = {self.parameter} if self.parameter else set()
         return chooser.union(*(recipe.parameters for recipe in self.recipes.values()))
 
+    @property
+    def in_words(self) -> str:
+        """Its one label, or else where to look."""
+        label, *others = self.recipes
+        return repr(label) if label and not others else f"the sweep's {self.parameter}"
+
 
 def choices_of(
     species: SpeciesTables,

@@ -3,7 +3,7 @@
 import ast
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from aggsolver import ModelError
 from aggsolver.formulas import Expression
 from aggsolver.formulas.operations import FUNCTIONS, OPERATORS, Operation
 from aggsolver.formulas.parsing import parse
+from aggsweep.definition.names import normalised
 from aggsweep.definition.reading.schema import one_of, shown, spelled
 from aggsweep.definition.recipes import checked_formula
 from aggsweep.errors import InputError
@@ -22,6 +23,7 @@ _QUOTED = r"""(?:"[^"]*"|'[^']*')"""
 _LABEL_TEST = re.compile(
     rf"(?<!\w)(\w+)\s*(==|!=|\sin\b|\snot\s+in\b)\s*({_QUOTED}|[\[(](?:\s*{_QUOTED}\s*,?)+\s*[\])])"
 )
+_PICK = re.compile(r"""(?<![\w.])(?!in\b)(\w+)\s*\[\s*["']?([^\]"']*?)["']?\s*\]""")
 _COMPARISONS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
 _TESTS = [OPERATORS[each] for each in (*_COMPARISONS, ast.And, ast.Or, ast.Not)]
 
@@ -29,18 +31,25 @@ _TESTS = [OPERATORS[each] for each in (*_COMPARISONS, ast.And, ast.Or, ast.Not)]
 @dataclass(frozen=True)
 class Condition:
     """Formulas know only numbers, so each test of a label, such as `scheme == "godunov"`, is taken
-    out and stands in the formula as a variable."""
+    out and stands in the formula as a variable. So does each pick of one species' result, such as
+    `clusters[prey]`."""
 
     formula: str
     label_tests: Mapping[str, tuple[str, list[str], bool]]
+    picks: Mapping[str, tuple[str, int]]  # the result, and the index of the species
 
     @classmethod
     def read(
-        cls, text: object, numeric: list[str], labels: Mapping[str, Collection[str]]
+        cls,
+        text: object,
+        numeric: list[str],
+        labels: Mapping[str, Collection[str]],
+        species: Sequence[str] = (),
     ) -> "Condition":
         if not isinstance(text, str):
             raise InputError(f'expected a formula such as "width > 1", not {shown(text)}.')
         tests: dict[str, tuple[str, list[str], bool]] = {}
+        picks: dict[str, tuple[str, int]] = {}
 
         def take_out(match: re.Match[str]) -> str:
             name = one_of("parameter with labels", spelled(match[1], labels), labels)
@@ -49,12 +58,19 @@ class Condition:
             tests[variable] = name, chosen, match[2].strip() not in ("==", "in")
             return f"({variable} > 0)"
 
+        def pick(match: re.Match[str]) -> str:
+            name = one_of("result", normalised(match[1]), [*numeric, *labels])
+            variable = f"{name}_test_{len(tests) + len(picks)}"
+            picks[variable] = name, species.index(one_of("species", normalised(match[2]), species))
+            return variable
+
         formula = _LABEL_TEST.sub(take_out, text)
+        formula = _PICK.sub(pick, formula) if species else formula
         if misused := set(re.findall(r"\w+", formula)) & set(labels):
             name = min(misused)
             raise InputError(f'test {name} like this: {name} == "{next(iter(labels[name]))}".')
         try:
-            return cls(checked_formula(formula, tuple(tests), numeric), tests)
+            return cls(checked_formula(formula, (*tests, *picks), numeric), tests, picks)
         except ModelError as error:  # the message should quote what the user wrote
             message = str(error).replace(repr(formula.strip()), repr(text))
             raise InputError(re.sub(r"\w+_test_\d+, ", "", message)) from None
@@ -62,7 +78,8 @@ class Condition:
     @property
     def numbers(self) -> set[str]:
         """The names that it takes for numbers."""
-        return set(Expression.names(self.formula)) - set(self.label_tests)
+        names = Expression.names(self.formula) - self.label_tests.keys()
+        return {self.picks[name][0] if name in self.picks else name for name in names}
 
     @property
     def names(self) -> set[str]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from aggsolver.diagnostics.quantities import QUANTITIES
+from aggsolver.diagnostics.quantities import quantities_of
 from aggsolver.formulas import Expression
 from aggsweep.definition.dimensions import Dimensions
 from aggsweep.definition.names import FORMULA_VARIABLES, check_result_name, normalised
@@ -65,5 +65,6 @@ class Diagnostics:
 def names_in_use(dimensions: Dimensions, species: tuple[str, ...]) -> list[str]:
     """What a dataset has whatever the sweep measures, besides the names that are `TAKEN`."""
     optional = (kind.name for kind in OPTIONAL_KINDS)
-    mixed = (DIMENSION, "overlap", *species) if species else ()
-    return [*dimensions.names, *optional, "scheme", "rtol", *QUANTITIES, "solver_revision", *mixed]
+    results = *quantities_of(bool(species)), "solver_revision"
+    mixed = (DIMENSION, *species) if species else ()
+    return [*dimensions.names, *optional, "scheme", "rtol", *results, *mixed]

@@ -127,6 +127,10 @@ class Dimensions:
         """Those of all the parameters, given or not, and of the dimensions."""
         return list(dict.fromkeys([*self.place, *self.axes, *self._standard]))
 
+    @property
+    def swept(self) -> set[str]:
+        return {name for axis in self.axes.values() for name in axis}
+
     def values(self, name: str) -> list[Any]:
         """The distinct values that a parameter takes."""
         for axis in self.axes.values():

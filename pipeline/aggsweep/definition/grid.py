@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
+from itertools import repeat
 from typing import Any, overload
 
 import numpy as np
@@ -20,7 +21,7 @@ from aggsweep.definition.reading.schema import at
 from aggsweep.definition.variants import Variants
 from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError
-from aggsweep.runs.identity import Identity, species_digest, times_digest, trajectory_of
+from aggsweep.runs.identity import run_ids_of, species_digest, times_digest
 from aggsweep.runs.integrals import Integral
 from aggsweep.runs.kinds import KINDS_WITH_TABLES, METHOD
 from aggsweep.runs.parts import Part
@@ -127,9 +128,8 @@ class Grid:
             map(self.runs.variants[key].digests.__getitem__, self.runs.chosen[key].tolist())
             for key in self.runs.variants
         ]
-        times, species = times_digest(self.times), [species_digest(self.species)] * len(self.runs)
-        rows = zip(species, *columns, strict=True)
-        return [Identity(trajectory_of(row), times).run_id for row in rows]
+        species, times = repeat(species_digest(self.species)), repeat(times_digest(self.times))
+        return run_ids_of(zip(species, *columns, times, strict=False))
 
     @cached_property
     def run_of_id(self) -> dict[str, int]:
@@ -166,26 +166,29 @@ class Grid:
             final_time = float(self.times[-1])
             return METHODS[method].estimated_seconds(N, final_time, tolerance, len(self.times))
 
-        return self.effort * self._for_each(runs, seconds, "scheme", "N", "rtol")
+        return self.effort * self._for_each(runs, seconds)
 
     def numbers_kept(self, runs: Sequence[int]) -> NDArray[np.float64]:
         """How many numbers describe the cells of each of `runs`, over all the output times."""
 
-        def numbers(method: str, N: int) -> float:
+        def numbers(method: str, N: int, _: float) -> float:
             return METHODS[method].cells_type.numbers_needed(N) * len(self.times)
 
-        return self.densities * self._for_each(runs, numbers, "scheme", "N")
+        return self.densities * self._for_each(runs, numbers)
 
     def cell_counts(self, runs: Sequence[int]) -> NDArray[np.float64]:
         """The cells of all the species together, in each of `runs`."""
-        return self.densities * self._for_each(runs, float, "N")
+        return self.densities * self._for_each(runs, lambda _, N, __: N)
 
     def _for_each(
-        self, runs: Sequence[int], function: Callable[..., float], *names: str
+        self, runs: Sequence[int], function: Callable[[str, int, float], float]
     ) -> NDArray[np.float64]:
-        points = self.point_of_run[np.array(runs, dtype=np.int64)]
-        columns = (self._at(self._standard(name), points).tolist() for name in names)
-        return np.array(list(map(cache(function), *columns)), dtype=float)
+        """Call a function of the scheme, N and the tolerance once for each distinct three."""
+        chosen = self.runs.chosen[METHOD.name][np.array(runs, dtype=np.int64)]
+        variants, of_run = np.unique(chosen, return_inverse=True)
+        parts = map(self.runs.variants[METHOD.name].__getitem__, variants.tolist())
+        values = [function(p.form.type, int(p.numbers["N"]), p.numbers["tolerance"]) for p in parts]
+        return np.array(values, dtype=float)[of_run]
 
     def supports(self, runs: Sequence[int]) -> list[tuple[float, float]]:
         """The distinct supports of the initial densities of `runs`."""

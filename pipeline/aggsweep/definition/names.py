@@ -40,7 +40,11 @@ def normalised(name: str) -> str:
 def check_name(name: str) -> None:
     """Refuse a name of the user's own that a formula or the dataset could not hold."""
     if not name.isidentifier() or name.startswith("_") or len(name) > 64:
-        raise InputError("a name has up to 64 letters, digits and _, and starts with a letter.")
+        # One stray byte has a file of UTF-8 read as Windows-1252, which turns ä into Ã¤.
+        garbled = " Save the file as UTF-8." if re.search("[ÂÃÎÏ][^\x00-\x7f]", name) else ""
+        raise InputError(
+            f"a name has up to 64 letters, digits and _, and starts with a letter.{garbled}"
+        )
     is_keyword = keyword.iskeyword(name) and name != "lambda"  # formulas allow that one
     if name in FORMULA_VARIABLES or name in RESERVED or is_keyword:
         raise InputError(f"{name!r} has a meaning of its own in formulas. Choose another name.")

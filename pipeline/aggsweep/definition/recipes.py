@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
+from unicodedata import normalize
 
 from aggsolver.formulas import Expression
 from aggsolver.methods import METHODS
@@ -43,7 +44,7 @@ class Recipe:
 
     def given(self, own: Mapping[str, Amount]) -> Self:
         """The recipe for a species with these numbers. It keeps only those that it uses."""
-        return dataclasses.replace(self, own={k: own[k] for k in own.keys() & self.parameters})
+        return dataclasses.replace(self, own={k: own[k] for k in own if k in self.parameters})
 
     @property
     def parameters(self) -> set[str]:
@@ -134,7 +135,7 @@ def _coupled_recipe(
     formula: str, amounts: Mapping[str, Amount], table: Mapping[str, Any]
 ) -> Recipe:
     """Such a formula alone says where it vanishes, so it has only the numbers that it names."""
-    named = Expression.names(formula)
+    named, formula = Expression.names(formula), normalize("NFC", formula)  # as the names are
     for key in sorted(amounts.keys() & table.keys() - named):
         raise InputError(
             f"{key} = {shown(table[key])} has no effect, since a formula that names species "

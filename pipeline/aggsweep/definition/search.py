@@ -1,15 +1,17 @@
 """The `[search.NAME]` table: for which value of a parameter a condition on the results flips."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import model_validator
 
-from aggsolver.diagnostics.quantities import QUANTITIES
+from aggsolver.diagnostics.quantities import quantities_of
 from aggsweep.definition.condition import Condition
 from aggsweep.definition.diagnostics import Diagnostics, names_in_use
 from aggsweep.definition.dimensions import Dimensions
@@ -17,6 +19,7 @@ from aggsweep.definition.limits import MAX_BRACKETS
 from aggsweep.definition.names import check_result_name, free_name, normalised
 from aggsweep.definition.ranges import Span
 from aggsweep.definition.reading.schema import Number, as_table, at, shown
+from aggsweep.definition.species import SpeciesTables
 from aggsweep.errors import InputError
 
 _FINEST = 1e-10  # relative to the ends, since the values that are tried have 12 digits
@@ -91,6 +94,8 @@ class Search:
     condition: Condition
     results: Mapping[str, str]  # the built-in results that the condition tests, by its names
     tested: set[str]  # the parameters that it tests
+    species: tuple[str, ...]
+    of_species: set[str]  # the results, built in or not, that have a value for each of those
 
     @classmethod
     def read(
@@ -100,6 +105,7 @@ class Search:
         labels: Mapping[str, Collection[str]],
         diagnostics: Diagnostics,
         exclusions: Iterable[Condition],
+        species: SpeciesTables,
     ) -> Self:
         name, keys, side, parameter = normalised(table.name), *table[1:]
         if any({parameter, side} & rule.names for rule in exclusions):
@@ -109,23 +115,28 @@ class Search:
             )
         with at(f"[search.{table.name}]"):
             for variable in variables_of(name):
-                taken = names_in_use(dimensions, diagnostics.species)
+                taken = names_in_use(dimensions, species.names)
                 check_result_name(variable, [*taken, *diagnostics.formulas])
+        quantities = quantities_of(bool(species.names))
         results = {
             free_name(result, dimensions.names): result
-            for result, quantity in QUANTITIES.items()
+            for result, quantity in quantities.items()
             if quantity.labels or not quantity.is_text
         }
-        texts = {variable: QUANTITIES[result].labels for variable, result in results.items()}
+        texts = {variable: quantities[result].labels for variable, result in results.items()}
         numbers = [*(each for each in results if not texts[each]), *diagnostics.formulas]
         numbers += dimensions.numbers_and_labels()[0]
         known = {key: each for key, each in {**texts, **labels}.items() if each and key != side}
+        of_species = {each for each, result in results.items() if quantities[result].of_species}
+        of_species |= set(filter(diagnostics.of_species, diagnostics.formulas))
         with at(f"[search.{table.name}] where"):
-            condition = Condition.read(keys.where, numbers, known)
-            _check(condition, keys.where, {*results, *diagnostics.formulas})
+            condition = _condition(keys.where, numbers, known, species.names)
+            _check(condition, keys.where, {*results, *diagnostics.formulas}, of_species)
+            species.refuse_ambiguous(condition.names, dimensions.swept)
         used = {variable: results[variable] for variable in condition.names & results.keys()}
         tested = condition.numbers - results.keys() - diagnostics.formulas.keys()
-        return cls(name, parameter, side, keys, keys.precision, keys.where, condition, used, tested)
+        asked = keys.where, condition, used, tested, species.names, of_species
+        return cls(name, parameter, side, keys, keys.precision, *asked)
 
     @cached_property
     def last(self) -> int:
@@ -158,17 +169,40 @@ class Search:
     ) -> bool | None:
         """Whether the condition holds for a run with these built-in and `own` diagnostics.
 
-        It is None if the run cannot tell.
+        It is None if the run cannot tell. With species, it must hold for each of them in turn.
         """
         if results["outcome"] == "unreliable":
             return None
-        # Both are NaN in a model with no steady block. The time alone is NaN if it never came.
-        has_block = not np.isnan(results.get("steady_distance", math.nan)).all()
-        if has_block and math.isnan(results["aggregation_time"]):
-            results = {**results, "aggregation_time": math.inf}
+        results = {**results, "aggregation_time": self._aggregation_times(results)}
         found = {name: results.get(result, math.nan) for name, result in self.results.items()}
-        final = {name: np.ravel(values).item(-1) for name, values in {**found, **own}.items()}
-        return self.condition.answer({**parameters, **final})
+        found |= own
+
+        def final(name: str, index: int) -> Any:
+            values = (
+                self._by_species(found[name])[index] if name in self.of_species else found[name]
+            )
+            return np.ravel(values).item(-1)
+
+        known = {**parameters, **{k: final(*pick) for k, pick in self.condition.picks.items()}}
+        answers = {
+            self.condition.answer(known | {name: final(name, index) for name in found})
+            for index in range(len(self.species) or 1)
+        }
+        return False if False in answers else None if None in answers else True
+
+    def _aggregation_times(self, results: Mapping[str, Any]) -> NDArray[np.float64]:
+        """Both are NaN in a model with no steady block. The time alone is NaN if it never came."""
+        distances, times = (
+            self._by_species(results.get(name, math.nan))
+            for name in ("steady_distance", "aggregation_time")
+        )
+        has_block = ~np.isnan(distances).all(axis=1, keepdims=True)
+        return np.where(has_block & np.isnan(times), math.inf, times)
+
+    def _by_species(self, values: Any) -> NDArray[np.float64]:
+        """A row for each species, or just one. A result that a record lacks is a single NaN."""
+        rows = len(self.species) or 1
+        return np.reshape(values, (rows, -1)) if np.ndim(values) else np.full((rows, 1), values)
 
 
 def variables_of(name: str) -> tuple[str, str, str]:
@@ -176,7 +210,22 @@ def variables_of(name: str) -> tuple[str, str, str]:
     return name, f"{name}_status", f"{name}_condition"
 
 
-def _check(condition: Condition, text: str, results: set[str]) -> None:
+def _condition(
+    text: str, numbers: list[str], labels: Mapping[str, Collection[str]], species: tuple[str, ...]
+) -> Condition:
+    try:
+        return Condition.read(text, numbers, labels, species)
+    except InputError as error:
+        unpicked = re.sub(r"""\[[^]]*]|"[^"]*"|'[^']*'""", "", text)
+        named = (name for name in species if re.search(rf"(\b|_){name}(\b|_)", unpicked))
+        hint = next((f"\nPick one species' result as in clusters[{name}]." for name in named), "")
+        raise InputError(f"{error}{hint}") from None
+
+
+def _check(condition: Condition, text: str, results: set[str], of_species: set[str]) -> None:
+    for name, _ in condition.picks.values():
+        if name not in of_species:
+            raise InputError(f"in {shown(text)}, {name} is of the whole run. Remove its [...].")
     if not condition.names & results:
         raise InputError(f"{shown(text)} tests no result. Write one such as {_EXAMPLE}.")
     if not condition.is_test:

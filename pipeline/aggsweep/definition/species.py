@@ -3,8 +3,9 @@
 import re
 from collections.abc import Collection, Mapping
 from typing import Any
+from unicodedata import normalize
 
-from aggsolver.diagnostics.quantities import QUANTITIES
+from aggsolver.diagnostics.quantities import quantities_of
 from aggsolver.formulas import RESERVED
 from aggsolver.limits import MAX_SPECIES
 from aggsweep.definition.axes import formula_label
@@ -16,11 +17,19 @@ from aggsweep.definition.recipes import Amount, amount_of, names_in
 from aggsweep.definition.spellings import OLD_NAMES, texts_in
 from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError
-from aggsweep.runs.kinds import KERNEL, KINDS, NUMBERS, SPECIES_KINDS, SPECIES_NUMBERS
+from aggsweep.runs.kinds import (
+    KERNEL,
+    KINDS,
+    NUMBERS,
+    OPTIONAL_KINDS,
+    SPECIES_KEYS,
+    SPECIES_KINDS,
+)
 from aggsweep.runs.slots import Slot
 
 DIMENSION = "species"
-_KEYS = ("kernels", *SPECIES_KINDS, *SPECIES_NUMBERS)
+BY_SPECIES = "by species"
+_NO_KERNELS = "No species has `kernels`, so nothing attracts or repels."
 
 
 class SpeciesTables:
@@ -41,6 +50,8 @@ class SpeciesTables:
         self._givers: dict[str, list[str]] = {}  # the species that give each standard parameter
         for name, key in self._written.items():
             self._read(name, tables[key])
+        self.has_kernels = self.is_given("kernels")
+        self.notices = [_NO_KERNELS] if self.names and not self.has_kernels else []
 
     def place(self, species: str, key: str = "") -> str:
         return f"[species.{self._written[species]}] {key}".rstrip()
@@ -53,13 +64,23 @@ class SpeciesTables:
         """Whether any species gives a standard parameter for itself."""
         return parameter in self._givers
 
+    def amended(self, defaults: Mapping[str, Any]) -> dict[str, Any]:
+        """The defaults that describe every species.
+
+        A dataset takes an optional kind that is not mentioned for absent, so that gets a label.
+        """
+        optional = {kind.name: BY_SPECIES for kind in OPTIONAL_KINDS if self.is_given(kind.name)}
+        return {name: defaults[name] for name in defaults if not self.is_given(name)} | optional
+
     def _read(self, name: str, table: Any) -> None:
         with at(self.place(name)):
             parameters = self._dimensions.place
-            hints.refuse_misplaced_keys(as_table(table), _KEYS, name, self.names, parameters)
-            table = with_known_keys(table, _KEYS)
+            hints.refuse_misplaced_keys(as_table(table), name, self.names, parameters)
+            table = with_known_keys(table, SPECIES_KEYS)
             if "initial" not in table and "initial" not in parameters:
-                raise InputError('initial is missing. Add initial = "step", or in [parameters].')
+                raise InputError(
+                    'initial is missing. Add initial = "step" here or in [parameters].'
+                )
         self._givers.setdefault(KERNEL.name, []).append(name)
         for key, value in table.items():
             self._givers.setdefault(key, []).append(name)
@@ -67,7 +88,9 @@ class SpeciesTables:
                 if key == "kernels":
                     self._read_kernels(name, value)
                     continue
-                hints.refuse_all_but_one_value(name, key, value)
+                hints.refuse_all_but_one_value(
+                    name, key, value, self._vocabulary.labels.get(key, ())
+                )
                 if key in SPECIES_KINDS:
                     self.labels[Slot(KINDS[key], name).key] = self._label(key, value)
                 else:
@@ -80,7 +103,9 @@ class SpeciesTables:
             if (slot := Slot(KERNEL, name, source).key) in self.labels:
                 raise InputError(f"{source} is given twice, once as {key!r}. Remove one.")
             with at(key):
-                hints.refuse_all_but_a_kernel_s_name(name, source, label)
+                hints.refuse_all_but_one_kernel(
+                    name, source, label, self._vocabulary.labels[KERNEL.name]
+                )
                 self.labels[slot] = self._label(KERNEL.name, label)
 
     def _label(self, kind: str, value: Any) -> str:
@@ -101,7 +126,7 @@ class SpeciesTables:
     def refuse_densities(self, formulas: Any) -> None:
         """Refuse the name of a species, in formulas that cannot depend on a density."""
         for text in texts_in(formulas):
-            for word in re.findall(r"(?<![\w.])[^\W\d]\w*", text):
+            for word in re.findall(r"(?<![\w.])[^\W\d]\w*", normalize("NFC", text)):
                 if any(_are_alike(normalised(word), name) for name in self.names):
                     raise InputError(
                         f"{text[:200]!r} names the species {word}, which only a mobility's v and "
@@ -109,13 +134,17 @@ class SpeciesTables:
                         "another, use `kernels`."
                     )
 
-    def refuse_ambiguous(self, used: Collection[str]) -> None:
-        """Refuse standard parameters, in formulas about a whole run, that a species replaces."""
-        for name in sorted(self._givers.keys() & used):
-            place = self.place(self._givers[name][0])
+    def refuse_ambiguous(self, used: Collection[str], varied: Collection[str] = ()) -> None:
+        """Refuse standard parameters, in formulas about a whole run, that a species replaces.
+
+        A condition may test one that is `varied`, since it then tells the sweep's points apart.
+        """
+        for name in sorted((self._givers.keys() & used) - set(varied)):
+            remedy = "Give the value a name of your own in [parameters], and use that in both."
             raise InputError(
-                f"{name} is not one value for the whole run, since {place} gives its own. Give "
-                "the value a name of your own in [parameters], and use that."
+                f"{name} is not one value for the whole run, since "
+                f"{self.place(self._givers[name][0])} has its own. "
+                + ("Remove this test." if name in KINDS else remedy)
             )
 
 
@@ -149,7 +178,7 @@ def _check_name(name: str, dimensions: Dimensions) -> None:
     check_name(name)
     taken = {
         **dict.fromkeys((*FORMULA_VARIABLES, *RESERVED), "has a meaning of its own in formulas"),
-        **dict.fromkeys((*QUANTITIES, "overlap", "solver_revision"), "is a result"),
+        **dict.fromkeys((*quantities_of(True), "solver_revision"), "is a result"),
         **dict.fromkeys((*dimensions.names, DIMENSION), "is a dimension"),
         **dict.fromkeys((*KINDS, *NUMBERS, *OLD_NAMES.values(), "kernels"), "is a standard name"),
         **{other: f"is a parameter, at {place}" for other, place in dimensions.place.items()},

@@ -32,6 +32,7 @@ from aggsweep.definition.recipes import Recipe, spelled_table, table_recipe, wit
 from aggsweep.definition.search import Search, SearchTable
 from aggsweep.definition.species import SpeciesTables
 from aggsweep.definition.spellings import OLD_NAMES, built_in_labels
+from aggsweep.definition.unused import refuse_unused_numbers, refuse_unused_parameters
 from aggsweep.definition.vocabulary import Vocabulary
 from aggsweep.errors import InputError
 from aggsweep.runs.kinds import KINDS, KINDS_WITH_TABLES, NUMBERS, OPTIONAL_KINDS, Kind
@@ -124,10 +125,10 @@ class Sweep:
 
         A search is laid out as it starts, with its two ends for the sides of every bracket.
         """
-        swept = {name for axis in self._dimensions.axes.values() for name in axis}
-        unswept = self._used_parameters() - swept
-        defaults = {k: value for k, value in self._vocabulary.defaults.items() if k in unswept}
-        fixed = defaults | self._dimensions.fixed
+        used, swept = self._used_parameters(), self._dimensions.swept
+        defaults = {k: value for k, value in self._vocabulary.defaults.items() if k in used}
+        fixed = {k: v for k, v in self._species.amended(defaults).items() if k not in swept}
+        fixed |= self._dimensions.fixed
         with at(self._file):
             grid = Grid(
                 self._dimensions.axes,
@@ -159,6 +160,7 @@ class Sweep:
             self._dimensions = Dimensions(self._tables, vocabulary)
             searching = SearchTable.added_to(self._dimensions, self._tables["search"])
             self._species = SpeciesTables(self._tables["species"], self._dimensions, vocabulary)
+            self.notices += self._species.notices
             self._dimensions.refuse_missing(self._species.is_open)
             self._output = Output.read(self._tables["output"])
             numeric, labels = self._dimensions.numbers_and_labels()
@@ -171,9 +173,14 @@ class Sweep:
                 self._tables["diagnostics"], self._dimensions, self._species
             )
             self.search = searching and Search.read(
-                searching, self._dimensions, known, self._diagnostics, self._exclusions
+                searching,
+                self._dimensions,
+                known,
+                self._diagnostics,
+                self._exclusions,
+                self._species,
             )
-            self._refuse_unused_parameters(named)
+            self._refuse_unused(named)
             self._tables = _plain(self._tables)
 
     def _used_parameters(self) -> set[str]:
@@ -215,30 +222,18 @@ class Sweep:
             table = with_known_keys(self._tables["exclude"], ["where"])
         with at("[exclude] where"):
             rules = items_of(table["where"]) if table else []
-            return [Condition.read(rule, numeric, labels) for rule in rules]
+            exclusions = [Condition.read(rule, numeric, labels) for rule in rules]
+            tested = {name for rule in exclusions for name in rule.names}
+            self._species.refuse_ambiguous(tested, self._dimensions.swept)
+        return exclusions
 
-    def _refuse_unused_parameters(self, named: Mapping[str, Mapping[str, Recipe]]) -> None:
-        used, standard = self._used_parameters(), self._vocabulary.standard
-        # A fixed value may also serve an exclusion, or a table that is not chosen today.
-        mentioned = _parameters_of(named).union(*(rule.numbers for rule in self._exclusions))
-        # But a diffusivity is too easily taken to add diffusion.
-        mentioned -= {name for kind in OPTIONAL_KINDS for name in kind.numbers} & set(standard)
-        for name, place in self._dimensions.place.items():
-            if name in used or (name in self._dimensions.fixed and name in mentioned):
-                continue
-            if lines := self._vocabulary.hint(name):
-                raise InputError(f"{place}: {lines}")
-            if name in standard:
-                cause = "none of the chosen models and schemes uses it."
-            else:
-                cause = (
-                    f"no formula of the chosen models uses it.{self._vocabulary.suggestion(name)}"
-                )
-            raise InputError(f"{place}: {cause} Use it in a formula, or remove it.")
-
-
-def _parameters_of(recipes: Mapping[str, Mapping[str, Recipe]]) -> set[str]:
-    return {name for kind in recipes.values() for each in kind.values() for name in each.parameters}
+    def _refuse_unused(self, named: Mapping[str, Mapping[str, Recipe]]) -> None:
+        tables = (recipe.parameters for kind in named.values() for recipe in kind.values())
+        mentioned = set[str]().union(*tables, *(rule.numbers for rule in self._exclusions))
+        refuse_unused_numbers(self._species, self._choices)
+        refuse_unused_parameters(
+            self._used_parameters(), mentioned, self._dimensions, self._vocabulary, self._species
+        )
 
 
 def _top_level(tables: Mapping[str, Any]) -> dict[str, dict[str, Any]]:

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from aggsweep.runs.spec import RunSpec
 _CHECK_SECONDS = 2.0
 _CHECKS_AT_ONCE = 20
 _FORESEEING_SECONDS = 1.0
+_MAX_FORESEEN = 1000  # a sample of so many gives the share with a caveat to within about 3 %
 _TIMING_SECONDS = 3.0
 _TRIAL_SECONDS = 0.25
 _MAX_TRIALS = 100
@@ -49,7 +50,7 @@ def foreseen_caveats(grid: Grid) -> list[str]:
     order = np.random.default_rng(0).permutation(len(grid.runs))
     extremes = list(dict.fromkeys([0, len(order) - 1]))  # the first has the least N and width
     deadline, caveats = time.monotonic() + _FORESEEING_SECONDS, list[str]()
-    for run in chain(extremes, order[~np.isin(order, extremes)]):
+    for run in islice(chain(extremes, order[~np.isin(order, extremes)]), _MAX_FORESEEN):
         spec = grid.runs[int(run)]
         with suppress(ModelError):  # which is for `Grid.check` to report
             caveats.append(foreseen(spec.problem(), spec.N, spec.method))

@@ -18,19 +18,19 @@ from aggsweep.runs.slots import Slot
 class Identity(NamedTuple):
     """The three things that decide a result."""
 
-    trajectory: bytes  # the model and the method, which decide the solution at every time
+    trajectory: bytes  # the digests of the species and of the parts, in the order of their slots
     times: bytes  # when that solution is kept
     revision: int = REVISION  # of the solver
 
     @property
     def run_id(self) -> str:
         """It leaves the revision out, so that a new release reuses the runs of an old one."""
-        return hashlib.sha256(self.trajectory + self.times).hexdigest()[:32]
+        return run_ids_of([(self.trajectory, self.times)])[0]
 
 
-def trajectory_of(digests: Iterable[bytes]) -> bytes:
-    """Join the digest of a run's species and those of its parts, in the order of their slots."""
-    return b"".join(digests)
+def run_ids_of(rows: Iterable[Iterable[bytes]]) -> list[str]:
+    """The id for each row of digests: those of a run's trajectory, and then that of its times."""
+    return [hashlib.sha256(data).hexdigest()[:32] for data in map(b"".join, rows)]
 
 
 def species_digest(names: tuple[str, ...]) -> bytes:

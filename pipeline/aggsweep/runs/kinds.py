@@ -226,3 +226,4 @@ NUMBERS = {name: number for kind in KINDS.values() for name, number in kind.numb
 KERNEL = KINDS["kernel"]
 SPECIES_KINDS = [kind.name for kind in MODEL_KINDS if not kind.is_shared and kind is not KERNEL]
 SPECIES_NUMBERS = [name for kind in MODEL_KINDS if not kind.is_shared for name in kind.numbers]
+SPECIES_KEYS = ("kernels", *SPECIES_KINDS, *SPECIES_NUMBERS)

@@ -10,13 +10,7 @@ import numpy as np
 from aggsolver import Mixture, ModelError, Problem, Species
 from aggsolver.arrays import Floats
 from aggsolver.terms import Term
-from aggsweep.runs.identity import (
-    Identity,
-    part_digests,
-    species_digest,
-    times_digest,
-    trajectory_of,
-)
+from aggsweep.runs.identity import Identity, part_digests, species_digest, times_digest
 from aggsweep.runs.kinds import KINDS, METHOD
 from aggsweep.runs.parts import Form, Part
 from aggsweep.runs.slots import slots_of
@@ -61,7 +55,7 @@ class RunSpec:
     def identity(self) -> Identity:
         slots, parts = slots_of(self.species), self.parts.items()
         digests = (part_digests(slots[key], part.form, [part.values])[0] for key, part in parts)
-        trajectory = trajectory_of([species_digest(self.species), *digests])
+        trajectory = species_digest(self.species) + b"".join(digests)
         return Identity(trajectory, times_digest(self.times))
 
     def problem(self) -> Problem | Mixture:

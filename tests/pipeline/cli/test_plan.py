@@ -32,6 +32,20 @@ def test_the_starter_is_sound_also_with_its_comments_switched_on(cli):
     assert re.search(r"Points +512, 64 excluded", cli("plan", "s.toml")[1])
 
 
+def test_the_species_of_the_starter_can_be_switched_on(cli):
+    cli("new", "s.toml")
+    text = Path("s.toml").read_text().replace('# scheme = "particles"', 'scheme = "sampled"')
+    start, species = text.split("# Instead of")[0].split("# [species.prey]")
+    Path("s.toml").write_text(f"{start}[species.prey]" + species.replace("\n# ", "\n"))
+    status, output = cli("plan", "s.toml")
+    assert status == 0, output
+    assert "species     2: prey, hunter" in output
+    assert re.search(
+        r"hunter: .*the sweep's initial, v_max = 2.0\n +acted on by prey \('lo", output
+    )
+    assert "16 left to solve" in output
+
+
 def test_new_never_overwrites(cli):
     Path("s.toml").write_text("mine")
     status, output = cli("new", "s.toml")

@@ -49,7 +49,7 @@ def test_every_name_and_limit_is_listed():
     table = PAGE.split("## Limits")[1]
     for module, keys in (
         (limits, "POINTS BRACKETS AXIS_LENGTH DIMENSIONS X_CELLS TABLE_STEPS"),
-        (solver_limits, "N TIMES FORMULA_LENGTH FORMULA_DEPTH"),
+        (solver_limits, "N SPECIES TIMES FORMULA_LENGTH FORMULA_DEPTH"),
     ):
         for key in keys.split():
             assert f" {getattr(module, f'MAX_{key}'):,} " in table.replace(", in", " in")

@@ -80,9 +80,15 @@ def is_among(word: Any, words: Collection[str]) -> bool:
     return isinstance(word, str) and spelled(word, words) in words
 
 
+def as_key(key: str) -> str:
+    return key if str(key).isascii() else as_toml(key)
+
+
 def as_toml(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{key} = {as_toml(item)}" for key, item in value.items()) + " }"
+        return (
+            "{ " + ", ".join(f"{as_key(k)} = {as_toml(item)}" for k, item in value.items()) + " }"
+        )
     if is_list(value):
         items = [as_toml(item) for item in list(value)[:_MOST_ITEMS]]
         return f"[{', '.join(items + ['...'] * (len(value) > _MOST_ITEMS))}]"

@@ -21,10 +21,15 @@ _MARKS = {
 
 # Likely causes of a TOML error, each recognised in the line that has it.
 _TOML_HINTS = {
+    "^```": "Remove the lines of backticks around the text.",
     "[“”‘’]": 'Use straight quotes (").',
     r'"[^"]*\\': "Put a path with backslashes in single quotes, or write it with /. "
     "Write a formula without them.",
-    r"^[^=]*[^\x00-\x7f][^=]*=": 'Put a name with letters beyond a to z in quotes: "µ" = 1.',
+    r"(?:^|[{,])[^={,]*[^\x00-\x7f][^={,]*=|^\[[^=]*[^\x00-\x7f]": (
+        'Put a name with letters beyond a to z in quotes: "µ" = 1, or [species."µ"].'
+    ),
+    r"\{[^}]*$|, *\}": "Keep a table in braces on one line, with no comma at its end.",
+    r"\{[^=]*:": "In braces write = for :, as in { from = 1, to = 2, count = 3 }.",
     "[−–]": "Use a plain minus sign (-).",
     r"=.*(?:[\w).] *[*/^]|\d *\(|\d(?:pi|x)|[|√π²³½]|[\d)] +[-+] |- *(?!inf|nan)[A-Za-z(])": (
         'Put names and formulas in quotes, as in "1/2" or "2*pi".'
