@@ -58,7 +58,7 @@ def dask_setup(worker):
         return solve(problem, N, *arguments, monitor=watch, resume=resume)
 
     def faulty_measure(solution):
-        match plan().get(str(solution.edges.shape[1] - 1)):
+        match plan().get(str(solution.members[0].edges.shape[1] - 1)):
             case "raise in measuring":
                 raise aggsolver.ModelError("the energy is not finite")
             case "crash in measuring":
