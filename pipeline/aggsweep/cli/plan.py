@@ -35,8 +35,12 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     agenda = agenda_of(sweep, index, Folder(store).failures())
     grid = agenda.grid
     checked, models = check_some(grid)
-    left = np.array(agenda.to_come(index.__contains__), dtype=np.int64)
-    done = [run_id for run_id in agenda.needed(agenda.is_known) if run_id in index]
+    left, done, cut, going_on = np.arange(len(grid.runs)), list[str](), 0, 0
+    if index.places or sweep.search:  # if not, no id is needed, and a million take 1.5 s
+        left = np.array(agenda.to_come(index.__contains__), dtype=np.int64)
+        done = [run_id for run_id in agenda.needed(agenda.is_known) if run_id in index]
+        origins = Origins(index, grid.times, spare_runs(Folder(store), index, sweep))
+        cut, going_on = origins.count(agenda.unrecorded())
     footprint = estimate_footprint(grid, left.tolist())
 
     for notice in sweep.notices:
@@ -44,8 +48,6 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
     _show_layout(grid)
     if sweep.search:
         _show_search(sweep.search)
-    origins = Origins(index, grid.times, spare_runs(Folder(store), index, sweep))
-    cut, going_on = origins.count(agenda.unrecorded())
     _show("Runs", f"{agenda.counted(len(left) - cut)} left to solve, {len(done):,} done in {store}")
     for line in in_words(cut, going_on):
         _show("", line)

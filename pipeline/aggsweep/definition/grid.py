@@ -154,10 +154,15 @@ class Grid:
         return max(len(self.species), 1)
 
     @property
-    def effort(self) -> int:
-        """The work of a step, against one density's: each pair that interacts adds as much."""
+    def pairs(self) -> int:
+        """How many kernels act from one species on another."""
         slots = (choice.slot for choice in self.choices.values())
-        return self.densities + sum(slot.source not in ("", slot.species) for slot in slots)
+        return sum(slot.source not in ("", slot.species) for slot in slots)
+
+    @property
+    def effort(self) -> int:
+        """The work of a step, against one density's: each pair adds as much as a species."""
+        return self.densities + self.pairs
 
     def estimated_seconds(self, runs: Sequence[int]) -> NDArray[np.float64]:
         """Roughly how long one core takes for each of `runs`, whatever their models."""
@@ -177,8 +182,8 @@ class Grid:
         return self.densities * self._for_each(runs, numbers)
 
     def cell_counts(self, runs: Sequence[int]) -> NDArray[np.float64]:
-        """The cells of all the species together, in each of `runs`."""
-        return self.densities * self._for_each(runs, lambda _, N, __: N)
+        """The N of each of `runs`, which every species has."""
+        return self._for_each(runs, lambda _, N, __: N)
 
     def _for_each(
         self, runs: Sequence[int], function: Callable[[str, int, float], float]
