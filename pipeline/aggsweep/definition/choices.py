@@ -1,8 +1,9 @@
 """Which recipes fill each slot of a sweep's runs, and what chooses among them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
+from aggsolver.formulas import Expression
 from aggsweep.definition.dimensions import Dimensions
 from aggsweep.definition.reading.schema import at
 from aggsweep.definition.recipes import (
@@ -28,6 +29,12 @@ class Choice(NamedTuple):
         """Those that the slot's part depends on."""
         chooser = {self.parameter} if self.parameter else set()
         return chooser.union(*(recipe.parameters for recipe in self.recipes.values()))
+
+    def others(self, species: Collection[str]) -> set[str]:
+        """The other species that act through this slot."""
+        formulas = (each.form.formula for each in self.recipes.values() if each.form.formula)
+        named = {self.slot.source}.union(*map(Expression.names, formulas))
+        return named.intersection(species) - {self.slot.species}
 
     @property
     def in_words(self) -> str:

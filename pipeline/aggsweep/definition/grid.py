@@ -155,9 +155,8 @@ class Grid:
 
     @property
     def pairs(self) -> int:
-        """How many kernels act from one species on another."""
-        slots = (choice.slot for choice in self.choices.values())
-        return sum(slot.source not in ("", slot.species) for slot in slots)
+        """How often one species acts on another, through a kernel or through its mobility."""
+        return sum(len(choice.others(self.species)) for choice in self.choices.values())
 
     @property
     def effort(self) -> int:

@@ -11,7 +11,7 @@ from aggsweep.store.dataset.layout import x_cells
 LIBRARY_BYTES = 3e8  # what a worker takes before it solves anything
 
 _BYTES_FOR_EACH_CELL = 250  # the integrator's work arrays
-_BYTES_FOR_EACH_PAIR = 110  # and those of the sums by which one species acts on another
+_BYTES_FOR_EACH_PAIR = 110  # and those for one species that acts on another
 _OUTPUT_COPIES = 2  # the outputs, and their checkpoint, their record or their densities
 _DENSITY_COPIES = 3  # the dataset's density of one run, the chunk that holds it, and that encoded
 

@@ -216,6 +216,7 @@ def test_time_and_memory_count_every_species():
     two = sweep_of().expand(check=False)
     parameters = {"N": 20, "scheme": "integrated", "initial": "step"}
     one = Sweep(parameters=parameters, output={"times": [0, 1]}).expand()
+    assert (one.pairs, two.pairs) == (0, 3)
     assert two.numbers_kept([0]) == 2 * one.numbers_kept([0])
     assert memory_needs(two, [0]) >= 2 * memory_needs(one, [0])
     assert two.estimated_seconds([0]) > 2 * one.estimated_seconds([0])
