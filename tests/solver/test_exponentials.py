@@ -111,7 +111,10 @@ def test_they_serve_only_where_they_are_faster_and_harmless(
     example, start, width, N, end, tolerance, used
 ):
     problem = example("step", kernels.Gaussian(width))
-    assert start("particles", problem, N, [end], tolerance).chains[0].own.sums.uses_exponentials == used
+    assert (
+        start("particles", problem, N, [end], tolerance).chains[0].own.sums.uses_exponentials
+        == used
+    )
 
 
 def test_a_support_that_outgrows_its_plan_is_fitted_again(example, start, plain_positions):

@@ -5,6 +5,7 @@ is copied once, as compiled code lays it out, and that code gets a list of their
 """
 
 import operator
+import zlib
 from collections.abc import Iterable, Iterator
 from typing import Any, Generic, TypeVar
 
@@ -31,6 +32,8 @@ T = TypeVar("T")
 
 _MOST_BYTES = 1 << 14  # of one item
 _WORD = ir.IntType(64)
+# To ask Numba for a large type takes longer than a whole short run, so each is kept by its mark.
+_TYPES: dict[int, "_ShelfType"] = {}
 
 
 class Shelf(Generic[T]):
@@ -43,13 +46,14 @@ class Shelf(Generic[T]):
         self._items = list(items)  # this keeps their arrays alive
         if numba.config.DISABLE_JIT:
             return
-        (kind,) = set(map(numba.typeof, self._items)) or {numba.typeof(example)}
-        self._copies = np.empty((len(self._items), _MOST_BYTES // 8), dtype=np.int64)
-        copy: Any = _copy
-        for item, memory in zip(self._items, self._copies, strict=True):
-            copy.compile((kind, types.int64))(item, memory.ctypes.data)
-        self._addresses = np.array([*(each.ctypes.data for each in self._copies), 0])
-        self.address, self._numba_type_ = self._addresses.ctypes.data, _ShelfType(kind)
+        copied: list[Any] = self._items or [example]
+        self._copies = np.empty((len(copied), _MOST_BYTES // 8), dtype=np.int64)
+        places = [each.ctypes.data for each in self._copies]
+        (mark,) = set(map(_copy, copied, places))
+        if mark not in _TYPES:
+            _TYPES[mark] = _ShelfType(numba.typeof(copied[0]))
+        self._addresses = np.array([*places[: len(self._items)], 0], dtype=np.int64)
+        self.address, self._numba_type_ = self._addresses.ctypes.data, _TYPES[mark]
 
     def __iter__(self) -> Iterator[T]:
         return iter(self._items)
@@ -60,17 +64,19 @@ class Shelf(Generic[T]):
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _store(typing_context: Any, value: Any, address: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         item, place = arguments
         assert context.get_abi_sizeof(item.type) <= _MOST_BYTES, "the item is too large"
         builder.store(item, builder.inttoptr(place, item.type.as_pointer()))
+        return _WORD(zlib.crc32(str(value).encode()))
 
-    return types.none(value, address), emit
+    return types.int64(value, address), emit
 
 
 @uncounted
-def _copy(item: Any, address: int) -> None:
-    _store(item, address)
+def _copy(item: Any, address: int) -> int:
+    """Return a number that marks the item's type."""
+    return int(_store(item, address))
 
 
 class _Cursor(types.SimpleIteratorType):  # type: ignore[misc]

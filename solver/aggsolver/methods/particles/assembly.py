@@ -15,7 +15,7 @@ from aggsolver.methods.particles.coupling import new_coupling
 from aggsolver.methods.particles.crowds import add_crowding
 from aggsolver.methods.particles.gaps import gap_limits
 from aggsolver.methods.particles.lookout import look_out
-from aggsolver.methods.particles.partners import new_partner, no_partners
+from aggsolver.methods.particles.partners import Partner, new_partner, no_partners
 from aggsolver.methods.particles.planning import (
     Summation,
     has_long_steps,
@@ -43,15 +43,20 @@ class Assembly:
             fill = partial(_crowd, run.problem.species, self.systems)
             self.callbacks.append(Callback(fill, self.systems[0].at.velocity))
             self.crowding = self.callbacks[-1].address
-        self._summations: dict[tuple[int, int], Summation] = {}
+        self.summations: dict[tuple[int, int], Summation] = {}  # by target and source
 
     def chains(self, state: ParticleState) -> Shelf[Chain]:
         return Shelf(self._chain(index, state) for index in range(len(self._tracks)))
 
-    @property
-    def uncertain_from(self) -> float:
-        """Before this time, the error of the sums cannot matter."""
-        return min(each.uncertain_from for each in self._summations.values())
+    def partners(self, state: ParticleState) -> Shelf[Partner]:
+        partners = []
+        for target, species in enumerate(self._run.problem.species):
+            for source, acting in species.partners.items():
+                # Across a kink, a sampled velocity would jump whenever two particles passed.
+                by_jumps = self._scheme.weighs_jumps or acting.has_kink
+                summation = self._summation(target, source, acting, by_jumps, state)
+                partners.append(new_partner(target, source, by_jumps, summation, self._run.N))
+        return Shelf(partners) if partners else no_partners()
 
     def _system(self, species: CheckedSpecies) -> System:
         system = build_system(species, self._scheme, self._run.N, self.origin)
@@ -68,18 +73,11 @@ class Assembly:
             self._tracks[index],
         )
         own = self._summation(index, index, species.interaction, self._scheme.weighs_jumps, state)
-        partners = []
-        for source, interaction in species.partners.items():
-            # Across a kink, a sampled velocity would jump whenever two particles passed.
-            weighs_jumps = self._scheme.weighs_jumps or interaction.has_kink
-            summation = self._summation(index, source, interaction, weighs_jumps, state)
-            partners.append(new_partner(source, weighs_jumps, summation, run.N))
         aggregation_time, census = state.aggregation_time[index : index + 1], np.zeros(4, np.int64)
         return Chain(
             first=index * (run.N + 1),
             system=system,
             own=own,
-            partners=Shelf(partners) if partners else no_partners(),
             step=new_step(state.x[index], state.s[index], system.ends.is_ring),
             coupling=new_coupling(run.N if has_long_steps(run) else 0),
             limits=self._limits(species, own.reach, float(state.horizon[index])),
@@ -92,13 +90,13 @@ class Assembly:
         self, target: int, source: int, acting: Interaction, by_jumps: bool, state: ParticleState
     ) -> Summation:
         reach, species = float(state.reach[target, source]), self._run.problem.species
-        known = self._summations.get((target, source))
+        known = self.summations.get((target, source))
         if known is None or known.reach != reach:
             if not species[target].keeps_support:
                 check_kernel(acting.kernel, reach)
             pair = species[target], species[source]
             known = plan_summation(self._run, acting.kernel, *pair, by_jumps, reach)
-            self._summations[target, source] = known
+            self.summations[target, source] = known
         return known
 
     def _limits(self, species: CheckedSpecies, reach: float, horizon: float) -> Limits:

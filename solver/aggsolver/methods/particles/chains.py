@@ -6,7 +6,7 @@ The functions here join the chains of a run. All that concerns one species alone
 from typing import NamedTuple
 
 from aggsolver.arrays import Floats, Integers
-from aggsolver.jit import call_back, inlined, inner, keep_small, merged
+from aggsolver.jit import call_back, inlined, inner, keep_small
 from aggsolver.jit.shelves import Shelf
 from aggsolver.methods.particles.coupling import Coupling
 from aggsolver.methods.particles.gaps import GapLimits
@@ -48,66 +48,81 @@ class Chain(NamedTuple):
     first: int  # where its particles start, in a vector over those of all chains
     system: System
     own: Summation
-    partners: Shelf[Partner]
     step: Step
     coupling: Coupling
     limits: Limits
     notes: Notes
 
 
+class Ensemble(NamedTuple):
+    """All the particles of a run. One species has one chain, and nothing else."""
+
+    chains: Shelf[Chain]
+    partners: Shelf[Partner]  # one for each kernel between two species
+    crowding: int  # the address of a C function of t that corrects the velocities, or 0
+
+
 @inner
-def update_velocities(chains: Shelf[Chain], crowding: int, t: float) -> None:
-    """Fill each `system.at` from all the x and s. `crowding` is the address of a callback, or 0."""
+def update_velocities(ensemble: Ensemble, t: float) -> None:
+    """Fill each `system.at` from all the x and s."""
+    chains, partners, crowding = ensemble
+    for partner in partners:
+        chains[partner.target].system.at.W[:] = 0.0
+    for partner in partners:
+        target, row, sums = chains[partner.target].system, partner.now, partner.summation.sums
+        interleave(partner, target, chains[partner.source].system, row)
+        factors = sign_ahead(partner), -1.0
+        add_sums(partner, sums, row, target.distinct, row.q, factors, target.at.W)
     for chain in chains:
-        system, W = chain.system, chain.system.at.W
-        for k, partner in enumerate(chain.partners):
-            if k == 0:
-                W[:] = 0.0
-            row, factors = partner.now, (sign_ahead(partner), -1.0)
-            interleave(partner, system, chains[partner.source].system, row)
-            add_sums(partner, partner.summation.sums, row, system.distinct, row.q, factors, W)
-        update_velocity(system, chain.own.sums, t)
+        update_velocity(chain.system, chain.own.sums, t)
     if crowding:
         call_back(crowding, t)
 
 
 @inner
-def fill_velocity_errors(chain: Chain, errors: Floats) -> None:
-    """How much the error of all the sums could change the last velocities."""
+def fill_velocity_errors(ensemble: Ensemble) -> None:
+    """Fill each system's third row of scratch with how far the sums' errors could change ẋ."""
     keep_small()
-    n, of_partners = chain.system.distinct, chain.system.scratch[3]
-    of_partners[:] = 0.0
-    for partner in chain.partners:
-        summation, row = partner.summation, partner.now
+    for chain in ensemble.chains:
+        chain.system.scratch[3] = 0.0
+    for partner in ensemble.partners:
+        system, summation = ensemble.chains[partner.target].system, partner.summation
+        n, row, sizes, in_W = system.distinct, partner.now, system.scratch[2], system.scratch[3]
         if summation.has_errors:
             for i in range(n):
-                errors[i] = abs(row.q[i])
-            add_sums(partner, summation.error_sums, row, n, errors, (1.0, 1.0), of_partners)
-    velocity_errors(chain.system, chain.own.error_sums, chain.own.has_errors, of_partners, errors)
+                sizes[i] = abs(row.q[i])
+            add_sums(partner, summation.error_sums, row, n, sizes, (1.0, 1.0), in_W)
+    for chain in ensemble.chains:
+        system, own = chain.system, chain.own
+        errors, in_W = system.scratch[2], system.scratch[3]
+        velocity_errors(system, own.error_sums, own.has_errors, in_W, errors)
 
 
-@merged
-def are_within_reach(chains: Shelf[Chain]) -> bool:
-    """Whether the sums hold at the positions of the evaluation. On a ring they always do."""
-    are = True
+@inner
+def are_within_reach(ensemble: Ensemble) -> bool:
+    """Whether the sums hold at the positions of the evaluation."""
+    chains, are = ensemble.chains, True
     for chain in chains:
-        x, last = chain.system.at.x, chain.system.distinct - 1
-        are &= x[last] - x[0] <= chain.own.reach
-        for partner in chain.partners:
-            span = _span(x, chains[partner.source].system.at.x, last)
-            are &= chain.system.ends.is_ring or span <= partner.summation.reach
+        are &= (
+            chain.system.at.x[chain.system.distinct - 1] - chain.system.at.x[0] <= chain.own.reach
+        )
+    for partner in ensemble.partners:
+        target, source = chains[partner.target].system, chains[partner.source].system
+        span = _span(target.at.x, source.at.x, target.N)
+        are &= target.ends.is_ring or span <= partner.summation.reach
     return are
 
 
-@merged
-def need_planning(chains: Shelf[Chain]) -> bool:
+@inner
+def need_planning(ensemble: Ensemble) -> bool:
     """Whether any particles have come near the end of what a kernel or a field is known for."""
-    need = False
+    chains, need = ensemble.chains, False
     for chain in chains:
         x, N, lookout = chain.step.x, chain.system.N, chain.limits.lookout
         need |= x[N] - x[0] > chain.own.widest or x[0] < lookout.lowest or x[N] > lookout.highest
-        for partner in chain.partners:
-            need |= _span(x, chains[partner.source].step.x, N) > partner.summation.widest
+    for partner in ensemble.partners:
+        x, y = chains[partner.target].step.x, chains[partner.source].step.x
+        need |= _span(x, y, x.size - 1) > partner.summation.widest
     return need
 
 

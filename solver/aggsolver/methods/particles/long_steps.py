@@ -11,11 +11,10 @@ import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.jit import inlined, inner, keep_small, merged
-from aggsolver.jit.shelves import Shelf
 from aggsolver.methods.base import Run
 from aggsolver.methods.krylov import Krylov, begin, combine, extend, new_krylov
 from aggsolver.methods.particles.banded import substitute_banded
-from aggsolver.methods.particles.chains import Chain
+from aggsolver.methods.particles.chains import Ensemble
 from aggsolver.methods.particles.coupling import Coupling
 from aggsolver.methods.particles.jacobian import multiply_whole
 from aggsolver.methods.particles.planning import Summation, has_long_steps
@@ -60,19 +59,20 @@ def long_steps(run: Run) -> LongSteps:
 
 
 @inner
-def needs_coupling(chains: Shelf[Chain], long: LongSteps, h: float) -> bool:
+def needs_coupling(ensemble: Ensemble, long: LongSteps, h: float) -> bool:
     """Whether a step from the last evaluation is long."""
     fastest = 0.0
-    for k, chain in enumerate(chains):
+    for k, chain in enumerate(ensemble.chains):
         system, V, rate = chain.system, chain.system.at.V, 0.0
         for i in range(system.N if system.other_terms else 0):
             rate = max(rate, abs(V[i + 1] - V[i]) / abs(system.at.s[i] + system.delta))
         rate = long.in_vacuum[k] * rate + _kernel_rate(chain.own, _peak(system))
-        for partner in chain.partners:
-            # A particle keeps its place among its own kind, but passes the kinks of the others.
-            peak, summation = _peak(chains[partner.source].system), partner.summation
-            rate += _kernel_rate(summation, peak)
-            rate += 2 * long.in_vacuum[k] * abs(summation.slope_at_0) * peak
+        for partner in ensemble.partners:
+            if partner.target == k:
+                peak, summation = _peak(ensemble.chains[partner.source].system), partner.summation
+                # A particle keeps its place among its own kind, but passes the kinks of others.
+                at_kinks = 2 * long.in_vacuum[k] * abs(summation.slope_at_0) * peak
+                rate += _kernel_rate(summation, peak) + at_kinks
         fastest = max(fastest, rate)
     return bool(h * fastest > long.short_step)
 
@@ -99,7 +99,7 @@ def damp(N: int, sigma: float, C: Coupling, row: Floats) -> None:
 
 
 @merged
-def solve_whole(chains: Shelf[Chain], long: LongSteps, sigma: float) -> bool:
+def solve_whole(ensemble: Ensemble, long: LongSteps, sigma: float) -> bool:
     """Solve for each chain's `coupling.u`, and return whether GMRES converged.
 
     The first row of its scratch space has f times the `inverse` pivots of P. A mode that nothing
@@ -107,7 +107,7 @@ def solve_whole(chains: Shelf[Chain], long: LongSteps, sigma: float) -> bool:
     not just against f, or a slow motion would freeze.
     """
     space, squares = long.space, 0.0
-    for chain in chains:
+    for chain in ensemble.chains:
         N, P, f, u = chain.system.N, chain.step.matrix, chain.system.scratch[0], chain.coupling.u
         for i in range(N + 1):
             space.basis[0, chain.first + i] = f[i] / P.inverse[i]
@@ -116,15 +116,15 @@ def solve_whole(chains: Shelf[Chain], long: LongSteps, sigma: float) -> bool:
             squares += u[i] * u[i]
     root = math.sqrt(long.combined.size)
     allowed = _SHARE_OF_ERROR * sigma * min(math.sqrt(squares), long.tolerance * root)
-    vectors = _iterate(chains, long, 0.0, allowed + long.noise * root)
+    vectors = _iterate(ensemble, long, 0.0, allowed + long.noise * root)
     if vectors > 0:
         combine(space, vectors, long.combined)
-        _precondition(chains, long.combined)
+        _precondition(ensemble, long.combined)
     return vectors >= 0
 
 
 @merged
-def grows_faster(chains: Shelf[Chain], long: LongSteps, sigma: float, rate: float) -> bool:
+def grows_faster(ensemble: Ensemble, long: LongSteps, sigma: float, rate: float) -> bool:
     """Whether some disturbance grows faster than that, so that rate − T − C has an eigenvalue < 0.
 
     GMRES's last cosine has the sign of the product of the eigenvalues that it has found. So this
@@ -132,15 +132,15 @@ def grows_faster(chains: Shelf[Chain], long: LongSteps, sigma: float, rate: floa
     """
     for i in range(long.disturbance.size):
         long.space.basis[0, i] = long.disturbance[i]
-    vectors = _iterate(chains, long, sigma - rate, _FAINTEST_MODE)
+    vectors = _iterate(ensemble, long, sigma - rate, _FAINTEST_MODE)
     return bool(vectors > 0 and long.space.rotations[vectors - 1, 0] < 0)
 
 
 @inner
-def _precondition(chains: Shelf[Chain], y: Floats) -> None:
+def _precondition(ensemble: Ensemble, y: Floats) -> None:
     """Fill each chain's `coupling.u` with its rows of P⁻¹·y."""
     keep_small()
-    for chain in chains:
+    for chain in ensemble.chains:
         N, P, f, own = chain.system.N, chain.step.matrix, chain.system.scratch[0], y[chain.first :]
         for i in range(N + 1):
             f[i] = own[i] * P.inverse[i]
@@ -148,18 +148,18 @@ def _precondition(chains: Shelf[Chain], y: Floats) -> None:
 
 
 @inner
-def _iterate(chains: Shelf[Chain], long: LongSteps, shift: float, allowed: float) -> int:
+def _iterate(ensemble: Ensemble, long: LongSteps, shift: float, allowed: float) -> int:
     """Run GMRES on (σ − shift − T − C)·P⁻¹. Return how many vectors it took, or −1 if it failed."""
     keep_small()
     space = long.space
     if begin(space) <= allowed:
         return 0
     for k in range(space.columns.shape[0]):
-        _precondition(chains, space.basis[k])
-        for chain in chains:
+        _precondition(ensemble, space.basis[k])
+        multiply_whole(ensemble, space.basis[k + 1])
+        for chain in ensemble.chains:
             y, image = space.basis[k, chain.first :], space.basis[k + 1, chain.first :]
             damping, u = chain.coupling.damping, chain.coupling.u
-            multiply_whole(chains, chain, image)
             for i in range(chain.system.N + 1):
                 image[i] = y[i] - (damping[i] + shift) * u[i] - image[i]
         residual = extend(space, k)

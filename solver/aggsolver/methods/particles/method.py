@@ -135,8 +135,8 @@ class ParticleMethod(Method[ParticleState]):
             for chain, track in both:
                 chain.notes.census[HAS_FAINT_VALLEYS] = track.mergers.faint.size > 0
             left = self.rows_reached(), last_step - self.state.steps
-            arguments = self.chains, self._long, self.state[5:], self._control, *left
-            numbers, closed, changed_since = stepping.advance(*arguments)
+            arguments = self.chains, self._partners, self._long, self.state[5:], self._control
+            numbers, closed, changed_since = stepping.advance(*arguments, *left)
             self.state = ParticleState._make((*self.state[:5], *numbers))
             for callback in self._assembly.callbacks:
                 callback.raise_any_failure()
@@ -165,20 +165,16 @@ class ParticleMethod(Method[ParticleState]):
 
     def _look_further(self) -> bool:
         """Double each reach and each horizon that the particles have come near. Is there any?"""
-        state, spans, any_is_near = self.state, _spans(self.state.x), False
-        for a, chain in enumerate(self.chains):
-            for b, summation in [
-                (a, chain.own),
-                *((p.source, p.summation) for p in chain.partners),
-            ]:
-                if spans[a, b] > summation.widest:
-                    if summation.reach > 1e12 * np.ptp(self.run.problem.support):
-                        raise self.failure("the support has grown without bound", "End earlier")
-                    state.reach[a, b] = min(2 * summation.reach, self._longest_reaches()[a, b])
-                    any_is_near = True
-            lookout = chain.limits.lookout
-            if state.x[a, 0] < lookout.lowest or state.x[a, -1] > lookout.highest:
-                state.horizon[a] *= 2
+        state, any_is_near, spans = self.state, False, _spans(self.state.x)
+        for pair, summation in self._assembly.summations.items():
+            if spans[pair] > summation.widest:
+                if summation.reach > 1e12 * np.ptp(self.run.problem.support):
+                    raise self.failure("the support has grown without bound", "End earlier")
+                state.reach[pair] = min(2 * summation.reach, self._longest_reaches()[pair])
+                any_is_near = True
+        for k, (x, chain) in enumerate(zip(state.x, self.chains, strict=True)):
+            if x[0] < chain.limits.lookout.lowest or x[-1] > chain.limits.lookout.highest:
+                state.horizon[k] *= 2
                 any_is_near = True
         return any_is_near
 
@@ -186,6 +182,7 @@ class ParticleMethod(Method[ParticleState]):
         run, species = self.run, self.run.problem.species
         self.plans += 1
         self.chains = self._assembly.chains(self.state)
+        self._partners = self._assembly.partners(self.state)
         for each, chain in zip(species, self.chains, strict=True):
             if each.diffusion is not None and not self.scheme.has_net_field:
                 # The mass may spread to where the kernel repels, which one-sided sums cannot take.
@@ -196,7 +193,7 @@ class ParticleMethod(Method[ParticleState]):
             crowding=self._assembly.crowding,
             max_share=math.inf if all(each.is_steady for each in species) else FIELD_STEP,
             early_time=run.early_time,
-            uncertain_from=self._assembly.uncertain_from,
+            uncertain_from=min(each.uncertain_from for each in self._assembly.summations.values()),
             latest=_LONGEST * self._first_step(),
             transient=(100_000 + 10 * run.N) * max(1e-6 / run.tolerance, 1) ** (1 / ORDER),
             max_steps=float(MAX_STEPS),

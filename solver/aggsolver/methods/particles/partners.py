@@ -1,4 +1,4 @@
-"""What the particles of one species, the source, add to U at those of another.
+"""What the particles of one species, the source, add to U at those of the target.
 
 Both rows of particles are ordered, so they can be interleaved in O(N). The fast sums then run over
 that one row, in which only the source's particles have a weight.
@@ -27,6 +27,7 @@ class Interleaving(NamedTuple):
 
 
 class Partner(NamedTuple):
+    target: int
     source: int
     weighs_jumps: bool
     summation: Summation
@@ -35,19 +36,21 @@ class Partner(NamedTuple):
     scratch: Floats
 
 
-def new_partner(source: int, weighs_jumps: bool, summation: Summation, N: int) -> Partner:
+def new_partner(
+    target: int, source: int, weighs_jumps: bool, summation: Summation, N: int
+) -> Partner:
     now, start = (
         Interleaving(*padded_rows(2, 2 * N + 2), *np.zeros((2, N + 1), dtype=np.int64))
         for _ in range(2)
     )
-    return Partner(source, weighs_jumps, summation, now, start, padded_rows(3, 2 * N + 2))
+    return Partner(target, source, weighs_jumps, summation, now, start, padded_rows(3, 2 * N + 2))
 
 
 @cache
 def no_partners() -> Shelf[Partner]:
     sums = Summand(Zero(), sampled_summand, 1.0).plan(2, LOOSEST).sums()
     idle = Summation(sums, sums, sums, False, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
-    return Shelf([], example=new_partner(0, False, idle, 0))
+    return Shelf([], example=new_partner(0, 0, False, idle, 0))
 
 
 @inner

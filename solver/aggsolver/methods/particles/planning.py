@@ -83,7 +83,7 @@ def plan_summation(
         (run.N + 1) * (1 if is_own else 2),
         max(needed, TIGHTEST, summed.slope_accuracy(reach)),
         harmless=max_uncertainty(target) / furthest if furthest else 0.0,
-        closest=is_own * target.block_length / run.N,
+        closest=min(target.block_length, source.block_length) / run.N / (1 if is_own else 2),
     )
     drift = sensitivity * plan.error
     uncertain_from = 0.01 * max_uncertainty(target) / drift if drift else math.inf

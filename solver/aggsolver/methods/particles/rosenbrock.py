@@ -7,10 +7,10 @@ grows with N is in the mobilities and the diffusion, so a short step uses only t
 import numpy as np
 
 from aggsolver.jit import inner, keep_small, merged
-from aggsolver.jit.shelves import Shelf
 from aggsolver.methods.particles.banded import factor_banded, substitute_banded
 from aggsolver.methods.particles.chains import (
     Chain,
+    Ensemble,
     are_within_reach,
     fill_velocity_errors,
     update_velocities,
@@ -41,38 +41,36 @@ _MOST_GROWTH = 0.7  # a step times the rate at which any disturbance grows
 
 
 @merged
-def attempt(
-    chains: Shelf[Chain], crowding: int, long: LongSteps, t: float, h: float
-) -> tuple[bool, bool]:
+def attempt(ensemble: Ensemble, long: LongSteps, t: float, h: float) -> tuple[bool, bool]:
     """Fill the stages of a step. Return whether that could be done, and whether the step is long.
 
     It cannot be done if a stage spreads the particles beyond the reach of the sums, or GMRES fails.
     """
     sigma, stage, restarts, is_long = 1 / (DIAGONAL * h), 0, 0, False
-    for chain in chains:
+    for chain in ensemble.chains:
         chain.coupling.has_turned[:] = 0.0
     while stage < STAGES:
-        for chain in chains:
+        for chain in ensemble.chains:
             move_to_stage(chain.system.N, chain.step, stage, chain.system.at.x, chain.system.at.s)
-        if not are_within_reach(chains):
+        if not are_within_reach(ensemble):
             return False, is_long
-        update_velocities(chains, crowding, t + STAGE_TIMES[stage] * h)
+        update_velocities(ensemble, t + STAGE_TIMES[stage] * h)
         if stage == 0:
-            is_long = long.short_step < np.inf and needs_coupling(chains, long, h)
-            _fill_matrices(chains, t, sigma, is_long)
-        elif is_long and restarts < _MOST_RESTARTS and _mark_turns(chains):
+            is_long = long.short_step < np.inf and needs_coupling(ensemble, long, h)
+            _fill_matrices(ensemble, t, sigma, is_long)
+        elif is_long and restarts < _MOST_RESTARTS and _mark_turns(ensemble):
             stage, restarts = 0, restarts + 1
             continue
-        if not _solve_stage(chains, long, stage, h, is_long):
+        if not _solve_stage(ensemble, long, stage, h, is_long):
             return False, is_long
         stage += 1
     return True, is_long
 
 
 @merged
-def _fill_matrices(chains: Shelf[Chain], t: float, sigma: float, is_long: bool) -> None:
+def _fill_matrices(ensemble: Ensemble, t: float, sigma: float, is_long: bool) -> None:
     """Factor σ − T at the last evaluation, or for a long step the preconditioner, and take C."""
-    for chain in chains:
+    for chain in ensemble.chains:
         system, P, held = chain.system, chain.step.matrix, chain.step.held
         N, has_turned = system.N, chain.coupling.has_turned
         held[0], held[1] = held_by_walls(system.ends, N, system.at.x, system.at.velocity)
@@ -80,8 +78,8 @@ def _fill_matrices(chains: Shelf[Chain], t: float, sigma: float, is_long: bool) 
         P.right[0] *= not held[0] or (is_long and has_turned[0] > 0)
         P.left[N] *= not held[1] or (is_long and has_turned[N] > 0)
     if is_long:
-        take_coupling(chains, t)
-    for chain in chains:
+        take_coupling(ensemble, t)
+    for chain in ensemble.chains:
         N, P, C = chain.system.N, chain.step.matrix, chain.coupling
         if is_long:
             damp(N, sigma, C, P.left)
@@ -92,18 +90,16 @@ def _fill_matrices(chains: Shelf[Chain], t: float, sigma: float, is_long: bool) 
 
 
 @merged
-def _mark_turns(chains: Shelf[Chain]) -> bool:
+def _mark_turns(ensemble: Ensemble) -> bool:
     any_has = False
-    for chain in chains:
+    for chain in ensemble.chains:
         any_has |= mark_turns(chain.system, chain.coupling, chain.step.held)
     return any_has
 
 
 @merged
-def _solve_stage(
-    chains: Shelf[Chain], long: LongSteps, stage: int, h: float, is_long: bool
-) -> bool:
-    for chain in chains:
+def _solve_stage(ensemble: Ensemble, long: LongSteps, stage: int, h: float, is_long: bool) -> bool:
+    for chain in ensemble.chains:
         system, step = chain.system, chain.step
         N, velocity, f = system.N, system.at.velocity, system.scratch[0]
         # A wall may let go within a step, but takes hold only between steps, for that is a jump.
@@ -116,8 +112,8 @@ def _solve_stage(
             substitute_banded(N, step.matrix, f, step.u[stage])
     if not is_long:
         return True
-    has_converged = solve_whole(chains, long, 1 / (DIAGONAL * h))
-    for chain in chains:
+    has_converged = solve_whole(ensemble, long, 1 / (DIAGONAL * h))
+    for chain in ensemble.chains:
         u, found = chain.step.u[stage], chain.coupling.u
         for i in range(chain.system.N + 1):
             u[i] = found[i]
@@ -125,27 +121,26 @@ def _solve_stage(
 
 
 @merged
-def damps_growth(chains: Shelf[Chain], long: LongSteps, h: float) -> bool:
+def damps_growth(ensemble: Ensemble, long: LongSteps, h: float) -> bool:
     """Whether the long step just tried would damp a disturbance that should grow.
 
     While that is below the tolerance, the error estimate cannot tell.
     """
-    return grows_faster(chains, long, 1 / (DIAGONAL * h), _MOST_GROWTH / h)
+    return grows_faster(ensemble, long, 1 / (DIAGONAL * h), _MOST_GROWTH / h)
 
 
 @merged
-def added_uncertainty(chains: Shelf[Chain], long: LongSteps, h: float, is_long: bool) -> float:
+def added_uncertainty(ensemble: Ensemble, long: LongSteps, h: float, is_long: bool) -> float:
     """How far the error of the sums could move a particle in this step, over what a run allows.
 
     A free particle moves by h times its error, and one that its neighbours hold by far less.
     It is NaN if GMRES fails.
     """
-    for chain in chains:
-        fill_velocity_errors(chain, chain.system.scratch[2])
+    fill_velocity_errors(ensemble)
     if is_long:
-        return _long_uncertainty(chains, long, h)
+        return _long_uncertainty(ensemble, long, h)
     largest = 0.0
-    for chain in chains:
+    for chain in ensemble.chains:
         N, P = chain.system.N, chain.step.matrix
         moves, errors = chain.system.scratch[0], chain.system.scratch[2]
         for i in range(N + 1):
@@ -156,21 +151,21 @@ def added_uncertainty(chains: Shelf[Chain], long: LongSteps, h: float, is_long: 
 
 
 @merged
-def _long_uncertainty(chains: Shelf[Chain], long: LongSteps, h: float) -> float:
+def _long_uncertainty(ensemble: Ensemble, long: LongSteps, h: float) -> float:
     """Nothing holds a swarm as a whole, but the errors of two particles' pulls mostly cancel.
 
     So its shift counts only as far as the step has really moved it. What always counts is how far
     the errors could squeeze the two halves of each species together, as they could two swarms.
     """
-    for chain in chains:
+    for chain in ensemble.chains:
         system, inverse = chain.system, chain.step.matrix.inverse
         f, errors = system.scratch[0], system.scratch[2]
         for i in range(system.N + 1):
             f[i] = errors[i] * (inverse[i] if 2 * (i % system.distinct) < system.N else -inverse[i])
-    if not solve_whole(chains, long, 1 / (DIAGONAL * h)):
+    if not solve_whole(ensemble, long, 1 / (DIAGONAL * h)):
         return np.nan
     largest = 0.0
-    for chain in chains:
+    for chain in ensemble.chains:
         largest = max(largest, _squeeze_and_shift(chain, h) / chain.limits.max_uncertainty)
     return largest
 

@@ -14,12 +14,14 @@ from aggsolver.methods.particles.chains import (
     HAS_CHANGED,
     HAS_FAINT_VALLEYS,
     Chain,
+    Ensemble,
     need_planning,
     update_velocities,
 )
 from aggsolver.methods.particles.ends import restore, share_before_walls
 from aggsolver.methods.particles.gaps import have_closed, narrow_gap_error, slack_error
 from aggsolver.methods.particles.long_steps import LongSteps
+from aggsolver.methods.particles.partners import Partner
 from aggsolver.methods.particles.projection import project
 from aggsolver.methods.particles.ripples import ripple_error
 from aggsolver.methods.particles.rosenbrock import added_uncertainty, attempt, damps_growth
@@ -50,7 +52,7 @@ class Control(NamedTuple):
     """What limits the steps of all species, and when to hand back to Python."""
 
     times: Floats
-    crowding: int  # the address of a C function of t that corrects the velocities, or 0
+    crowding: int  # as in `Ensemble`
     max_share: float  # a step is at most this share of t, or of `early_time` if that is more
     early_time: float
     uncertain_from: float  # before this time, the error of the sums cannot matter
@@ -65,6 +67,7 @@ Numbers = tuple[float, float, int, float, float, int]  # those of the state, aft
 @uncounted
 def advance(
     chains: Shelf[Chain],
+    partners: Shelf[Partner],
     long: LongSteps,
     numbers: Numbers,
     control: Control,
@@ -79,34 +82,34 @@ def advance(
     call Python, and crash if a Ctrl-C were waiting there. With no attempts, it only completes each
     `system.at`.
     """
-    long, times = by_reference(long), control.times
+    ensemble, long = Ensemble(chains, partners, control.crowding), by_reference(long)
     step_size, t, steps, caution, uncertainty, refusals = numbers
-    final_time, closed, changed_since = times[-1], -1, np.nan
-    for chain in chains:
+    times, final_time, closed, changed_since = control.times, control.times[-1], -1, np.nan
+    for chain in ensemble.chains:
         _take_census(chain)
     if not attempts:
-        update_velocities(chains, control.crowding, t)
+        update_velocities(ensemble, t)
     for _ in range(attempts):
         h = min(step_size, control.max_share * max(t, control.early_time), final_time - t)
-        undecided = _is_undecided(chains)
-        if t + h <= t or need_planning(chains) or (undecided and t > control.latest):
+        undecided = _is_undecided(ensemble)
+        if t + h <= t or need_planning(ensemble) or (undecided and t > control.latest):
             break
         if steps > control.transient and steps * final_time > control.max_steps * t:
             break  # at this very step, so that failing does not depend on where a run pauses
         end = final_time if h == final_time - t else t + h
-        is_done, is_long = attempt(chains, control.crowding, long, t, h)
+        is_done, is_long = attempt(ensemble, long, t, h)
         error, share = 0.0 if is_done else np.inf, 1.0
-        for chain in chains:
+        for chain in ensemble.chains:
             error, share = np.maximum(error, _error(chain, h)), min(share, _before_walls(chain))
         may_refuse = is_long and refusals < _MOST_REFUSALS + steps // 4
-        if error <= 1 and may_refuse and damps_growth(chains, long, h):
+        if error <= 1 and may_refuse and damps_growth(ensemble, long, h):
             error, refusals = np.inf, refusals + 1
         if error <= 1 and share < 1:
             step_size = h * share
             continue
         new_uncertainty = uncertainty
         if undecided and error <= 1 and end > control.uncertain_from:
-            new_uncertainty += added_uncertainty(chains, long, h, is_long)
+            new_uncertainty += added_uncertainty(ensemble, long, h, is_long)
             if np.isnan(new_uncertainty):
                 error = np.inf
             if new_uncertainty > 1:
@@ -114,7 +117,7 @@ def advance(
                 break
         new_row = row
         while error <= 1 and new_row < times.size and times[new_row] <= end:
-            for chain in chains:
+            for chain in ensemble.chains:
                 overshoot = _output(chain, (times[new_row] - t) / h, new_row)
                 error = overshoot if overshoot > _MAX_OVERSHOOT else error
             new_row += 1
@@ -122,10 +125,10 @@ def advance(
         step_size = h * min(max(change, 0.2), 6.0)
         if not error <= 1:
             caution = _CAUTION
-            for chain in chains:
+            for chain in ensemble.chains:
                 discard(chain.step)
             continue
-        for k, chain in enumerate(chains):
+        for k, chain in enumerate(ensemble.chains):
             closed = k if _finish_step(chain, t, h, row, new_row) else closed
             changed_since = t if chain.notes.census[HAS_CHANGED] else changed_since
         t, row, uncertainty, steps = end, new_row, new_uncertainty, steps + 1
@@ -137,10 +140,10 @@ def advance(
 
 
 @inlined
-def _is_undecided(chains: Shelf[Chain]) -> bool:
+def _is_undecided(ensemble: Ensemble) -> bool:
     """Whether some species has not aggregated."""
     undecided = False
-    for chain in chains:
+    for chain in ensemble.chains:
         undecided |= np.isnan(chain.notes.aggregation_time[0])
     return undecided
 
