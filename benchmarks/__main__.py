@@ -14,6 +14,7 @@ PARTS = [
     "scaling",
     "diffusion",
     "ripening",
+    "species",
     "mergers",
     "later_times",
     "against_pde",

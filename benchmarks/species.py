@@ -14,7 +14,6 @@ from aggsolver import Mixture, Species, initial, kernels, mobilities, solve
 from aggsolver.arrays import Floats
 from aggsolver.methods import METHODS, Run
 
-N = 300
 INTEGRATORS = ["RK23", "RK45", "DOP853", "LSODA", "BDF"]
 
 
@@ -84,12 +83,12 @@ def crowd_velocity(t: float, both: Floats, w: Floats) -> Floats:
     return U
 
 
-def ours(model: Callable[[], Mixture], times: Floats, rtol: float = 1e-6) -> Floats:
+def ours(model: Callable[[], Mixture], N: int, times: Floats, rtol: float = 1e-6) -> Floats:
     solution = solve(model(), N, times, "integrated", rtol)
     return np.hstack([each.positions for each in solution.members])
 
 
-def theirs(velocity: Callable, mixture: Mixture, times: Floats, integrator: str) -> Floats:
+def theirs(velocity: Callable, mixture: Mixture, N: int, times: Floats, integrator: str) -> Floats:
     start = np.concatenate([each.initial.quantiles(N) for each in mixture.species])
     w = np.array([each.initial.mass / N for each in mixture.species])
     arguments = velocity, (0, times[-1]), start, integrator, times
@@ -97,16 +96,21 @@ def theirs(velocity: Callable, mixture: Mixture, times: Floats, integrator: str)
 
 
 def race(
-    model: Callable[[], Mixture], velocity: Callable, end: float, integrators: list[str]
+    model: Callable[[], Mixture], velocity: Callable, N: int, end: float, integrators: list[str]
 ) -> Figure:
     times = np.linspace(0, end, 11)
     velocity(0.0, np.arange(6.0), np.ones(2))  # compile
-    reference, (our_time, our_x) = ours(model, times, 1e-9), timed(partial(ours, model, times))
+    reference, (our_time, our_x) = (
+        ours(model, N, times, 1e-9),
+        timed(partial(ours, model, N, times)),
+    )
     found = [f"ours {1e3 * our_time:.3g} ms, error {np.abs(our_x - reference).max():.0e}"]
     for integrator in integrators:
-        seconds, x = timed(partial(theirs, velocity, model(), times, integrator))
+        seconds, x = timed(partial(theirs, velocity, model(), N, times, integrator))
         found.append(f"{integrator} {seconds / our_time:.3g}×, {np.abs(x - reference).max():.0e}")
-    return Figure(f"the {model.__name__} at N = {N} against the Numba direct sum", "; ".join(found))
+    return Figure(
+        f"the {model.__name__} at N = {N:,} against the Numba direct sum", "; ".join(found)
+    )
 
 
 def microseconds_for_a_step(count: int, cells: int, all_pairs: bool) -> float:
@@ -129,8 +133,9 @@ def microseconds_for_a_step(count: int, cells: int, all_pairs: bool) -> float:
 
 
 def figures() -> Iterator[Figure]:
-    yield race(chase, chase_velocity, 30, INTEGRATORS)
-    yield race(crowd, crowd_velocity, 5, INTEGRATORS[:2])
+    yield race(chase, chase_velocity, 300, 30, INTEGRATORS)
+    yield race(chase, chase_velocity, 3000, 30, INTEGRATORS[:2])
+    yield race(crowd, crowd_velocity, 300, 5, INTEGRATORS[:2])
     by_N = [microseconds_for_a_step(2, cells, True) for cells in (10_000, 100_000)]
     yield Figure("a step of two species, for ten times the N", f"{by_N[1] / by_N[0]:.1f}×")
     together, apart = (microseconds_for_a_step(8, 10_000, each) for each in (True, False))

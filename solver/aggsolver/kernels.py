@@ -323,8 +323,15 @@ class Formula(Function):
     def __init__(self, K: str, parameters: Mapping[str, float] | None = None) -> None:
         require_formula("K", K, parameters)
         self._expression = Expression(K, ("x",), parameters)
+        self._roundings: dict[float, tuple[float, float]] = {}
         super().__init__(self._expression, self._expression.derivative)
 
     @property
     def is_immutable(self) -> bool:
         return is_ours(type(self)) and self.K is self._expression
+
+    def rounding_within(self, reach: float) -> tuple[float, float]:
+        """It is kept, as a run asks for it several times, and it takes a millisecond to find."""
+        if not (self.is_immutable and reach in self._roundings):
+            self._roundings[reach] = super().rounding_within(reach)
+        return self._roundings[reach]

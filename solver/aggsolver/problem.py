@@ -11,7 +11,7 @@ from aggsolver.domains import Domain, Line
 from aggsolver.errors import ModelError
 from aggsolver.initial import Density
 from aggsolver.kernels import Kernel
-from aggsolver.mobilities import Mobility
+from aggsolver.mobilities import Coupled, Mobility
 from aggsolver.model import Model
 from aggsolver.species import CheckedSpecies
 from aggsolver.terms import Field, Interaction, Term
@@ -56,6 +56,11 @@ class Problem(Model):
     terms: tuple[Term, ...] = ()  # any beside the kernel's and the field's
 
     def __post_init__(self) -> None:
+        if isinstance(self.mobility, Coupled):
+            raise ModelError(
+                "A Coupled mobility has a meaning only in a Mixture. For one species, use "
+                "mobilities.Formula or mobilities.Function."
+            )
         for name in _EXAMPLES:
             require_part(name, getattr(self, name))
         if not (isinstance(self.terms, tuple) and all(isinstance(t, Term) for t in self.terms)):

@@ -1,7 +1,7 @@
 """The nonlocal term −K′∗ρ."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -85,8 +85,11 @@ class Interaction(Term):
 
 def check_kernel(kernel: Kernel, reach: float) -> None:
     """Refuse a user's kernel unless it is even, continuous and of bounded slope within `reach`."""
-    if kernel.is_trusted:
-        return
+    if not kernel.is_trusted:
+        (_checked_once if kernel.is_immutable else _check)(kernel, reach)
+
+
+def _check(kernel: Kernel, reach: float) -> None:
     for name in ("__call__", "slope"):  # only some of the schemes would follow these
         if getattr(type(kernel), name) is not getattr(Kernel, name):
             raise ModelError(
@@ -121,3 +124,7 @@ def check_kernel(kernel: Kernel, reach: float) -> None:
             "Remove the jump there, or rewrite K so that it loses fewer digits to cancellation. "
             "If you gave the derivative, or a subclass inherits `right_slope`, correct that."
         )
+
+
+# Species and neighbouring runs share formulas, and to check one takes as long as a short run.
+_checked_once = lru_cache(256)(_check)

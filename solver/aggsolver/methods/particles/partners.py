@@ -8,8 +8,9 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from aggsolver.arrays import Floats, Integers
+from aggsolver.arrays import Floats
 from aggsolver.jit import inlined, inner, keep_small
 from aggsolver.jit.lanes import padded_rows
 from aggsolver.jit.shelves import Shelf
@@ -22,8 +23,9 @@ from aggsolver.sums import LOOSEST, Summand, Sums, Weights, one_sided_sums
 class Interleaving(NamedTuple):
     x: Floats  # all the positions in order; on a ring, within one turn of the target's first
     q: Floats  # the weight of each of the source's particles
-    targets: Integers  # the index in x of each of the target's particles
-    sources: Integers  # likewise
+    # The index in x of each of the particles. An index without a sign needs no check.
+    targets: NDArray[np.uint32]
+    sources: NDArray[np.uint32]
 
 
 class Partner(NamedTuple):
@@ -40,7 +42,7 @@ def new_partner(
     target: int, source: int, weighs_jumps: bool, summation: Summation, N: int
 ) -> Partner:
     now, start = (
-        Interleaving(*padded_rows(2, 2 * N + 2), *np.zeros((2, N + 1), dtype=np.int64))
+        Interleaving(*padded_rows(2, 2 * N + 2), *np.zeros((2, N + 1), dtype=np.uint32))
         for _ in range(2)
     )
     return Partner(target, source, weighs_jumps, summation, now, start, padded_rows(3, 2 * N + 2))
