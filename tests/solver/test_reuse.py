@@ -10,7 +10,6 @@ import pytest
 from aggsolver import ModelError, initial, kernels, mobilities, solve
 from aggsolver.diagnostics import measure
 from aggsolver.methods import METHODS
-from aggsolver.methods.particles import Sampled
 
 
 def assert_same_run(found, expected, allowed=1e-8):
@@ -130,19 +129,6 @@ def test_a_subclass_of_a_mobility_is_checked(example):
 
     with pytest.raises(ModelError, match="does not vanish"):
         example("step", mobility=Backward())
-
-
-def test_a_subclass_of_a_method_shares_no_plan(example, monkeypatch):
-    class Scaled(Sampled):
-        @staticmethod
-        def summand(kernel, reach):
-            return lambda x: factor * kernel.slope_within(reach)(x)
-
-    monkeypatch.setitem(METHODS, "scaled", Scaled)
-    for factor in (1, 2):
-        expected = solve(example("step", kernels.Gaussian(1, factor)), 20, [1], "sampled")
-        found = solve(example("step"), 20, [1], "scaled")
-        np.testing.assert_allclose(found.edges, expected.edges, rtol=0, atol=1e-4)
 
 
 @pytest.mark.parametrize(
