@@ -7,11 +7,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from aggsolver.arrays import Floats
 from aggsweep.analysis import (
     applying,
     clusters,
@@ -20,20 +18,11 @@ from aggsweep.analysis import (
     extrapolation,
     mergers,
     metastability,
+    residuals,
     table,
 )
-from aggsweep.analysis.entropy import entropy_residual
-from aggsweep.analysis.runs import (
-    StoredRun,
-    map_runs,
-    run_keys,
-    single_run,
-    store_path,
-    why_it_stopped,
-)
+from aggsweep.analysis.runs import map_runs, run_keys, single_run, store_path
 from aggsweep.analysis.searches import is_found
-from aggsweep.errors import InputError
-from aggsweep.store.dataset.forgiving import forgiving
 from aggsweep.store.dataset.selection import fixed_coords, without_fixed
 
 if TYPE_CHECKING:
@@ -41,7 +30,10 @@ if TYPE_CHECKING:
 
 
 class SweepAccessor:
-    """Results are lazy unless said otherwise, and NaN where a run is not done."""
+    """Results are lazy unless said otherwise, and NaN where a run is not done.
+
+    With `[species]`, a result that belongs to one species is given for each of those selected.
+    """
 
     def __init__(self, dataset: xr.Dataset) -> None:
         self._whole = dataset
@@ -63,7 +55,7 @@ class SweepAccessor:
         return self._with_fixed(table.summary(self._ds))
 
     def table(self) -> pd.DataFrame:
-        """The parameters and the summary, computed, with one row for each point."""
+        """The parameters and the summary, computed, with a row for each point and species."""
         return table.table(self._whole)
 
     def to_csv(self, path: str | PathLike[str]) -> None:
@@ -77,8 +69,9 @@ class SweepAccessor:
         is called at once on one run with the largest N, to learn the shape of its result.
 
         Args:
-            function: It gets a run as `open_run` gives it, at the selected times. It returns a
-                number, text or a DataArray, or else a Dataset or a dictionary of those.
+            function: It gets a run as `open_run` gives it, at the selected times and with the
+                selected species. It returns a number, text or a DataArray, or else a Dataset or a
+                dictionary of those.
         """
         return applying.apply(self._whole, function)
 
@@ -129,25 +122,23 @@ class SweepAccessor:
         """The `growth` of the aggregation time with N, and its `exponent` if it has one.
 
         Growth is "bounded", "exponential", "unmerged" (at the finest N) or "undetermined". It is
-        "inapplicable" with diffusion, with no maximal density and on a ring.
+        "inapplicable" with diffusion, with no maximal density, on a ring, and for a species on
+        which others act.
         """
         _warn_if_N_changes_the_model(self._ds)
         return self._with_fixed(metastability.metastability(self._ds))
 
     def entropy_residual(self, **test_functions: Any) -> xr.Dataset:
-        """The Kružkov residual of the one selected run, computed, over all its output times.
+        """The Kružkov residual of the one selected run and species, computed, over all its times.
 
         `levels`, `centers` and `radius` are those of `aggsweep.analysis.entropy_residual`.
         """
-        run = single_run(self._ds, "The entropy residual")
-        if not _has_output(run):
-            raise InputError(f"The entropy residual: {why_it_stopped(run.dataset())}")
-        return _residual(run, **test_functions)
+        return residuals.residual(single_run(self._ds, "The entropy residual"), **test_functions)
 
     def entropy_violation(self, **test_functions: Any) -> xr.Dataset:
         """Each run's `violation` of the entropy condition so far, and its `quadrature_error`."""
         violation = map_runs(
-            partial(_violation, **test_functions),
+            partial(residuals.violation, **test_functions),
             self._ds,
             [(store_path(self._ds), run_keys(self._ds))],
             violation="entropy violation",
@@ -173,21 +164,3 @@ def _warn_if_N_changes_the_model(ds: xr.Dataset) -> None:
                 f"To see the effect of N alone, sweep N at a fixed {name}.",
                 stacklevel=3,
             )
-
-
-def _residual(run: StoredRun, **test_functions: Any) -> xr.Dataset:
-    own = run.dataset()
-    return entropy_residual(
-        run.problem(), own["time"], own["edges"], own["density"], **test_functions
-    )
-
-
-def _has_output(run: StoredRun) -> bool:
-    return bool(run.dataset()["density"][0].notnull().all())
-
-
-def _violation(times: Floats, run: StoredRun, **test_functions: Any) -> Floats:
-    if not _has_output(run):
-        return np.full((times.size, 2), np.nan)
-    result = forgiving(_residual(run, **test_functions), "time").sel(time=times)
-    return result[["violation", "quadrature_error"]].to_dataarray().values.T

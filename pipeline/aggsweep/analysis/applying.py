@@ -17,12 +17,13 @@ from aggsweep.analysis.runs import (
     RUNS_PER_TASK,
     StoredRun,
     for_each_point,
-    run_keys,
     selected_times,
     stacked,
     store_path,
+    whole_run_keys,
 )
 from aggsweep.analysis.selection import gather, now
+from aggsweep.analysis.species import SPECIES, index_of
 from aggsweep.definition.names import free_name
 from aggsweep.errors import InputError
 from aggsweep.store.dataset.selection import (
@@ -48,13 +49,12 @@ def apply(ds: xr.Dataset, function: Function) -> xr.DataArray | xr.Dataset:
             f"apply needs a function of one run, such as lambda run: run.density.max(), not "
             f"{type(function).__name__}. For the integral of a formula, use [diagnostics]."
         )
-    path, keys = store_path(ds), now(run_keys(ds)).drop_vars(["time", "x"], errors="ignore")
+    path, keys = store_path(ds), now(whole_run_keys(ds)).drop_vars(["time", "x"], errors="ignore")
     call = _Call.of(function, ds, keys)
     if not (candidates := _largest_done(keys)[:_TRIES]):
         return keys.copy(data=np.full(keys.shape, np.nan)).drop_attrs(deep=False).rename(None)
     # The sweep's own diagnostics depend on the point, so they come from the dataset.
-    series = [ds[name] if "time" in ds.dims else ds[name].expand_dims("time") for name in call.own]
-    series = [each.reset_coords(drop=True) for each in series]
+    series = [ds[name].reset_coords(drop=True) for name in call.own]
     store = Store.open(path)
     for first in candidates:
         place = dict(zip(keys.dims, np.unravel_index(first, keys.shape), strict=True))
@@ -92,7 +92,9 @@ class _Call:
     swept: list[str]
     fixed: Mapping[str, Any]
     time: xr.DataArray
-    own: Mapping[Hashable, Mapping[str, Any]]  # the attributes of the sweep's own diagnostics
+    species: NDArray[Any] | str  # those that are selected, unless each point has its own
+    # The sweep's own diagnostics, each with its dimensions within a run and its attributes.
+    own: Mapping[Hashable, tuple[list[Hashable], Mapping[str, Any]]]
 
     @classmethod
     def of(cls, function: Function, ds: xr.Dataset, keys: xr.DataArray) -> Self:
@@ -104,9 +106,14 @@ class _Call:
         fixed = json.loads(ds.attrs.get("fixed", "{}"))
         time = ds["time"].reset_coords(drop=True) if "time" in ds.dims else ds["time"]
         # What a user derives from a diagnostic inherits its attributes, but may lack dimensions.
-        whole = (each for each in ds.values() if set(each.dims) == {*keys.dims, *time.dims})
-        own = {each.name: each.attrs for each in whole if "formula" in each.attrs}
-        return cls(function, keys.shape, parameters, swept, fixed, time, own)
+        needed = {*keys.dims, *time.dims}
+        own = {
+            name: ([dim for dim in each.dims if dim not in keys.dims], each.attrs)
+            for name, each in ds.items()
+            if "formula" in each.attrs and needed <= set(each.dims) <= {*needed, SPECIES}
+        }
+        species = ds[SPECIES].values if SPECIES in ds.coords else ""
+        return cls(function, keys.shape, parameters, swept, fixed, time, species, own)
 
     def where(self, point: int) -> str:
         values = parameters_at(self.parameters, self.shape, point)
@@ -115,12 +122,14 @@ class _Call:
 
     def __call__(self, point: int, stored: StoredRun, *series: Floats) -> Any:
         values = parameters_at(self.parameters, self.shape, point)
-        run = stored.dataset().sel(time=self.time.values)
-        model = stored.store.spec(stored.id).model
+        run, model = stored.whole_dataset().sel(time=self.time.values), stored.spec.model
+        if names := stored.spec.species:
+            places = np.vectorize(partial(index_of, names=names), otypes=[int])
+            run = run.isel({SPECIES: places(values.get(SPECIES, self.species))})
         run.attrs["model"] = json.dumps({kind: part.to_dict() for kind, part in model.items()})
         run = run.rename({name: free_name(str(name), values) for name in run.data_vars})
-        for (name, attrs), row in zip(self.own.items(), series, strict=True):
-            run[name] = self.time.dims, row.reshape(self.time.shape).copy(), attrs
+        for (name, (dims, attrs)), row in zip(self.own.items(), series, strict=True):
+            run[name] = dims, np.array(row), attrs
         time = self.time.coords if self.time.ndim else {"time": self.time.variable}
         run = run.assign_coords({**self.fixed, **values}).assign_coords(time)
         try:

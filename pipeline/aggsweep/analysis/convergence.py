@@ -14,6 +14,7 @@ from aggsweep.analysis.matching import matching_keys
 from aggsweep.analysis.models import in_words
 from aggsweep.analysis.runs import StoredRun, map_runs, run_keys, store_path
 from aggsweep.analysis.selection import along_N, map_N
+from aggsweep.analysis.species import SPECIES, members
 from aggsweep.errors import InputError
 
 Exact = Callable[[float, Floats], ArrayLike]
@@ -31,6 +32,11 @@ def errors(ds: xr.Dataset, reference: Reference) -> xr.Dataset:
         others = store_path(reference), matching_keys(reference, ds)
         result = map_runs(_against_run, ds, [(path, keys), others], **NORMS)
     elif callable(reference):
+        if len(members(ds)) > 1:
+            raise InputError(
+                "An exact solution is that of one species: select it first, as in "
+                f".sel(species={ds[SPECIES].values.tolist()[0]!r})."
+            )
         result = map_runs(partial(_against_exact, reference), ds, [(path, keys)], **NORMS)
     elif reference in ("finest", "next"):
         others = path, map_N(partial(_finer_keys, which=-1 if reference == "finest" else 0), keys)
@@ -43,7 +49,11 @@ def errors(ds: xr.Dataset, reference: Reference) -> xr.Dataset:
     if varies_in_N:
         for norm, long_name in NORMS.items():
             order = map_N(partial(_orders, N=ds["N"].values), result[norm])
-            result[f"{norm}_order"] = order.assign_attrs(long_name=f"order of the {long_name}")
+            result[f"{norm}_order"] = (
+                order.dims,
+                order.data,
+                {"long_name": f"order of the {long_name}"},
+            )
     return result
 
 

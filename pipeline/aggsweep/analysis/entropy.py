@@ -10,10 +10,11 @@ non-decreasing in t, for every level c and test function φ(x) ≥ 0. The bracke
 f(ρ) U φ′ − f(c) (U φ)′, so on a step density its second term is a sum over the jumps of
 sign(ρ − c), and no derivative of K is needed. At c = 0, E is the residual of the weak form.
 The last term is Carrillo's, and a sum over the jumps too. Between walls φ vanishes at them, and
-on a ring it is periodic.
+on a ring it is periodic. What other species add to U counts as part of V.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
@@ -23,9 +24,12 @@ from scipy.integrate import cumulative_trapezoid
 from aggsolver import Problem
 from aggsolver.arrays import Floats
 from aggsolver.domains import Domain
+from aggsolver.species import CheckedSpecies
 from aggsweep.analysis.distances import StepDensity
 from aggsweep.analysis.models import in_words
 from aggsweep.errors import InputError
+
+Field = Callable[[float, Floats], Floats]
 
 _QUADRATURE_CELLS = 2048
 _LEVELS = 10
@@ -56,21 +60,43 @@ def entropy_residual(
     is 0 for an entropy solution; and `quadrature_error` (time), an estimate of how much of the
     violation may come from the spacing of `times`.
     """
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"entropy_residual takes a Problem, not a {type(problem).__name__}. For a species of "
+            'a sweep\'s run, use ds.sel(species="…").agg.entropy_residual().'
+        )
+    (species,) = problem.afresh().species
+    return species_residual(
+        species, problem.field, times, edges, densities, levels, centers, radius
+    )
+
+
+def species_residual(
+    species: CheckedSpecies,
+    field: Field | None,
+    times: ArrayLike,
+    edges: ArrayLike,
+    densities: ArrayLike,
+    levels: ArrayLike | None = None,
+    centers: ArrayLike | None = None,
+    radius: float | None = None,
+) -> xr.Dataset:
+    """As `entropy_residual`. The `field` is all of U that does not come from this density."""
     t, profiles = _profiles(times, edges, densities)
-    profiles = [_within(problem.domain, cells) for cells in profiles]
+    profiles = [_within(species.domain, cells) for cells in profiles]
     known = [cells for cells in profiles if cells.is_finite]
     a, b = min(each.edges[0] for each in known), max(each.edges[-1] for each in known)
     if levels is None:
-        M = problem.afresh().species[0].mobility.max_density
+        M = species.mobility.max_density
         top = M if math.isfinite(M) else np.median([each.heights.max() for each in known])
         levels = top * np.arange(_LEVELS) / _LEVELS
     c = np.atleast_1d(np.asarray(levels, dtype=float))
     radius = (b - a) / 8 if radius is None else radius
     if not (radius > 0 and (c >= 0).all()):
         raise InputError("The radius must be positive, and no level may be negative.")
-    where = _centers(problem.domain, (a, b), centers, radius)
+    where = _centers(species.domain, (a, b), centers, radius)
 
-    integrals = _Integrals(problem, (a, b), c, where.astype(float), radius)
+    integrals = _Integrals(species, field, (a, b), c, where.astype(float), radius)
     terms = np.full((2, t.size, c.size, where.size), np.nan)
     for k, cells in enumerate(profiles):
         if cells.is_finite:
@@ -175,12 +201,18 @@ class _Integrals:
     """
 
     def __init__(
-        self, problem: Problem, span: tuple[float, float], c: Floats, centers: Floats, radius: float
+        self,
+        species: CheckedSpecies,
+        field: Field | None,
+        span: tuple[float, float],
+        c: Floats,
+        centers: Floats,
+        radius: float,
     ) -> None:
-        self.problem, self.c, self.centers, self.radius = problem, c, centers, radius
+        self.species, self.field = species, field
+        self.c, self.centers, self.radius = c, centers, radius
         self.x, self.h = np.linspace(*span, _QUADRATURE_CELLS + 1, retstep=True)
-        (self.species,) = problem.afresh().species
-        self.period = problem.domain.period
+        self.period = species.domain.period
         self.kernel = self.species.interaction.kernel
         self.K = self.kernel(self.h * np.arange(-_QUADRATURE_CELLS, _QUADRATURE_CELLS + 1))
         self.phi_at_middles = self.phi((self.x[:-1] + self.x[1:]) / 2)
@@ -189,7 +221,7 @@ class _Integrals:
     def phase(self, x: Floats) -> Floats:
         """π(x − center)/radius, held at ±π beyond the radius."""
         offset = x - self.centers[:, None]
-        if self.problem.domain.is_ring:
+        if self.species.domain.is_ring:
             offset -= self.period * np.rint(offset / self.period)
         return np.asarray(np.pi * np.clip(offset / self.radius, -1, 1))
 
@@ -197,7 +229,7 @@ class _Integrals:
         return np.asarray((1 + np.cos(self.phase(x))) / 2)
 
     def f(self, rho: Floats) -> Floats:
-        return np.asarray(rho * self.problem.mobility(rho))
+        return np.asarray(rho * self.species.mobility(rho))
 
     def on_grid(self, edges: Floats, rows: Floats) -> Floats:
         """The integral over each cell of the grid, for each row of heights."""
@@ -212,8 +244,8 @@ class _Integrals:
         """∫ sign(ρ − c) [f(ρ) U φ′ − f(c) (U φ)′] dx."""
         averages = np.diff(cells.cumulative(self.x)) / self.h
         U = -np.convolve(self.K, np.diff(np.pad(averages, 1)), mode="valid")
-        if self.problem.field is not None:
-            U += self.problem.field(t, self.x)
+        if self.field is not None:
+            U += self.field(t, self.x)
         sign = np.sign(np.pad(cells.heights, 1) - self.c[:, None])
         carried = self.on_grid(cells.edges, sign[:, 1:-1] * self.f(cells.heights))
         jumps = self.f(self.c)[:, None] * np.diff(sign)
@@ -222,7 +254,7 @@ class _Integrals:
         at_jumps = np.interp(x, self.x, U) if self.species.is_congested else self.U(t, cells, x)
         total = _sums(carried * (U[:-1] + U[1:]) / 2, self.phi_slopes)
         total += _sums(jumps[:, crossed] * at_jumps, self.phi(x))
-        if self.problem.domain.is_ring:
+        if self.species.domain.is_ring:
             # A field may jump at the seam, which allows f(c) |jump| φ. The sums above took the
             # seam for vacuum, and so hold f(c) jump φ.
             jump = U[0] - U[-1]
@@ -233,7 +265,7 @@ class _Integrals:
         """U from the cells themselves, as a spike may be narrower than the grid can follow."""
         jumps = np.diff(np.pad(cells.heights, 1))
         U = np.array([-np.sum(self.kernel(each - cells.edges) * jumps) for each in x])
-        return U if self.problem.field is None else U + self.problem.field(t, x)
+        return U if self.field is None else U + self.field(t, x)
 
     def diffusion(self, cells: StepDensity) -> Floats | float:
         """∫ |A(ρ) − A(c)| φ″ dx, which is −Σ φ′ times the jumps of the first factor."""

@@ -8,6 +8,7 @@ import xarray as xr
 from aggsolver.arrays import Floats
 from aggsweep.analysis.models import models_of, run_ids
 from aggsweep.analysis.selection import reduce_N, variable
+from aggsweep.analysis.species import with_species
 
 _FLAT = 0.02  # a power of N this small is noise
 _LEEWAY = 3  # an exponent that is measured at small N may be this many times too low
@@ -79,7 +80,7 @@ def metastability(ds: xr.Dataset) -> xr.Dataset:
     return reduce_N(
         on_line,
         ds,
-        [variable(ds, "aggregation_time"), watched_until(ds), run_ids(ds)],
+        [variable(ds, "aggregation_time"), watched_until(ds), with_species(run_ids(ds), ds)],
         growth=(object, "growth of the aggregation time with N"),
         exponent=(float, "exponent a of an aggregation time that grows like exp(aN)"),
     )

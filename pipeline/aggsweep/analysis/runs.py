@@ -12,10 +12,10 @@ import numpy as np
 import xarray as xr
 from dask.array.core import normalize_chunks
 
-from aggsolver import Problem, Solution
+from aggsolver import Solution
 from aggsolver.arrays import Floats
 from aggsweep.analysis.distances import StepDensity
-from aggsweep.analysis.models import Model, run_ids
+from aggsweep.analysis.models import ModelFacts, run_ids
 from aggsweep.analysis.selection import (
     at_end,
     describe,
@@ -26,7 +26,9 @@ from aggsweep.analysis.selection import (
     text,
     variable,
 )
+from aggsweep.analysis.species import SPECIES, index_of, run_and_species, with_species
 from aggsweep.errors import InputError
+from aggsweep.runs.spec import RunSpec
 from aggsweep.store.dataset.forgiving import forgiving
 from aggsweep.store.reading import Store
 
@@ -35,10 +37,11 @@ RUNS_PER_TASK = 64
 
 @dataclass(frozen=True)
 class StoredRun:
-    """A finished run in its store."""
+    """A finished run in its store. If it has species, it stands for the one that is named."""
 
     store: Store
-    key: str  # as `run_keys` gives it
+    key: str  # as `whole_run_keys` gives it
+    species: str = ""
 
     @property
     def id(self) -> str:
@@ -49,19 +52,35 @@ class StoredRun:
         revision = self.key.partition("@")[2]
         return int(revision) if revision else None
 
-    def dataset(self) -> xr.Dataset:
+    @cached_property
+    def spec(self) -> RunSpec:
+        return self.store.spec(self.id)
+
+    @property
+    def index(self) -> int:
+        """That of its species among those of the run."""
+        return index_of(self.species, self.spec.species) if self.spec.species else 0
+
+    def other(self, index: int) -> "StoredRun":
+        """Another species of the same run."""
+        return StoredRun(self.store, self.key, self.spec.species[index])
+
+    def whole_dataset(self) -> xr.Dataset:
+        """It holds all the species."""
         run = self.store.run(self.id, self.revision)
         return forgiving(run, "time")  # a dataset's times may be rounded
 
-    def solution(self) -> Solution:
-        return self.store.solution(self.id, self.revision)
+    def dataset(self) -> xr.Dataset:
+        run = self.whole_dataset()
+        return run.isel({SPECIES: self.index}) if SPECIES in run.dims else run
 
-    def problem(self) -> Problem:
-        return self.store.spec(self.id).problem()
+    def solution(self) -> Solution:
+        members = self.store.solution(self.id, self.revision).members
+        return members[self.index]
 
     @cached_property
-    def model(self) -> Model:
-        return Model.of(self.store.spec(self.id))
+    def model(self) -> ModelFacts:
+        return ModelFacts.of(self.spec, self.index)
 
     def cells(self, times: Floats) -> list[StepDensity]:
         """The density at each of the times, between the ends of the domain."""
@@ -89,23 +108,31 @@ def selected_times(ds: xr.Dataset) -> Floats:
 
 
 def run_keys(ds: xr.Dataset) -> xr.DataArray:
-    """Each point's run, or "" where it is not done.
+    """The `whole_run_keys` for each selected species, which thus is one more kind of point."""
+    return with_species(_keys(ds), ds).astype(object).where(is_done(ds), "")
 
-    The key names the solver's revision too, since the store may by now hold a later result.
-    """
+
+def whole_run_keys(ds: xr.Dataset) -> xr.DataArray:
+    """Each point's run, or "" where it is not done."""
+    return _keys(ds).where(is_done(ds), "")
+
+
+def _keys(ds: xr.Dataset) -> xr.DataArray:
+    """A key names the solver's revision too, since the store may by now hold a later result."""
     keys = variable(ds, "run_id").astype(object)
     if (revisions := solver_revisions(ds)) is not None:
         options: dict[str, Any] = {"dask": "parallelized", "output_dtypes": [object]}
         named = "{}@{:.0f}".format
         keys = xr.apply_ufunc(named, run_ids(ds), revisions, vectorize=True, **options)
-    return keys.where(is_done(ds), "")
+    return keys
 
 
 def single_run(ds: xr.Dataset, purpose: str) -> StoredRun:
     status = only(variable(ds, "status"), [], purpose).compute()
+    key = only(run_keys(ds), [], purpose).values.item()
     if status.item() != "done":
         raise InputError(f"The run with {describe(status)} is {status.item()}, not done.")
-    return StoredRun(Store.open(store_path(ds)), str(run_keys(ds).values.item()))
+    return StoredRun(Store.open(store_path(ds)), *run_and_species(key))
 
 
 def why_it_stopped(run: xr.Dataset) -> str:
@@ -144,7 +171,7 @@ def for_each_point(
 
     `sources` pairs each store with keys of its runs. `point` is the flat index among those keys.
     After the runs come the point's values of any `series`, which are arrays over the points and
-    time. A point that lacks one of its runs holds None.
+    further dimensions. A point that lacks one of its runs holds None.
     """
     paths = [path for path, _ in sources]
 
@@ -154,7 +181,8 @@ def for_each_point(
         for index, point in np.ndenumerate(points):
             keys: list[Any] = [np.asarray(block)[index] for block in blocks[: len(paths)]]
             if all(isinstance(key, str) and key for key in keys):
-                runs = (StoredRun(stores[path], key) for path, key in zip(paths, keys, strict=True))
+                named = zip(paths, map(run_and_species, keys), strict=True)
+                runs = (StoredRun(stores[path], *key) for path, key in named)
                 found[index] = function(
                     int(point), *runs, *(b[index] for b in blocks[len(paths) :])
                 )
@@ -163,11 +191,15 @@ def for_each_point(
     arrays = xr.broadcast(*(keys for _, keys in sources))
     points = arrays[0].copy(data=np.arange(arrays[0].size).reshape(arrays[0].shape))
     chunks = normalize_chunks("auto", points.shape, limit=runs_per_task, dtype=np.int8)
+    inner = [[dim for dim in each.dims if dim not in points.dims] for each in series]
     found: xr.DataArray = xr.apply_ufunc(
         on_block,
         *(_in_chunks(array, chunks) for array in (points, *arrays)),
-        *(_in_chunks(each.transpose(*points.dims, "time"), (*chunks, -1)) for each in series),
-        input_core_dims=[[]] * (1 + len(arrays)) + [["time"]] * len(series),
+        *(
+            _in_chunks(each.transpose(*points.dims, *dims), (*chunks, *[-1] * len(dims)))
+            for each, dims in zip(series, inner, strict=True)
+        ),
+        input_core_dims=[[]] * (1 + len(arrays)) + inner,
         keep_attrs="drop",
         dask="parallelized",
         output_dtypes=[object],

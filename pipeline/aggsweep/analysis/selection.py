@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from aggsweep.analysis.species import members
 from aggsweep.definition.names import free_name, result_in
 from aggsweep.errors import InputError, unknown
 from aggsweep.runs.kinds import METHOD
@@ -38,6 +39,11 @@ def newer_result(ds: xr.Dataset, result: str) -> xr.DataArray | None:
 
 def solver_revisions(ds: xr.Dataset) -> xr.DataArray | None:
     return newer_result(ds, "solver_revision")
+
+
+def overlap(ds: xr.Dataset) -> xr.DataArray | None:
+    """That of the species, if there are several. Elsewhere the name may be a user's."""
+    return newer_result(ds, "overlap") if len(members(ds)) > 1 else None
 
 
 def own_free_energy(ds: xr.Dataset) -> xr.DataArray | None:

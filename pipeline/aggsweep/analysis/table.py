@@ -1,4 +1,4 @@
-"""One row of scalars for each point of a sweep, and that table as a file for spreadsheets."""
+"""One row of scalars for each point and species, and that table as a file for spreadsheets."""
 
 import csv
 import re
@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from aggsweep.analysis.selection import at_end, gather, variable
+from aggsweep.analysis.species import SPECIES, has_species
 from aggsweep.definition.names import result_in
 from aggsweep.store.dataset.contents import SEARCH
 from aggsweep.store.dataset.selection import fixed_coords, without_fixed
@@ -17,6 +18,7 @@ _ANSWERS = (
     "status",
     "outcome",
     "caveat",
+    "final_overlap",
     "final_clusters",
     "aggregation_time",
     "decay_rate",
@@ -37,7 +39,8 @@ def summary(ds: xr.Dataset) -> xr.Dataset:
         elif "x" not in array.dims:
             scalars[str(name)] = array
     order = [name for name, array in scalars.items() if SEARCH in array.attrs]
-    order += [name for answer in _ANSWERS for name in scalars if result_in(name) == answer]
+    ours = [name for name, array in scalars.items() if "formula" not in array.attrs]
+    order += [name for answer in _ANSWERS for name in ours if result_in(name) == answer]
     order += scalars
     return gather({name: scalars[name].drop_vars("time", errors="ignore") for name in order}, ds)
 
@@ -46,6 +49,8 @@ def table(ds: xr.Dataset) -> pd.DataFrame:
     """The swept parameters come first, then the results, and the fixed parameters last."""
     scalars = summary(without_fixed(ds)).compute()
     points = variable(scalars, "status")
+    if has_species(scalars):  # what belongs to the whole run stands in the row of each
+        points = xr.broadcast(points, scalars[SPECIES])[0]
     stacked = [dim for dim in points.dims if isinstance(points.indexes.get(dim), pd.MultiIndex)]
     names = dict.fromkeys([*points.dims, *scalars.coords, *scalars.data_vars])
     columns = [name for name in names if name in scalars.variables and name not in stacked]
@@ -53,6 +58,12 @@ def table(ds: xr.Dataset) -> pd.DataFrame:
     for name, coordinate in fixed_coords(ds).items():
         values[f"{name}_" if name in values else name] = coordinate.values.item()
     return pd.DataFrame(values)
+
+
+def by_species(ds: xr.Dataset, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The table of `ds`, as one for each species with a row for each point, or as one for ""."""
+    names = ds[SPECIES].values.tolist() if has_species(ds) else [""]
+    return {name: rows.iloc[k :: len(names)] for k, name in enumerate(names)}
 
 
 def _column(values: Any) -> Any:

@@ -15,7 +15,8 @@ from aggsweep.store.dataset.selection import name_in
 class Plots:
     """Each plot draws on `ax`, or on new axes, and returns them: `ax.figure.savefig(...)` saves it.
 
-    Select first, with `ds.sel`. A plot of one time takes the last selected time.
+    Select first, with `ds.sel`. A plot of one time takes the last selected time. All the selected
+    species are drawn together, each in its own colour; a phase diagram takes one.
     """
 
     def __init__(self, dataset: xr.Dataset) -> None:

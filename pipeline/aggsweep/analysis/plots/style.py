@@ -1,17 +1,22 @@
 """Colours, labels and scales that all plots share."""
 
 from collections.abc import Sequence
-from typing import Any
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
+from aggsweep.analysis.models import species_in
 from aggsweep.analysis.plots import ticks
 from aggsweep.analysis.selection import describe, is_numeric, text
+from aggsweep.analysis.species import SPECIES, has_species
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = PALETTE = (
@@ -24,11 +29,41 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = PALETTE = (
     "#000000",
 )
 MISSING = "#E4E4E4"
+GREY = "#999999"
+_HUES = dict(
+    zip(
+        ("blue", "red", "green", "orange", "purple", "cyan", "black", "grey"),
+        (*PALETTE, GREY),
+        strict=True,
+    )
+)
+_PALEST = 0.3
 MARKERS = "osD^vP"
 _DASHES = ("-", "--", ":", "-.")
 _LEGEND_ENTRIES = 12
+_ENTRIES_WITHIN = 7  # a longer legend of species stands beside the axes
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 _LONGEST_LABEL = 34
 _LETTERS_ACROSS = 34  # so many fit beneath the report's narrowest axes
+
+
+class Hue(NamedTuple):
+    """A species and its colour. Its lines differ from each other only in depth or in dashes."""
+
+    name: str
+    color: str
+
+
+def hues(ds: xr.Dataset) -> list[Hue]:
+    """One for each of the selected species, which keeps its colour in any selection.
+
+    A species that is named after a colour has that one, since any other would mislead.
+    """
+    names = ds[SPECIES].values.tolist() if has_species(ds) else []
+    order = list(dict.fromkeys([*species_in(ds), *names])) if names else []
+    free = cycle([color for name, color in _HUES.items() if name not in order] or [GREY])
+    colors = {name: _HUES.get(name) or next(free) for name in order}
+    return [Hue(name, colors[name]) for name in names]
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -68,26 +103,52 @@ def shades(count: int) -> list[Any]:
     return list(mpl.colormaps["viridis"](np.linspace(0, 0.85, count)))
 
 
-def line_styles(values: xr.DataArray) -> list[dict[str, Any]]:
-    if is_numeric(values):
-        return [{"color": color} for color in shades(values.size)]
-    return [
-        {"color": PALETTE[k % len(PALETTE)], "linestyle": _DASHES[k % len(_DASHES)]}
-        for k in range(values.size)
-    ]
+def line_styles(values: xr.DataArray, hue: Hue | None = None) -> list[dict[str, Any]]:
+    if not is_numeric(values):
+        colors = [hue.color] if hue else PALETTE
+        return [
+            {"color": colors[k % len(colors)], "linestyle": _DASHES[k % len(_DASHES)]}
+            for k in range(values.size)
+        ]
+    if hue:
+        depths = np.linspace(1, _PALEST, values.size)[::-1]
+        return [{"color": hue.color, "alpha": depth} for depth in depths]
+    return [{"color": color} for color in shades(values.size)]
 
 
-def legend(ax: Axes, lines: Sequence[Artist], labels: Sequence[Any], heading: str = "") -> None:
-    """A legend of every line or, where they are many, of an even sample."""
+def legend(
+    ax: Axes,
+    lines: Sequence[Artist],
+    labels: Sequence[Any],
+    heading: str = "",
+    hues: Sequence[Hue] = (),
+) -> None:
+    """A legend of every line or, where they are many, of an even sample.
+
+    With `hues` it names the species, and the lines of any one stand in black for those of all.
+    """
     shown = spread(len(lines), _LEGEND_ENTRIES)
+    handles, names = [lines[k] for k in shown], [brief(labels[k]) for k in shown]
+    if hues:
+        handles = [*(Patch(color=hue.color) for hue in hues), *map(_in_black, handles)]
+        prefix, heading = f"{literal(heading)} = " if heading else "", ""
+        names = [*(brief(hue.name) for hue in hues), *(prefix + name for name in names)]
     ax.legend(
-        [lines[k] for k in shown],
-        [brief(labels[k]) for k in shown],
+        handles,
+        names,
         title=literal(heading),
         fontsize="small",
         title_fontsize="small",
         framealpha=0.7,
+        **(BESIDE if hues and len(handles) > _ENTRIES_WITHIN else {}),
     )
+
+
+def _in_black(line: Artist) -> Line2D:
+    copy = Line2D([], [])
+    copy.update_from(line)
+    copy.set(color=BLACK, markerfacecolor=BLACK, markeredgecolor=BLACK)
+    return copy
 
 
 def spread(size: int, most: int) -> list[int]:

@@ -1,12 +1,14 @@
 """The tracks of one run's clusters, and their mergers."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import Collection, LineCollection, PathCollection, PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
 
 from aggsolver.arrays import Floats
 from aggsolver.domains import Domain
@@ -15,39 +17,56 @@ from aggsweep.analysis.mergers import Mergers, mergers_within
 from aggsweep.analysis.plots import style
 from aggsweep.analysis.runs import selected_times, single_run, why_it_stopped
 from aggsweep.analysis.selection import text
+from aggsweep.analysis.species import members
 from aggsweep.errors import InputError
 
 _PURPOSE = "A plot of clusters"
 
 
 def tracks(ds: xr.Dataset, ax: Axes | None) -> Axes:
-    run, selected = single_run(ds, _PURPOSE), np.unique(selected_times(ds))
-    solution, times = run.solution(), selected[selected > 0]
+    runs, selected = [single_run(m, _PURPOSE) for m in members(ds)], np.unique(selected_times(ds))
+    solutions, times, hues = (
+        [run.solution() for run in runs],
+        selected[selected > 0],
+        style.hues(ds),
+    )
     if times.size < 2:
         raise InputError(f"{_PURPOSE} is over log t, so it needs two or more times after 0.")
-    rows = [row for row in clusters_at(solution, times) if row.size]
-    if not rows:
-        raise InputError(f"{_PURPOSE}: {why_it_stopped(run.dataset())}")
-    domain, mergers = solution.problem.domain, mergers_within(solution, selected)
+    clusters = [[row for row in clusters_at(each, times) if row.size] for each in solutions]
+    if not (reached := len(clusters[0])):
+        raise InputError(f"{_PURPOSE}: {why_it_stopped(runs[0].dataset())}")
+    first, mergers = solutions[0], [mergers_within(each, selected) for each in solutions]
+    domain = first.problem.domain
 
     ax = style.axes(ax)
     ax.set(ylabel="time", yscale="log")
     style.set_space(ax)
-    _draw_clusters(ax, domain, times[: len(rows)], rows, mergers)
-    _draw_mergers(ax, mergers)
+    for rows, own, hue in zip_longest(clusters, mergers, hues):
+        _draw_clusters(ax, domain, times[:reached], rows, own, hue)
+        marks = _draw_mergers(ax, own, hue.color if hue else style.VERMILION)
+    shown = [marks] if any(each.time.size for each in mergers) else []
+    if hues:
+        style.legend(ax, shown, ["merger"], hues=hues)
+    elif shown:
+        ax.legend(loc="lower right", fontsize="small", framealpha=0.9)
     ax.margins(x=0.03, y=0.02)
     if domain.is_ring:
         ax.set_xlim(domain.ends)
-    remarks = [] if mergers.located else ["an old record: mergers lie between outputs"]
-    if len(rows) < times.size:
-        fate = "collapsed at" if solution.collapsed else "unreliable after"
-        remarks.append(f"{fate} t = {text(solution.reliable_until)}")
+    remarks = [] if mergers[0].located else ["an old record: mergers lie between outputs"]
+    if reached < times.size:
+        fate = "collapsed at" if first.collapsed else "unreliable after"
+        remarks.append(f"{fate} t = {text(first.reliable_until)}")
     style.title(ax, ds["status"].squeeze().drop_vars("time", errors="ignore"), "; ".join(remarks))
     return ax
 
 
 def _draw_clusters(
-    ax: Axes, domain: Domain, times: Floats, rows: list[Floats], mergers: Mergers
+    ax: Axes,
+    domain: Domain,
+    times: Floats,
+    rows: list[Floats],
+    mergers: Mergers,
+    hue: style.Hue | None,
 ) -> None:
     """Each is a band of its length about a line. A ring is drawn thrice, to cross its seam."""
     links = np.array(list(_links(domain, times, rows, mergers))).reshape(-1, 2, 3)
@@ -55,16 +74,25 @@ def _draw_clusters(
     outline = np.hstack([x - length / 2, (x + length / 2)[:, ::-1]])
     # No lines fan out where wide data breaks up.
     goes_on = (length[:, 0] < 3 * length[:, 1]) | (length[:, 1] == 0)
+    color = hue.color if hue else style.BLUE
     for shift in (-domain.period, 0, domain.period) if domain.is_ring else (0,):
         bands = np.stack([outline + shift, np.hstack([t, t[:, ::-1]])], axis=-1)
         lines = np.stack([x + shift, t], axis=-1)[goes_on]
-        ax.add_collection(PolyCollection(list(bands), color=style.SKY, linewidths=0.3))
-        ax.add_collection(LineCollection(list(lines), colors=style.BLUE, linewidths=0.8))
+        ax.add_collection(_painted(bands, hue))
+        ax.add_collection(LineCollection(list(lines), colors=color, linewidths=0.8))
     # These show a cluster that only one output has.
     dots = np.vstack(
         [np.insert(row[:, :1], 1, t, axis=1) for t, row in zip(times, rows, strict=True)]
     )
-    ax.plot(*dots.T, ".", ms=1.5, mew=0, color=style.BLUE)
+    ax.plot(*dots.T, ".", ms=1.5, mew=0, color=color)
+
+
+def _painted(bands: Floats, hue: style.Hue | None) -> Collection:
+    if hue is None:
+        return PolyCollection(list(bands), color=style.SKY, linewidths=0.3)
+    # Other species show through. As one shape, the pieces are no darker where they meet.
+    whole = Path.make_compound_path_from_polys(bands)
+    return PathCollection([whole], facecolors=hue.color, alpha=0.3, linewidths=0)
 
 
 def _links(
@@ -94,11 +122,10 @@ def _shortest(domain: Domain, moves: Floats) -> Floats:
     return moves - domain.period * np.rint(moves / domain.period) if domain.is_ring else moves
 
 
-def _draw_mergers(ax: Axes, mergers: Mergers) -> None:
+def _draw_mergers(ax: Axes, mergers: Mergers, color: str) -> Line2D:
     time, position, earliest, located = mergers
-    ax.plot(position, time, "o", ms=4, mec="white", mew=0.4, color=style.VERMILION, label="merger")
+    (marks,) = ax.plot(position, time, "o", ms=4, mec="white", mew=0.4, color=color, label="merger")
     if not located:
         start = np.maximum(earliest, ax.dataLim.minposy)
-        ax.vlines(position, start, time, color=style.VERMILION, linewidth=1)
-    if time.size:
-        ax.legend(loc="lower right", fontsize="small", framealpha=0.9)
+        ax.vlines(position, start, time, color=color, linewidth=1)
+    return marks

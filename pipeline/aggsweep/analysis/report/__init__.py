@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from aggsweep.analysis.models import models_in
+from aggsweep.analysis.models import models_in, species_in
 from aggsweep.analysis.report import doubts
-from aggsweep.analysis.report.equation import equations
+from aggsweep.analysis.report.equation import equations, parts_of_species
 from aggsweep.analysis.report.findings import findings
 from aggsweep.analysis.report.pictures import pictures
 from aggsweep.analysis.selection import newer_result, own_free_energy, sweep_dims, text
-from aggsweep.analysis.table import table
+from aggsweep.analysis.table import by_species, table
 from aggsweep.messages import plural
+from aggsweep.store.dataset.contents import grid_of
 from aggsweep.store.dataset.selection import fixed_coords, without_fixed
 from aggsweep.store.reading import Store
 
@@ -29,10 +30,11 @@ _MOST_DISAGREEMENTS = 200
 def render(store: Store, title: str) -> str:
     whole = store.dataset()
     ds = without_fixed(whole)
-    runs = table(ds)
+    rows = table(ds)
     if (free := newer_result(ds, "free_energy")) is not None and own_free_energy(ds) is None:
-        runs = runs.drop(columns=f"final_{free.name}")
-    shown = runs.head(_MOST_ROWS).copy()
+        rows = rows.drop(columns=f"final_{free.name}")
+    runs, *_ = by_species(ds, rows).values()
+    shown = rows.head(_MOST_ROWS).copy()
     if (column := doubts.caveat_column(ds)) is not None:  # whole sentences would not fit a row
         shown[column] = [", ".join(doubts.kinds_in(each)) or None for each in shown[column]]
     parameters = [str(name) for name in ds["status"].coords]
@@ -51,14 +53,16 @@ def render(store: Store, title: str) -> str:
         total=len(runs),
         shape={dim: ds.sizes[dim] for dim in sweep_dims(ds)},
         equations=equations(models_in(ds)),
-        findings=findings(ds, runs),
+        species=species_in(ds),
+        parts=parts_of_species(grid_of(ds.attrs)),
+        findings=findings(ds, rows),
         sections=pictures(ds),
         caveats=doubts.caveats(ds, runs),
         most_caveats=_MOST_CAVEATS,
-        disagreements=doubts.disagreements(ds, runs),
+        disagreements=doubts.disagreements(ds, rows),
         most_disagreements=_MOST_DISAGREEMENTS,
         table=_columns(shown),
-        rows_left_out=max(0, len(runs) - _MOST_ROWS),
+        rows_left_out=max(0, len(rows) - _MOST_ROWS),
         failures=failures[:_MOST_FAILURES],
         failures_left_out=max(0, len(failures) - _MOST_FAILURES),
         varied={name: _values(ds[name]) for name in [*parameters, "time"]},

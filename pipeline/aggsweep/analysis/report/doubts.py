@@ -10,6 +10,7 @@ import xarray as xr
 from aggsolver.diagnostics.caveats import sentences
 from aggsweep.analysis.searches import Boundary
 from aggsweep.analysis.selection import newer_result, numerical_names, text
+from aggsweep.analysis.table import by_species
 from aggsweep.messages import plural
 from aggsweep.store.dataset.contents import grid_of
 
@@ -45,7 +46,7 @@ def kinds_in(caveat: Any) -> list[str]:
 
 
 def caveats(ds: xr.Dataset, runs: pd.DataFrame) -> list[Caveats]:
-    """`runs` is the table of `ds`. The commonest kind comes first."""
+    """`runs` has a row for each point of `ds`. The commonest kind comes first."""
     if (column := caveat_column(ds)) is None:
         return []
     by_kind: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
@@ -55,7 +56,7 @@ def caveats(ds: xr.Dataset, runs: pd.DataFrame) -> list[Caveats]:
     return sorted((Caveats(*each) for each in by_kind.items()), key=lambda each: -each.runs)
 
 
-def disagreements(ds: xr.Dataset, runs: pd.DataFrame) -> list[Disagreement] | None:
+def disagreements(ds: xr.Dataset, table: pd.DataFrame) -> list[Disagreement] | None:
     """The models whose runs differ in outcome or in clusters, or None if none has two runs.
 
     Runs are matched by their model, so it does not matter how N, scheme and rtol are swept.
@@ -63,6 +64,10 @@ def disagreements(ds: xr.Dataset, runs: pd.DataFrame) -> list[Disagreement] | No
     # A search tries other models at each N, and its values show how much those differ.
     if Boundary.of(ds) or set(numerical_names(ds)).isdisjoint(ds["status"].coords):
         return None
+    parts = by_species(ds, table)
+    counts = zip(*(part["final_clusters"] for part in parts.values()), strict=True)
+    runs, *_ = parts.values()
+    runs = runs.assign(final_clusters=[dict(zip(parts, each, strict=True)) for each in counts])
     answered = runs[(runs["status"] == "done") & (runs["outcome"] != "unreliable")]
     grid, by_model = grid_of(ds.attrs), defaultdict(list)
     for row in answered.drop_duplicates("run_id").to_dict("records"):
@@ -85,7 +90,9 @@ def _disagreement(ds: xr.Dataset, rows: list[Row]) -> Disagreement:
 
 def _answer(row: Row) -> str:
     if row["outcome"] in ("clustered", "evolving"):
-        return f"{row['outcome']}, {plural(int(row['final_clusters']), 'cluster')}"
+        counts = row["final_clusters"].items()
+        said = (plural(int(n), "cluster") + (species and f" of {species}") for species, n in counts)
+        return ", ".join([row["outcome"], *said])
     return str(row["outcome"])
 
 

@@ -1,7 +1,7 @@
 """A sweep's answers, in sentences."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,7 +12,9 @@ import xarray as xr
 from aggsweep.analysis.metastability import metastability
 from aggsweep.analysis.models import models_of
 from aggsweep.analysis.searches import Boundary
-from aggsweep.analysis.selection import at_end, describe, is_done, solver_revisions, text
+from aggsweep.analysis.selection import at_end, describe, is_done, overlap, solver_revisions, text
+from aggsweep.analysis.species import has_species
+from aggsweep.analysis.table import by_species
 from aggsweep.messages import plural
 from aggsweep.store.dataset.derivation import NOTABLE_SHARE
 
@@ -31,18 +33,25 @@ class Topic(NamedTuple):
     sentences: list[str]
 
 
-def findings(ds: xr.Dataset, runs: pd.DataFrame) -> list[Topic]:
-    """`runs` is the table of `ds`."""
-    done = runs[runs["status"] == "done"]
+def findings(ds: xr.Dataset, table: pd.DataFrame) -> list[Topic]:
+    """`table` is that of `ds`."""
+    parts = by_species(ds, table[table["status"] == "done"])
+    done, *_ = parts.values()
     if done.empty:
         return []
     parameters = [str(name) for name in ds["status"].coords]
+
+    def of_each(answer: Callable[[pd.DataFrame], Iterator[str]]) -> Iterator[str]:
+        for species, rows in parts.items():
+            yield from (f"{species}: {said}" if species else said for said in answer(rows))
+
     answers = {
         "Where does it flip?": _flips(ds),
+        "Do the species mix?": _mixing(ds, done, parameters),
         "Does the mass aggregate?": _outcomes(ds, done),
         "Does it collapse?": _collapse(done, parameters),
-        "Into how many clusters?": _clusters(done),
-        "How fast?": _speed(done, parameters),
+        "Into how many clusters?": of_each(_clusters),
+        "How fast?": of_each(partial(_speed, parameters=parameters)),
         "Does it survive N → ∞?": _refinement(ds),
         "Take care": _cautions(ds, done),
     }
@@ -66,6 +75,18 @@ def _flips(ds: xr.Dataset) -> Iterator[str]:
         yield f"It flips at {said[0]}." if len(said) == 1 else f"It runs from {' to '.join(said)}."
 
 
+def _mixing(ds: xr.Dataset, done: pd.DataFrame, parameters: list[str]) -> Iterator[str]:
+    if (found := overlap(ds)) is None or (values := done[f"final_{found.name}"].dropna()).empty:
+        return
+    least, most = (
+        f"{values[row]:.3f}{_where(done, parameters, row)}"
+        for row in (values.idxmin(), values.idxmax())
+    )
+    is_constant = f"{values.min():.3f}" == f"{values.max():.3f}"
+    final = f"is {values.min():.3f}" if is_constant else f"runs from {least} to {most}"
+    yield f"Their overlap is 1 if they are mixed, and 0 if they are sorted. At the end it {final}."
+
+
 def _outcomes(ds: xr.Dataset, done: pd.DataFrame) -> Iterator[str]:
     end = float(ds["time"][-1])
     counts = ", ".join(f"{n:,} {name}" for name, n in done["outcome"].value_counts().items())
@@ -75,11 +96,13 @@ def _outcomes(ds: xr.Dataset, done: pd.DataFrame) -> Iterator[str]:
         "with diffusion": any(model.diffuses for model in models),
         "with no maximal density": not all(model.is_congested for model in models),
         "on a ring": any(model.is_ring for model in models),
+        "on which others act": not all(model.is_alone for model in models),
     }
+    subjects = "species" if has_species(ds) else "runs"
     if cases := " or ".join(cause for cause, occurs in causes.items() if occurs):
         yield (
             "“Aggregated” and the aggregation time refer to one block at the maximal density, so "
-            f"they do not apply to runs {cases}. There, a single hump or a flat density at "
+            f"they do not apply to {subjects} {cases}. There, a single hump or a flat density at "
             "rest is “steady”."
         )
 
@@ -145,14 +168,16 @@ def _refinement(ds: xr.Dataset) -> Iterator[str]:
         return
     known = is_done(ds) & (ds["outcome"] != "unreliable")
     final_clusters = at_end(ds["clusters"]).where(ds["outcome"] != "collapsed", 0)
+    # The last axis is over the species, if the array has any.
+    others, lines = [dim for dim in known.dims if dim != "N"], known.size // ds.sizes["N"]
     done, outcomes, clusters = (
-        array.transpose(..., "N").values.reshape(-1, ds.sizes["N"])
+        array.transpose(*others, "N", ...).values.reshape(lines, ds.sizes["N"], -1)
         for array in (known, ds["outcome"], final_clusters)
     )
     finest = [(k, np.flatnonzero(line)[-2:]) for k, line in enumerate(done) if line.sum() > 1]
     if finest:
         same = sum(
-            outcomes[k, a] == outcomes[k, b] and clusters[k, a] == clusters[k, b]
+            all(np.array_equal(each[k, a], each[k, b]) for each in (outcomes, clusters))
             for k, (a, b) in finest
         )
         yield (
@@ -190,8 +215,9 @@ def _cautions(ds: xr.Dataset, done: pd.DataFrame) -> Iterator[str]:
             f"The runs come from the solver's revisions {', '.join(map(text, revisions))}; "
             "aggsweep run --refresh brings them all up to date."
         )
-    drift = (abs(ds["mass"] / ds["mass"].isel(time=0) - 1).fillna(0).max("time")).values
+    within = [dim for dim in ds["mass"].dims if dim not in ds["status"].dims]
+    drift = (abs(ds["mass"] / ds["mass"].isel(time=0) - 1).fillna(0).max(within)).values
     if drifting := int((drift > _MASS_DRIFT).sum()):
         yield f"The mass is not conserved in {plural(drifting, 'run')}: by up to {drift.max():.2%}."
-    if clipped := int((ds["mass_outside"] > NOTABLE_SHARE * ds["mass"]).any("time").sum()):
+    if clipped := int((ds["mass_outside"] > NOTABLE_SHARE * ds["mass"]).any(within).sum()):
         yield f"In {plural(clipped, 'run')}, mass lies beyond the x of the dataset's density."

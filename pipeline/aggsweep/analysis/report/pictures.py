@@ -21,9 +21,11 @@ from aggsweep.analysis.selection import (
     is_done,
     is_numeric,
     numerical_names,
+    overlap,
     own_free_energy,
     sweep_dims,
 )
+from aggsweep.analysis.species import SPECIES, members
 from aggsweep.errors import InputError
 from aggsweep.store.dataset.selection import name_in
 
@@ -68,6 +70,8 @@ class _Views:
         self.scheme, self.numerical = name_in(ds, "scheme"), numerical_names(ds)
         self.boundary = Boundary.of(ds)
         self.own = [str(name) for name, each in ds.data_vars.items() if "formula" in each.attrs]
+        self.overlap = [str(each.name) for each in [overlap(ds)] if each is not None]
+        self.densities = len(members(ds))
         self.lacks_block = _lacks_block(self.ds)
         self.typical = self._typical_point()
 
@@ -117,7 +121,8 @@ def _across(views: _Views) -> Iterator[Drawing]:
         return
     names, dims = zip(*axes, strict=True)
     others = sorted((dim for dim in by_size if dim not in dims), key=lambda dim: dim == "N")
-    points = [{others[0]: k} for k in views.few(others[0], _PANELS)] if others else [{}]
+    most = max(_PANELS // views.densities, 1)
+    points = [{others[0]: k} for k in views.few(others[0], most)] if others else [{}]
     slices = [_with_collapse_time(views.along(*dims, **point)) for point in points]
     shown = {"aggregation_time": "Aggregation time", "clusters": "Clusters"}
     if not ds["aggregation_time"].notnull().any():
@@ -130,10 +135,11 @@ def _across(views: _Views) -> Iterator[Drawing]:
     outcomes = [view for view in slices if len(names) == 2 and is_done(view).any()]
     mixed = [_count_of_outcomes(view) > 1 for view in outcomes]
     maps = [("Outcome", partial(Plots(view).phase_diagram, "outcome", *names)) for view in outcomes]
+    for name in views.overlap:
+        yield from _side_by_side("Overlap of the species", slices, name, names, _NOISE)
     yield from compress(maps, mixed)
     for name, caption in shown.items():
-        panels = [view for view in slices if _varies(view[name], noise)]
-        yield from ((caption, draw) for draw in _side_by_side(panels, name, names))
+        yield from _side_by_side(caption, slices, name, names, noise)
     # A map of one colour says least, and nothing at all if the whole sweep has that colour.
     if _count_of_outcomes(ds) > 1:
         yield from compress(maps, np.logical_not(mixed))
@@ -145,13 +151,20 @@ def _count_of_outcomes(ds: xr.Dataset) -> int:
 
 
 def _side_by_side(
-    panels: list[xr.Dataset], name: str, axes: Sequence[str]
-) -> list[Callable[..., Any]]:
-    """Curves over one parameter, or maps over two with one scale of colours."""
+    caption: str, slices: list[xr.Dataset], name: str, axes: Sequence[str], noise: float
+) -> list[Drawing]:
+    """Curves over one parameter, or maps over two with one scale of colours, unless constant."""
+    parts = [members(view) if SPECIES in view[name].dims else [view] for view in slices]
     if len(axes) == 1:
-        return [partial(Plots(view).dependence, name, *axes) for view in panels]
+        varies = (any(_varies(part[name], noise) for part in each) for each in parts)
+        return [
+            (caption, partial(Plots(v).dependence, name, *axes)) for v in compress(slices, varies)
+        ]
+    panels = [
+        part for row in zip(*parts, strict=True) for part in row if _varies(part[name], noise)
+    ]
     (x, y), among = axes, np.array([at_end(view[name]).values for view in panels])
-    return [partial(phases.phase_diagram, view, name, x, y, among=among) for view in panels]
+    return [(caption, partial(phases.phase_diagram, v, name, x, y, among=among)) for v in panels]
 
 
 def _boundary(views: _Views) -> Iterator[Drawing]:
@@ -192,10 +205,14 @@ def _over_time(views: _Views) -> Iterator[Drawing]:
     if views.ds.sizes["time"] < 2:
         return
     dims = [views.boundary.side] if views.boundary else views.dims[:_EXAMPLES] or [""]
+    lines = max(_LINES // views.densities, 2)
     for dim in dims:
-        view = views.along(**{dim: views.few(dim, _LINES)} if dim else {})
+        view = views.along(**{dim: views.few(dim, lines)} if dim else {})
         by = views.parameters(dim)[0] if dim else None
         caption = f"By {by}" if by else "The one run"
+        for name in views.overlap:
+            yield f"{caption}: the overlap", partial(Plots(view).history, name, by)
+            yield f"{caption}: the centres of mass", partial(Plots(view).history, "center", by)
         if _lacks_block(view):
             yield caption, partial(Plots(view).history, "peak_density", by)
         else:
@@ -262,7 +279,7 @@ def _halfway(run: xr.Dataset) -> int:
         measure = 1 / run["peak_density"].dropna("time").values
     else:
         measure = run["support_length"].values
-    changes = np.nancumsum(np.abs(np.diff(measure)))
+    changes = np.nancumsum(np.abs(np.diff(np.atleast_2d(measure))).sum(axis=0))  # of all species
     return int(np.searchsorted(changes, changes[-1] / 2)) + 1 if changes.size else 0
 
 
@@ -273,6 +290,11 @@ def _examples(views: _Views) -> list[dict[str, int]]:
         return [{views.boundary.side: k} for k in range(2)]
     first = "initial" if "initial" in dims else next(iter(dims), None)
     points = [{first: k} for k in views.few(first, _EXAMPLES)] if first else [{}]
+    for name in views.overlap if dims else ():  # the most sorted and the most mixed come first
+        final = at_end(views.along(*dims)[name]).compute()
+        ends = [_place_of_least((sign * final).fillna(np.inf)) for sign in (1, -1)]
+        whole = (tuple((views.typical | point).items()) for point in [*ends, *points])
+        points = list(map(dict, dict.fromkeys(whole)))[:_EXAMPLES]
     if views.lacks_block:
         shown = {model for point in points for model in models_in(views.along(**point))}
         for point in ({dim: k} for dim in dims for k in views.few(dim, _EXAMPLES)):
@@ -286,14 +308,14 @@ def _single_runs(views: _Views) -> Iterator[Drawing]:
     examples = [views.along(**point) for point in _examples(views)]
     # The maps share one scale, unless a spike in one of them might darken all the others.
     is_bounded = all(model.is_congested for view in examples for model in models_in(view))
-    peaks = [view["peak_density"].fillna(0).max().values for view in examples]
-    top = float(max(peaks)) if is_bounded else None
+    peaks = [view["peak_density"].fillna(0).max("time").values for view in examples]
+    tops = np.max(peaks, axis=0).reshape(-1).tolist() if is_bounded else []
     for view in examples:
-        reached = int(view["mass"].notnull().sum())
+        reached = int(members(view)[0]["mass"].notnull().sum())
         if reached > 0:
             yield "Profiles", Plots(view).profiles
         if reached > 1:
-            yield "Density over space and time", partial(densities.spacetime, view, top=top)
+            yield "Density over space and time", partial(densities.spacetime, view, tops=tops)
 
 
 def _drawn(caption: str, draw: Callable[..., Any]) -> Picture:

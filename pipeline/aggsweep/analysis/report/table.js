@@ -53,7 +53,7 @@ function select() {
 
 function show(start) {
   first = start;
-  const body = find("tbody");
+  const body = find("#runs tbody");
   const page = rows.slice(first, first + PAGE);
   body.replaceChildren();
   for (const row of page) {
@@ -67,7 +67,7 @@ function show(start) {
 }
 
 for (const { name, values } of columns) {
-  const heading = find("thead tr").appendChild(document.createElement("th"));
+  const heading = find("#runs thead tr").appendChild(document.createElement("th"));
   const button = heading.appendChild(document.createElement("button"));
   button.textContent = name;
   button.onclick = () => {
