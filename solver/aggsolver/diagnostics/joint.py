@@ -1,8 +1,9 @@
 """Quantities of all species together at each time, exact for their cells and O(N) for each pair."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import combinations
+from operator import add
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class JointProfiles:
     @cached_property
     def energy(self) -> Floats:
         """½Σ_ab ∬K_ab ρₐρ_b."""
-        return np.asarray(sum(each.energy for each in self.members) + self._energy_between)
+        return reduce(add, [*(each.energy for each in self.members), *self._energies_between])
 
     @cached_property
     def free_energy(self) -> Floats:
@@ -33,7 +34,7 @@ class JointProfiles:
         is_reciprocal = all(pair.is_reciprocal for pair in self._run.pairs)
         if not is_reciprocal or any(each.species.crowding is not None for each in self.members):
             return self._undefined()
-        return np.asarray(sum(each.free_energy for each in self.members) + self._energy_between)
+        return reduce(add, [*(each.free_energy for each in self.members), *self._energies_between])
 
     @cached_property
     def overlap(self) -> Floats:
@@ -46,14 +47,14 @@ class JointProfiles:
         return np.mean(shared, axis=0).clip(max=1) if shared else self._undefined()
 
     @cached_property
-    def _energy_between(self) -> Floats | int:
-        return sum(
+    def _energies_between(self) -> list[Floats]:
+        return [
             energy
             for pair in self._run.pairs
             for energy in pair.energies(
                 self.members[pair.a.index].cells, self.members[pair.b.index].cells
             )
-        )
+        ]
 
     def _undefined(self) -> Floats:
         return np.full(len(self.members[0].edges), np.nan)

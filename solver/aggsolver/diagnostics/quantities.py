@@ -111,15 +111,12 @@ def measure_named(solution: AnySolution, names: Iterable[str] | None) -> dict[st
 
 
 def _series(run: Histories, wanted: dict[str, Quantity]) -> dict[str, Floats]:
-    """Each has a row for each species, or one for the run.
+    """Each has a row for each species. One of the whole run fills only the first.
 
     They are measured piece by piece, so that little memory is needed beside the solution.
     """
     count, times = len(run.members), np.size(run.solution.times)
-    values = {
-        name: np.full((count if quantity.of_species else 1, times), np.nan)
-        for name, quantity in wanted.items()
-    }
+    values = dict(zip(wanted, np.full((len(wanted), count, times), np.nan), strict=True))
     first = 0
     for cells in zip(*(each.cells.pieces() for each in run.members), strict=True):
         joint, end = JointProfiles(run, cells), first + len(cells[0].edges)

@@ -21,7 +21,8 @@ def is_at_rest(history: History, group: Group) -> bool:
     last, top_speed = history.last, history.species.top_speed
     length = shortest_length(group)
     places = last.mass / (last.peak * length)
-    share = min(1 / places, _smallest_cluster(last) / last.mass)
+    smallest = _smallest_cluster(last) if history.series["clusters"][-1] > 1 else last.mass
+    share = min(1 / places, smallest / last.mass)
 
     def is_slow(speed: float) -> bool:
         return speed * places <= _SLOW * top_speed / places
@@ -49,9 +50,9 @@ def _smallest_cluster(last: Frame) -> float:
     """Its mass. Each cell at the bottom of a valley is shared by the clusters on both sides."""
     valleys = np.sort(last.humps.valleys)
     levels = last.levels[valleys] + last.masses[valleys] / 2
-    if last.domain.is_ring:
-        return float(np.diff(levels, append=levels[:1] + last.mass).min(initial=last.mass))
-    return float(np.diff(levels, prepend=0, append=last.mass).min())
+    ends = ([], levels[:1] + last.mass) if last.domain.is_ring else ([0], [last.mass])
+    levels = np.concatenate([ends[0], levels, ends[1]])
+    return float((levels[1:] - levels[:-1]).min(initial=last.mass))
 
 
 def _is_only_settling(history: History) -> bool:

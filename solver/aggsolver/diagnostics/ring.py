@@ -32,8 +32,9 @@ class RingProfiles(Profiles):
         Errors of second order remain from earlier times, even once the density is flat.
         """
         rho, L = self.densities, self.species.domain.period
-        steps = np.abs(rho - np.roll(rho, 1, axis=1))
-        loose = np.minimum(np.maximum(steps, np.roll(steps, -1, axis=1)), rho)
+        round_seam = np.concatenate([rho[:, -1:], rho, rho[:, :1]], axis=1)
+        steps = np.abs(round_seam[:, 1:] - round_seam[:, :-1])
+        loose = np.minimum(np.maximum(steps[:, :-1], steps[:, 1:]), rho)
         earlier = self.mass * (rho.shape[1] ** -2.0 + _STEP_NOISE)
         return np.asarray(np.vecdot(loose * widths, np.minimum(math.pi / L * widths, 2)) + earlier)
 

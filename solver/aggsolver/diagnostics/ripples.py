@@ -22,7 +22,7 @@ _NUDGE = 1e-6  # the share of a density over which the slope of a mobility is ta
 
 
 def is_flat(history: History) -> bool:
-    return bool(np.ptp(history.last.rho) < _FLAT * history.last.peak)
+    return bool(history.last.rho.min() > (1 - _FLAT) * history.last.peak)
 
 
 def can_grow(history: History, group: Group) -> bool:

@@ -30,7 +30,7 @@ def lasting_clusters(species: CheckedSpecies, density: Frame, N: int) -> int:
     farthest = density.span / 2 if species.domain.is_ring else density.span
 
     def rise(near: Floats, far: Floats) -> Floats:
-        K = species.interaction.kernel(np.minimum(np.abs([near, far]), farthest))
+        K = species.interaction.kernel.value(np.minimum(np.abs([near, far]), farthest))
         return np.asarray(np.abs(K[1] - K[0]))
 
     # A cluster pulls on its edge as it lies now, and later as a full block. The weaker counts.

@@ -87,27 +87,36 @@ def _judged(
         return ""
     own, A = spread(index), species.diffusion
     spreading = 0.0 if A is None else A.slope(np.array([own.rho])).item()
+    sources = {b: own if b == index else spread(b) for b, _ in kernels}
+    cells = {b: max(own.cell, source.cell) for b, source in sources.items()}
+
+    def share_for(width: float, rest: float) -> float:
+        """The share of the width that a cell may be.
+
+        In a wide hump, attraction is a backward diffusion. If the two nearly cancel, the scheme's
+        error, (cell/width)², must be small against the `rest` of the diffusion that they leave.
+        """
+        if not (own.hump and spreading):
+            return _WIDEST
+        return min(_WIDEST, math.sqrt(abs(rest) + 10 * (width / own.hump) ** 2))
+
+    if all(cells[b] <= share_for(K.width, 0) * K.width for b, K in kernels):
+        return ""
     notable, gathering = [], 0.0
     for b, interaction in kernels:
-        source = own if b == index else spread(b)
-        cell = max(own.cell, source.cell)
-        if A is None and cell <= _WIDEST * interaction.width:
-            continue
+        source, cell = sources[b], cells[b]
         x, K, width = _sampled(interaction, cell, source.span / (1 + species.domain.is_ring))
         gathering += 2 * source.rho * np.trapezoid(K[-1] - K, x)
         effect = source.rho * species.mobility.in_vacuum * np.ptp(K) * max(cell, width)
         if effect >= _FAINT * spreading:
             notable.append((b, cell, width))
-    advice = []
-    for b, cell, width in notable:
-        share = _WIDEST
-        if own.hump and spreading:
-            # In a wide hump, attraction is a backward diffusion. If the two nearly cancel, the
-            # scheme's error, (cell/width)², must be small against what they leave.
-            rest = 1 - gathering * species.mobility(np.array([own.rho])).item() / spreading
-            share = min(share, math.sqrt(abs(rest) + 10 * (width / own.hump) ** 2))
-        if cell > share * width:
-            advice.append((rounded_up(N * cell / (share**2 * width)), b, cell, width))
+    v = species.mobility(np.array([own.rho])).item()
+    rest = 1 - gathering * v / spreading if spreading else 0.0
+    advice = [
+        (rounded_up(N * cell / (share**2 * width)), b, cell, width)
+        for b, cell, width in notable
+        if cell > (share := share_for(width, rest)) * width
+    ]
     if not advice:
         return ""
     needed, b, cell, width = max(advice)

@@ -18,6 +18,8 @@ def finding(history: History, group: Group) -> str:
     if history.species.diffusion is None or not history.cells.can_pin:
         return ""
     if history.species.is_alone:
+        if history.series["clusters"][-1] < 2:
+            return ""
         group = Group([history])
     if not _are_held_apart(group):
         return ""

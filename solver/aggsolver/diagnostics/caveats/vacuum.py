@@ -36,9 +36,11 @@ def _earlier(history: History) -> Iterator[tuple[float, Frame]]:
     species, counts = history.species, history.series["clusters"]
     initial, domain = species.initial, species.domain
     x = np.unique(initial.particles(_FINE, domain.period))
-    yield 0.0, Frame(x, initial.mass / _FINE / np.diff(x), domain)
+    yield 0.0, Frame(x, initial.mass / _FINE / (x[1:] - x[:-1]), domain)
     # Until the mass has had time to move, the data say as much. This spares up to 0.4 ms a run.
     is_late = history.times * species.top_speed > _CROSSINGS * species.block_length
     rows = np.flatnonzero((counts > counts[-1]) & is_late)
-    for row in rows[np.linspace(0, rows.size - 1, min(rows.size, _MOST_ROWS)).astype(int)]:
+    if rows.size > _MOST_ROWS:
+        rows = rows[np.linspace(0, rows.size - 1, _MOST_ROWS).astype(int)]
+    for row in rows:
         yield float(history.times[row]), history.frame(row)
