@@ -78,7 +78,7 @@ def trial(seed, quick=False):
         found, then = measure(now), measure(later)
         if np.isfinite(later.reliable_until):
             return None
-        is_unchanged = found["clusters"] == then["clusters"] and _moved(now, later) < UNCHANGED
+        is_unchanged = found["clusters"] == then["clusters"] and moved(now, later) < UNCHANGED
         alone = None
         if scheme != "implicit" and problem.diffusion is None and problem.domain == domains.Line():
             alone = measure(replace(now, final_speed=np.nan, mergers=None))["outcome"]
@@ -87,7 +87,7 @@ def trial(seed, quick=False):
     return None
 
 
-def _moved(now, later):
+def moved(now, later):
     """The share of the mass that lies elsewhere: half of the L¹ distance."""
     domain, edges = now.problem.domain, np.append(now.edges, later.edges)
     x = np.linspace(*(domain.ends if domain.is_ring else (edges.min(), edges.max())), 4001)

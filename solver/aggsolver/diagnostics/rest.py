@@ -9,11 +9,11 @@ from aggsolver.diagnostics.frame import Frame
 from aggsolver.diagnostics.groups import Group
 from aggsolver.diagnostics.history import History
 
-_LONGER = 100
-_STAYS_WITHIN = 0.1  # in that time the mass may move by this share of the shortest length
+LONGER = 100
+STAYS_WITHIN = 0.1  # in that time the mass may move by this share of the shortest length
 _SLOW = 1e-3  # as a share of the fastest speed that mass of that length can cause
 _NEARLY_FULL = 0.02  # as a vacancy
-_LATER = _LONGER ** np.linspace(0, 1, 48)  # a field is probed at these multiples of the last time
+_LATER = LONGER ** np.linspace(0, 1, 48)  # a field is probed at these multiples of the last time
 
 
 def is_at_rest(history: History, group: Group) -> bool:
@@ -28,8 +28,8 @@ def is_at_rest(history: History, group: Group) -> bool:
         return speed * places <= _SLOW * top_speed / places
 
     def stays(speed: float) -> bool:
-        moved = speed / share * _LONGER * float(history.times[-1])
-        return is_slow(speed) and moved <= _STAYS_WITHIN * length
+        moved = speed / share * LONGER * float(history.times[-1])
+        return is_slow(speed) and moved <= STAYS_WITHIN * length
 
     if stays(history.final_speed) or stays(_speed_beside_current(history)):
         return stays(_change_of_field(history)) and not ripples.can_grow(history, group)
@@ -89,7 +89,7 @@ def _change_of_field(history: History) -> float:
         # A user's function may have changed since the run, so only what the run saw of it counts.
         return math.inf if history.potential is None else 0.0
     try:
-        fields = np.array([history.field(t) for t in (end or 1 / _LONGER) * _LATER])
+        fields = np.array([history.field(t) for t in (end or 1 / LONGER) * _LATER])
     except ValueError:  # it is not finite at some later time
         return math.inf
     changes = np.ptp(fields, axis=0)

@@ -8,6 +8,7 @@ import re
 
 from aggsolver.diagnostics.caveats import (
     diffusion,
+    drift,
     narrow_kernel,
     narrow_species,
     pinning,
@@ -23,7 +24,7 @@ from aggsolver.model import Model
 __all__ = ["caveat", "foreseen", "sentences"]
 
 _OF_SPECIES = narrow_kernel, narrow_species, vacuum, tails, diffusion, pinning
-_OF_GROUPS = (shared_bound,)
+_OF_GROUPS = shared_bound, drift
 _NEXT_FINDING = re.compile(r"(?<=\.) (?=[A-Z][a-z ]+: )")
 
 

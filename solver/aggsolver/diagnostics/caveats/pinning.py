@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from aggsolver.arrays import Floats
 from aggsolver.diagnostics.frame import Frame
 from aggsolver.diagnostics.groups import Group
 from aggsolver.diagnostics.history import History
@@ -12,20 +13,27 @@ _SHARP = 0.25  # an edge is not resolved if the density changes by this share of
 _DENSE = 0.01  # thinner mass is vapour, and no part of a cluster
 _NOTABLE = 0.1  # as a share of a cluster's width
 _MOST_CELLS = 128  # of each cluster, for the pull between two
+_SHIFTS = np.arange(-2, 3)  # a grid may miss a true balance by so many cells
+_LAGGING = 0.01  # a pinned species has under this share of the speed that the pull on it would give
+_ROUNDING = 1e-12  # as a share of the greatest pull that a kernel could give
 
 
 def finding(history: History, group: Group) -> str:
     if history.species.diffusion is None or not history.cells.can_pin:
         return ""
     if history.species.is_alone:
-        if history.series["clusters"][-1] < 2:
-            return ""
-        group = Group([history])
-    if not _are_held_apart(group):
+        is_held = history.series["clusters"][-1] > 1 and _are_held_apart(Group([history]))
+    else:
+        is_held = _are_held_apart(group)
+    if is_held:
+        seen = "they have had time to drift together or to trade their mass"
+    elif _resists_partners(history, group):
+        seen = "other species pull them one way"
+    else:
         return ""
     return (
-        "Pinned clusters: they stand still, though they have had time to drift together or to "
-        f"trade their mass, so the grid may hold them. Compare with N = {4 * history.N}."
+        f"Pinned clusters: they stand still, though {seen}, so the grid may hold them. "
+        f"Compare with N = {4 * history.N}."
     )
 
 
@@ -81,3 +89,34 @@ def _drift(group: Group, weights: dict[int, float], state: Frame, parts: list[Fr
         for source, K in group.acting_on(each):
             pull += own[left] @ K.kernel.slope(distances) @ masses[source.index, right]
     return float(abs(pull) * np.prod(strides) * sum(1 / drag[cells].sum() for cells in pair))
+
+
+def _resists_partners(history: History, group: Group) -> bool:
+    """Whether the species lags far behind the speed F/∫(ρ/v) that their net pull F gives it.
+
+    Its own kernel and its diffusion add nothing to F, unless it presses on a wall.
+    """
+    species, last, A = history.species, history.last, history.species.diffusion
+    if not species.partners or species.crowding is not None or species.other_terms or A is None:
+        return False
+    pulls, v = _net_pulls(history, group), np.maximum(species.mobility(last.rho), 1e-100)
+    pull = max(pulls.min(), -pulls.max())  # it is negative if there is a balance nearby
+    on_walls = 0.0 if group.domain.is_ring else (A(last.rho[[0, -1]]) / v[[0, -1]]).max()
+    speed = (pull - on_walls / _LAGGING) / (last.masses / v).sum()
+    is_notable = speed * group.times[-1] > _NOTABLE * shortest_length(group)
+    return bool(is_notable and history.final_speed < _LAGGING * speed)
+
+
+def _net_pulls(history: History, group: Group) -> Floats:
+    """The partners' force on all of the species' mass, had that moved by each of the `_SHIFTS`."""
+    last, N = history.last, history.N
+    offsets = (np.arange(2 * N) + N) % (2 * N) - N + _SHIFTS[:, None]
+    distances = (offsets % N if group.domain.is_ring else offsets.clip(-N, N)) * (last.span / N)
+    pulls, rounding = np.zeros(_SHIFTS.size), 0.0
+    for source, K in group.acting_on(history):
+        if source is not history:
+            own, other = (np.fft.rfft(each.last.masses, 2 * N) for each in (history, source))
+            slopes = K.kernel.slope(distances)
+            pulls -= slopes @ np.fft.irfft(own * other.conj())
+            rounding += _ROUNDING * last.mass * source.last.mass * np.abs(slopes).max()
+    return np.where(np.abs(pulls) > rounding, pulls, 0.0)

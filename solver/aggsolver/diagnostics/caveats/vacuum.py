@@ -43,4 +43,4 @@ def _earlier(history: History) -> Iterator[tuple[float, Frame]]:
     if rows.size > _MOST_ROWS:
         rows = rows[np.linspace(0, rows.size - 1, _MOST_ROWS).astype(int)]
     for row in rows:
-        yield float(history.times[row]), history.frame(row)
+        yield float(history.times[row]), history.frame(int(row))
