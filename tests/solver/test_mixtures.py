@@ -168,7 +168,7 @@ def test_a_run_goes_on_from_a_checkpoint_to_the_same_bits_and_from_its_end(seed)
     np.testing.assert_array_equal(positions(resumed), positions(whole))
     later = at_other_times(solve(mixture, 10, times[:2], "integrated", 1e-5), times)
     np.testing.assert_allclose(positions(later), positions(whole), rtol=0, atol=1e-3)
-    with pytest.raises(ModelError, match="Cannot resume .*problem"):
+    with pytest.raises(ModelError, match=r"Cannot resume .*problem"):
         solve(random_mixture(seed + 2), 10, times, "integrated", 1e-5, resume=solver.checkpoint())
 
 
