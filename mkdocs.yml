@@ -9,6 +9,7 @@ nav:
   - formulas.md
   - profiles.md
   - search.md
+  - species.md
   - running.md
   - clusters.md
   - dataset.md

@@ -20,9 +20,9 @@ from aggsolver.kernels import Kernel, Zero
 from aggsolver.limits import MAX_SPECIES
 from aggsolver.mobilities import Coupled, Mobility
 from aggsolver.model import Model, hull
-from aggsolver.problem import require_part
+from aggsolver.problem import require_part, require_terms
 from aggsolver.species import CheckedSpecies, Company
-from aggsolver.terms import Field, Interaction
+from aggsolver.terms import Field, Interaction, Term
 
 _PLACES = 2049  # across each species' support, at which the data are held to a shared bound
 _ROUNDING = 1e-12
@@ -47,10 +47,12 @@ class Species:
     _: KW_ONLY
     field: Callable[[float, Any], Any] | None = None
     diffusion: Diffusion | None = None
+    terms: tuple[Term, ...] = ()  # any beside the kernels' and the field's
 
     def __post_init__(self) -> None:
         require_part("initial", self.initial)
         require_part("diffusion", self.diffusion)
+        require_terms(self.terms)
         if not isinstance(self.mobility, Coupled):
             require_part("mobility", self.mobility)
         example = 'a kernel for each species that acts, as {"prey": kernels.Gaussian()}'
@@ -149,12 +151,13 @@ class Mixture(Model):
                 if not _is_zero(kernels[source]):
                     partners[source] = Interaction(kernels[source], right - left, domain.period)
         with _concerning(name):
+            field = () if given.field is None else (Field(given.field, domain.wrapped),)
             length = right - left if partners or crowding else given.initial.length
             return CheckedSpecies(
                 given.initial,
                 mobility,
                 Interaction(own, length, domain.period),
-                () if given.field is None else (Field(given.field, domain.wrapped),),
+                (*field, *given.terms),
                 given.diffusion,
                 domain,
                 Company(partners, crowding, initials),
@@ -220,6 +223,6 @@ def _is_zero(kernel: Kernel) -> bool:
 
 
 def _is_immutable(species: Species) -> bool:
-    parts = species.mobility, species.diffusion, *species.kernels.values()
+    parts = species.mobility, species.diffusion, *species.kernels.values(), *species.terms
     is_fixed = all(part is None or part.is_immutable for part in parts)
     return is_fixed and (species.field is None or Field(species.field).is_immutable)

@@ -63,8 +63,7 @@ class Problem(Model):
             )
         for name in _EXAMPLES:
             require_part(name, getattr(self, name))
-        if not (isinstance(self.terms, tuple) and all(isinstance(t, Term) for t in self.terms)):
-            raise ModelError(f"terms is {self.terms!r}. Give a tuple of `aggsolver.terms.Term`s.")
+        require_terms(self.terms)
         self._build(self._interaction())
 
     def _interaction(self) -> Interaction:
@@ -101,6 +100,11 @@ class Problem(Model):
 
     def tabulated_parts(self) -> Sequence[Density | Mobility]:
         return self.initial, self.mobility
+
+
+def require_terms(terms: object) -> None:
+    if not (isinstance(terms, tuple) and all(isinstance(each, Term) for each in terms)):
+        raise ModelError(f"terms is {terms!r}. Give a tuple of `aggsolver.terms.Term`s.")
 
 
 def require_part(name: str, part: object) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 RUNS = """
 import pickle, sys
 import numpy as np
-from aggsolver import Problem, diffusions, domains, initial, kernels, mobilities, solve
+from aggsolver import *
 from aggsolver.diagnostics import cell_averages, measure
 
 linear, steep = mobilities.Linear(), mobilities.Formula("(1 - rho)^1.5")
@@ -36,6 +36,15 @@ for method, N, end, problem in [
     solution = solve(problem, N, [0, end / 3, end], method, 1e-4)
     averages = cell_averages(solution.edges, solution.densities, [-1, 0, 3])
     results.append({"edges": solution.edges, "averages": averages, **measure(solution)})
+acting = {"a": kernels.Newtonian(0.3), "b": kernels.Gaussian(0.7)}
+for method, N, end, v, domain in [
+    ("sampled", 3, 1e9, linear, ring),
+    ("implicit", 8, 0.2, mobilities.Coupled("1 - a/2 - b/2"), ring),
+]:
+    a, b = (Species(each, v, acting, diffusion=root) for each in (step, initial.Steps([(0, 1, 1)])))
+    solution = solve(Mixture({"a": a, "b": b}, domain=domain), N, [0, end], method, 1e-3)
+    gaps = np.diff(solution["a"].edges)
+    results.append({"edges": gaps, "averages": solution["b"].densities, **measure(solution)})
 """
 
 # A tracer is what a debugger uses. It sees a function only if that runs as Python.

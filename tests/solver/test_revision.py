@@ -12,7 +12,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from aggsolver import Problem, diffusions, domains, initial, kernels, mobilities, solve
+from aggsolver import (
+    Mixture,
+    Problem,
+    Species,
+    diffusions,
+    domains,
+    initial,
+    kernels,
+    mobilities,
+    solve,
+)
 from aggsolver.cells import GridCells
 from aggsolver.diagnostics import cell_averages, measure
 from aggsolver.methods import METHODS, Run
@@ -49,6 +59,10 @@ WIDER_MODELS = {
     "walled": (kernels.Gaussian(0.3), LINEAR, STEPS, diffusions.Linear(0.1), WALLS, FEW),
     "ring": (kernels.Exponential(), FADING, STEPS, diffusions.Formula("rho^1.5/9"), RING, FEW),
 }
+
+
+ACROSS = {"a": kernels.Gaussian(0.5), "b": kernels.Exponential(0.7, -0.4)}
+MIXTURES = {"two": (LINEAR, domains.Line()), "shared": (mobilities.Coupled("1 - a/2 - b/2"), RING)}
 
 
 def summary(values):
@@ -100,6 +114,13 @@ def fingerprint():
         for name, method in METHODS.items():
             if method.can_solve(problem):
                 cases[f"{name} {model}"] = results(solve(problem, 37, times, name, 1e-4))
+    for model, (v, domain) in MIXTURES.items():
+        b = Species(RAMP, v, {"a": kernels.Gaussian()}, diffusion=diffusions.Power(0.1))
+        mixture = Mixture({"a": Species(STEPS, v, ACROSS), "b": b}, domain=domain)
+        for name in (name for name, method in METHODS.items() if method.can_solve(mixture)):
+            solution = solve(mixture, 37, FEW[:2], name, 1e-4)
+            cells = {key: np.hstack([each.edges, each.densities]) for key, each in solution.items()}
+            cases[f"{name} {model}"] = cells | measure(solution)
     problem = Problem(kernels.Gaussian(0.8), LINEAR, STEPS)
     cases |= {f"{name} checkpoint": checkpoint(method, problem) for name, method in METHODS.items()}
     cases["decay"] = results(solve(problem, 37, np.linspace(0, 60, 601), rtol=1e-5))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import aggsweep
 from aggsolver import limits as solver_limits
 from aggsweep import Sweep
 from aggsweep.clusters.batch.settings import Settings
@@ -53,3 +54,15 @@ def test_every_name_and_limit_is_listed():
     ):
         for key in keys.split():
             assert f" {getattr(module, f'MAX_{key}'):,} " in table.replace(", in", " in")
+
+
+def test_the_page_on_species(tmp_path, monkeypatch, capsys):
+    page = (DOCS / "species.md").read_text("utf-8")
+    monkeypatch.chdir(tmp_path)
+    Path("chase.toml").write_text(examples("toml", page)[0])
+    aggsweep.run(Sweep.from_toml("chase.toml"), "chase.zarr", workers=1)
+    for code in examples("python", page):
+        exec(code, {"aggsweep": aggsweep})
+    assert capsys.readouterr().out.endswith("[29.5 33.5]\n")
+    centres = aggsweep.open_dataset("chase.zarr").center.sel(fear=0.5, time=30)
+    assert centres.values == pytest.approx([29.5, 31.5], abs=1e-4)
