@@ -60,6 +60,10 @@ def test_maps_side_by_side_share_their_colours_and_none_is_flat():
     assert [caption for caption, _ in maps] == ["Aggregation time"] * 2
     assert {(type(m.norm), m.norm.vmin, m.norm.vmax) for _, m in maps} == {(LogNorm, 1, 1000)}
 
+    wider = made_up(a=[1, 2], b=[1, 2], c=[1, 2], N=[10, 20])
+    wider["outcome"].loc[{"N": 10}] = "clustered"  # which no map shows
+    assert "Outcome" not in dict(maps_across(wider))
+
     ds["outcome"][0, 0, 1] = "clustered"
     maps = maps_across(ds)
     assert [caption for caption, _ in maps] == ["Outcome", *["Aggregation time"] * 2, "Outcome"]

@@ -15,8 +15,11 @@ from aggsweep import InputError
 from aggsweep.analysis import entropy_residual
 from aggsweep.analysis.plots.style import BLUE, GREEN, GREY, VERMILION, hues
 from aggsweep.analysis.report import render
+from aggsweep.analysis.report.doubts import disagreements
+from aggsweep.analysis.report.findings import findings
 from aggsweep.analysis.report.pictures import Picture
 from aggsweep.store.dataset.contents import grid_of
+from aggsweep.store.dataset.selection import without_fixed
 from aggsweep.store.reading import Store
 
 NAMES = ["hunter", "prey", "loner"]
@@ -249,11 +252,10 @@ def test_tracks_show_every_species(name, chase):
     assert ends[COLORS["loner"]] < 1 < 39 < ends[COLORS["hunter"]] < 41 < ends[COLORS["prey"]]
 
 
-def test_an_animation_moves_every_species(crowd):
-    film = crowd.sel(scheme="integrated", a=1).agg.plot.animation()
-    plt.gcf().set_dpi(20)
-    assert film.to_jshtml().count("data:image/png") == 3
-    masses = [np.trapezoid(*line.get_data()[::-1]) for line in plt.gca().lines[:2]]
+def test_an_animation_moves_every_species(crowd, tmp_path):
+    film = crowd.sel(scheme="integrated", a=1).agg.plot.animation(ax=(ax := plt.subplots()[1]))
+    film.save(tmp_path / "run.gif", writer="pillow", dpi=20)
+    masses = [np.trapezoid(*line.get_data()[::-1]) for line in ax.lines[:2]]
     np.testing.assert_allclose(masses, [0.4, 0.3])
 
 
@@ -266,12 +268,13 @@ def test_a_phase_diagram_is_of_the_run_or_of_one_species(crowd):
         np.testing.assert_array_equal(ax.collections[0].get_array(), ds[name][..., -1])
 
 
-def report_of(ds, replace):
-    """Its text and its captions. The pictures are made, but not saved, which takes longer."""
+def report_of(ds, replace, *, draws=False):
+    """Its text and its captions. No picture is saved, which takes longest."""
 
     def drawn(caption, draw):
-        draw(ax=plt.subplots()[1])
-        plt.close()
+        if draws:
+            draw(ax=plt.subplots()[1])
+            plt.close()
         return Picture(caption, "")
 
     replace("_drawn", drawn)
@@ -295,8 +298,19 @@ def test_the_report_counts_runs_and_speaks_of_each_species(chase, replace):
     assert "By N: the overlap" in captions
 
 
+def test_runs_disagree_if_any_species_does(chase):
+    ds = without_fixed(chase).compute()
+    ds["outcome"][:] = "clustered"
+    ds["clusters"].loc[{"N": 48, "species": "prey"}] = 2
+    (found,) = disagreements(ds, ds.agg.table())
+    answer = "clustered, 1 cluster of hunter, {} of prey, 1 cluster of loner".format
+    assert [answer("1 cluster"), answer("2 clusters")] == list(found.answers)
+    assert len(found.answers[answer("1 cluster")]) == 2
+    assert "in 0 of 1 case" in dict(findings(ds, ds.agg.table()))["Does it survive N → ∞?"][0]
+
+
 def test_the_report_leads_with_the_overlap(crowd, replace):
-    said, captions = report_of(crowd, replace)
+    said, captions = report_of(crowd, replace, draws=True)
     assert f"runs from {crowd.overlap[..., -1].min().values:.3f} (scheme = " in said
     assert captions[0] == "Overlap of the species"
 

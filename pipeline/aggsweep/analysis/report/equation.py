@@ -61,7 +61,9 @@ def _entry(choice: Choice) -> PartInWords:
         return PartInWords(f"swept as {choice.parameter}", ", ".join(choice.recipes))
     ((label, recipe),) = choice.recipes.items()
     if choice.slot.kind.variables:  # the label is itself a formula, or a parameter is the speed
-        return PartInWords(label or str(choice.parameter), _numbers(recipe) if recipe.own else "")
+        return PartInWords(
+            label or f"the parameter {choice.parameter}", _numbers(recipe) if recipe.own else ""
+        )
     form = recipe.form.formula or recipe.form.type
     return PartInWords(
         label, "; ".join(filter(None, [form if form != label else "", _numbers(recipe)]))

@@ -133,21 +133,21 @@ def _across(views: _Views) -> Iterator[Drawing]:
         shown |= {"peak_density": "Peak density", "reliable_until": "Time of collapse"}
         noise = _NOISE  # a support that fills the domain still varies by rounding, as may a peak
     outcomes = [view for view in slices if len(names) == 2 and is_done(view).any()]
-    mixed = [_count_of_outcomes(view) > 1 for view in outcomes]
+    mixed = [len(_colors(view)) > 1 for view in outcomes]
     maps = [("Outcome", partial(Plots(view).phase_diagram, "outcome", *names)) for view in outcomes]
     for name in views.overlap:
         yield from _side_by_side("Overlap of the species", slices, name, names, _NOISE)
     yield from compress(maps, mixed)
     for name, caption in shown.items():
         yield from _side_by_side(caption, slices, name, names, noise)
-    # A map of one colour says least, and nothing at all if the whole sweep has that colour.
-    if _count_of_outcomes(ds) > 1:
+    # A map of one colour says least, and nothing at all if all the maps have that colour.
+    if len(set().union(*map(_colors, outcomes))) > 1:
         yield from compress(maps, np.logical_not(mixed))
 
 
-def _count_of_outcomes(ds: xr.Dataset) -> int:
-    """That of the colours in a map, where a point that is not done shows its status."""
-    return len(set(np.where(is_done(ds), ds["outcome"], ds["status"]).flat))
+def _colors(ds: xr.Dataset) -> set[str]:
+    """What a map of the outcome tells apart. A point that is not done shows its status."""
+    return set(np.where(is_done(ds), ds["outcome"], ds["status"]).flat)
 
 
 def _side_by_side(
