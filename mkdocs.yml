@@ -28,6 +28,7 @@ nav:
       - studies/clustering.md
       - studies/traffic.md
       - studies/transitions.md
+      - studies/phases.md
   - reference.md
   - performance.md
   - For maintainers:

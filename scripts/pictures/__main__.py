@@ -29,6 +29,7 @@ STUDIES = {
     "clustering": ["clustering", "coarsening"],
     "traffic": ["traffic"],
     "transitions": ["spreading", "kuramoto", "transitions_check"],
+    "phases": ["phases"],
 }
 
 

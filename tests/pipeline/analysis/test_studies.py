@@ -147,6 +147,20 @@ def test_oscillators_synchronise_below_one_half(solved, study, theory):
     np.testing.assert_allclose(theory["order"](ds).sel(time=1e4), exact, atol=1e-3)
 
 
+def test_two_species_mix_chase_and_sort_on_either_side_of_the_exact_edge(solved, study):
+    page = runpy.run_path(ROOT / "scripts/pictures/phases.py")
+    # The edges are at b = −0.183 for a = 0.33, and at a = 0.176 for b = −0.27.
+    sweep = study("phases", a=[0.15, 0.33], b=[-0.27, -0.09])
+    ds = solved(at_times(sweep, 595, 600))
+    expected = [["sorting", "mixing"], ["chasing", "mixing"]]
+    assert (
+        page["phases"](ds).values.tolist() == page["exact_phases"](ds).values.tolist() == expected
+    )
+    assert ds.outcome.sel(a=0.33).values.tolist() == ["evolving", "steady"]
+    exact = page["fourier_speed"](0.33, -0.27, 0.3)
+    assert page["speeds"](ds).sel(a=0.33, b=-0.27) == pytest.approx(exact, rel=0.04)
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("sweeps/*.toml")), ids=lambda path: path.stem)
 def test_every_sweep_file_is_valid(path):
     assert len(aggsweep.Sweep.from_toml(path).expand().runs) > 1
