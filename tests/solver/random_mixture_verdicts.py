@@ -1,6 +1,6 @@
 """The `outcome` of random pairs of species, against what they do in a hundred times as long.
 
-`python tests/solver/random_mixture_verdicts.py 400` prints the figures of docs/verdicts.md.
+`python tests/solver/random_mixture_verdicts.py 300` prints the figures of docs/verdicts.md.
 """
 
 import sys
