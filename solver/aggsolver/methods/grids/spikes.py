@@ -32,14 +32,15 @@ def squeezing(
     # A wall stops mass, but does not hold it.
     U[0], U[-1] = (U[0], U[0]) if species.domain.is_ring else (max(U[0], 0), min(U[-1], 0))
     left, right, cells = _around(rho, top, species.domain.is_ring)
-    fall, speed = U[left] - U[right], max(abs(U[left]), abs(U[right]))
-    if U[left] >= 0 >= U[right]:
+    on_left, on_right = U.item(left), U.item(right)
+    fall, speed = on_left - on_right, max(abs(on_left), abs(on_right))
+    if on_left >= 0 >= on_right:
         is_resolved = cells >= _FEWEST_CELLS
     else:
         # Mass that runs into a slower field piles up by a bounded factor, and only one side of
         # that pile is squeezed. So beyond the kernel's share, count what both halves have.
         middle = U[(left + cells // 2) % rho.size]
-        in_both = 2 * min(U[left] - middle, middle - U[right])
+        in_both = 2 * min(on_left - middle, middle - on_right)
         fall = min(fall, max(W[left] - W[right], in_both))
         is_resolved = repels or cells * fall > _SMEARED * speed
     if fall == 0 or (fall > 0 and is_resolved):
@@ -55,8 +56,8 @@ def squeezing(
 
 def _around(rho: Floats, top: int, is_ring: bool) -> tuple[int, int, int]:
     """The left and the right edge of the spike around the cell `top`, and its number of cells."""
-    N, low = rho.size, np.flatnonzero(rho < _FOOT * rho[top])
+    N, low = rho.size, (rho < _FOOT * rho.item(top)).nonzero()[0]
     before, after = (low[-1] - N, low[0] + N) if is_ring and low.size else (-1, N)
-    k = low.searchsorted(top)
-    left, right = (low[k - 1] if k else before) + 1, low[k] if k < low.size else after
+    k = int(low.searchsorted(top))
+    left, right = (low.item(k - 1) if k else before) + 1, low.item(k) if k < low.size else after
     return left % N, (right - 1) % N + 1, right - left

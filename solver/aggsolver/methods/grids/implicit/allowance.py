@@ -1,9 +1,10 @@
 """How large an error one species may have in one attempt at a step."""
 
 import math
+from functools import partial
 
 from aggsolver.arrays import ROUNDING, Floats
-from aggsolver.jit import uncounted
+from aggsolver.jit import compiled
 
 _ABOVE_NOISE = 30  # no error needs to be below so many times what rounding does
 _NEWTON_SHARE = 0.1  # of the allowed error, this is left to Newton's method
@@ -30,13 +31,18 @@ class Allowance:
         self.allowed = self.if_long if is_long else self.if_short
         self.diverged = self.expected + _DIVERGED * self.allowed
 
-    def for_newton(self, correction: Floats) -> float:
+    def for_newton(self, correction: Floats | None) -> float:
         """An error as large as the move would keep the density hopping across a kink."""
-        motion = max(self.expected, self.size(correction)) + _ABOVE_NOISE * self.noise
+        motion = max(self.expected, 0.0 if correction is None else self.size(correction)) + _ABOVE_NOISE * self.noise
         return _NEWTON_SHARE * min(self.allowed, motion)
 
 
-@uncounted
+def largest(values: Floats) -> float:
+    """On a few hundred numbers this takes a third of the time of `max`."""
+    return values.item(values.argmax())
+
+
+@partial(compiled, _nrt=False, fastmath={"contract", "reassoc"})  # so that the sum vectorises
 def _root_mean_square(values: Floats, scales: Floats, row: int) -> float:
     total, N = 0.0, values.shape[1]
     for i in range(N):

@@ -1,12 +1,13 @@
 """One attempt at a step: Newton's method on the formula of `bdf`, and the error that it leaves."""
 
 import math
+from operator import le
 
 import numpy as np
 
 from aggsolver.arrays import Floats
 from aggsolver.methods.grids.implicit import bdf
-from aggsolver.methods.grids.implicit.allowance import Allowance
+from aggsolver.methods.grids.implicit.allowance import Allowance, largest
 from aggsolver.methods.grids.implicit.equations import Equations
 from aggsolver.methods.grids.implicit.state import ImplicitState
 
@@ -35,14 +36,15 @@ class Attempt:
     def __init__(self, equations: Equations, state: ImplicitState, end: float, rtol: float) -> None:
         self.equations, self.start, self.end = equations, state, end
         h, order, self._shape = state.step_size, state.order, state.rho.shape
-        move = bdf.predicted_move(state.differences, order).reshape(self._shape)
+        predicted = bdf.predicted(state.differences, order).reshape(2, *self._shape)
+        move = predicted[0]
         rho, space, self.sigma = state.rho + move, state.space - move, bdf.GAMMA[order] / h
         equations.gauge(end, state.rho, move)
         equations.linearise(end, rho, space, self.sigma)
         self._scales, self.allowances = np.empty(self._shape), []
         for k, member in enumerate(equations.members):
             floor = equations.peaks[k] * (_THINNEST_FOLLOWED if member.has_tails else 1)
-            np.multiply(rtol, state.rho[k] + floor, out=self._scales[k])
+            self._scales[k] = rtol * (state.rho[k] + floor)
             self.allowances.append(Allowance(k, self._scales, state.rho, move))
         self.rounding = self._rounding(move)
         share = min(math.sqrt(rtol), _LARGEST_SHARE_OF_MOVE)
@@ -51,8 +53,8 @@ class Attempt:
         for each in self.allowances:
             each.settle(self.rounding, share, self.is_long)
 
-        correction = self._correction(rho, space)
-        repair = equations.bounds.repair(rho + correction, space - correction, equations.totals)
+        correction = self._correction(rho, space, predicted[1] / -h)
+        repair = equations.bounds.repair(rho, space, correction, equations.totals)
         self._errors, self.error = [], 0.0
         for each in self.allowances:
             self._errors.append(max(each.size(correction) / (order + 1), each.size(repair)))
@@ -73,7 +75,7 @@ class Attempt:
         state, bounds = self.start, self.equations.bounds
         steps = (t - self.end) / state.step_size
         move = bdf.move_after(self.differences, state.order, steps).reshape(self._shape)
-        move += bounds.repair(self.rho + move, self.space - move, self.equations.totals)
+        move += bounds.repair(self.rho, self.space, move, self.equations.totals)
         return bounds.moved(self.rho, self.space, move)[0]
 
     def shortening(self) -> float:
@@ -103,42 +105,43 @@ class Attempt:
         if_short, if_long = _SAFETY * if_short**power, _SAFETY * if_long**power
         return max(if_long, min(if_short, still_short)), if_long
 
-    def _in_cells(self, sizes: list[float]) -> Floats:
-        """The change in each cell that has these sizes, of which there is one for each species."""
+    def _in_cells(self, sizes: list[float], share: float = 1.0) -> Floats:
+        """The change in each cell that has a share of these sizes, one for each species."""
         change = np.empty(self._shape)
         for k, size in enumerate(sizes):
-            np.multiply(self._scales[k], size, out=change[k])
+            np.multiply(self._scales[k], share * size, change[k])
         return change
 
     def _rounding(self, move: Floats) -> Floats | None:
         """A change of the densities such as the rounding of the flows makes, unless negligible."""
-        equations, negligible = self.equations, _NEGLIGIBLE_NOISE * self.sigma
-        errors = [each.rounding() for each in equations.members]
-        moves = np.maximum.reduce(np.abs(move), axis=1).tolist()
-        if all(np.maximum.reduce(each) <= negligible * moves[k] for k, each in enumerate(errors)):
+        equations, errors, is_negligible = self.equations, [], True
+        for k, member in enumerate(equations.members):
+            errors.append(member.rounding())
+            negligible = _NEGLIGIBLE_NOISE * self.sigma * largest(abs(move[k]))
+            is_negligible &= largest(errors[k]) <= negligible
+        if is_negligible:
             return None
         allowed = [each.noise + _NEGLIGIBLE_NOISE * each.expected for each in self.allowances]
         return equations.whole_change(equations.change_by_flows(errors), self._in_cells(allowed))
 
-    def _correction(self, rho: Floats, space: Floats) -> Floats:
-        """What must be added to the predicted densities, or NaN if Newton's method fails."""
-        equations, state, allowances = self.equations, self.start, self.allowances
-        known = bdf.known_part(state.differences, state.order).reshape(rho.shape) / state.step_size
-        correction = np.zeros(rho.shape)
+    def _correction(self, rho: Floats, space: Floats, g: Floats) -> Floats:
+        """The u that meets σ·u + ΔJ = g at ρ + u, or NaN if Newton's method fails."""
+        equations, allowances = self.equations, self.allowances
+        correction, rest = np.zeros(rho.shape), g
         for iteration in range(_NEWTON_ITERATIONS):
-            local = equations.local_change(-known - self.sigma * correction, equations.flows)
-            allowed = [each.for_newton(correction) for each in allowances]
-            if self._is_within(local, allowed, equations.magnification):
+            local = equations.local_change(rest, equations.flows)
+            allowed = [each.for_newton(correction if iteration else None) for each in allowances]
+            magnification = equations.magnification
+            if all(map(le, [each.size(local) * magnification for each in allowances], allowed)):
                 return correction + local
-            change = equations.whole_change(local, self._in_cells([each / 2 for each in allowed]))
+            change = equations.whole_change(local, self._in_cells(allowed, 0.5))
             correction += change
+            sizes = [each.size(change) for each in allowances]
             # The first Jacobian may misjudge a slow motion, as the prediction lies off its path.
-            if iteration and self._is_within(change, allowed):
+            if iteration and all(map(le, sizes, allowed)):
                 return correction
-            if not self._is_within(change, [each.diverged for each in allowances]):
+            if not all(map(le, sizes, [each.diverged for each in allowances])):
                 break
+            rest = g - self.sigma * correction
             equations.linearise(self.end, rho + correction, space - correction, self.sigma)
         return np.full_like(rho, np.nan)
-
-    def _is_within(self, change: Floats, sizes: list[float], factor: float = 1.0) -> bool:
-        return all(each.size(change) * factor <= sizes[k] for k, each in enumerate(self.allowances))

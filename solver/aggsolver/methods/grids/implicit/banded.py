@@ -67,7 +67,7 @@ class Banded:
         return np.asarray(self._left[..., 0] @ u[:, -1] - self._right[..., 0] @ u[:, 0])
 
     def _close_ring(self) -> None:
-        """As `local.close_ring` does, with a last axis for the species that crosses the seam."""
+        """As in `local`, with a last axis for the species that crosses the seam."""
         S, N = len(self._members), len(self._masses)
         each = [self._between_walls(np.zeros((S, N)), -unit[:, None]) for unit in np.eye(S)]
         seam = np.stack(each, axis=-1)

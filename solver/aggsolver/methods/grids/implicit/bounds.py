@@ -20,14 +20,14 @@ class Bounds:
         self.mixture, self.shared = mixture, SharedBounds(mixture)
         self.M = np.array([[each.mobility.max_density] for each in mixture])
 
-    def repair(self, rho: Floats, space: Floats, totals: Sequence[float]) -> Floats:
-        """The change that restores the bounds, and each Σρ to its total. It counts as error."""
-        change = _repair_each(rho, space, totals)
+    def repair(self, rho: Floats, space: Floats, move: Floats, totals: Sequence[float]) -> Floats:
+        """What a move must gain to keep the bounds, and each Σρ at its total. It counts as error."""
+        change = _repair_each(rho, space, move, totals)
         for _ in range(_ROUNDS if self.shared.planes else 0):
-            if (more := self.shared.repair(rho + change)) is None:
+            if (more := self.shared.repair(rho + move + change)) is None:
                 break
             change += more
-            change += _repair_each(rho + change, space - change, totals)
+            change += _repair_each(rho, space, move + change, totals)
         return change
 
     def moved(self, rho: Floats, space: Floats, move: Floats) -> tuple[Floats, Floats]:
@@ -36,13 +36,30 @@ class Bounds:
         _reconcile(rho, space, self.M)
         return rho, space
 
+    def restored(self, rho: Floats, space: Floats, totals: Sequence[float]) -> tuple[Floats, Floats]:
+        """ρ and M − ρ, after a repair."""
+        return self.moved(rho, space, self.repair(rho, space, np.zeros(rho.shape), totals))
 
-def _repair_each(rho: Floats, space: Floats, totals: Sequence[float]) -> Floats:
-    change: Floats = np.maximum(-rho, 0.0) + np.minimum(space, 0.0)
-    for k, found in enumerate(np.add.reduce(rho + change, axis=1).tolist()):
-        if abs(missing := totals[k] - found) > _MASS_ROUNDING * totals[k]:
-            change[k] += _shared_out(missing, rho[k] + change[k], space[k] - change[k])
+
+def _repair_each(rho: Floats, space: Floats, move: Floats, totals: Sequence[float]) -> Floats:
+    change = np.empty(rho.shape)
+    for k, total in enumerate(totals):
+        if abs(missing := total - _clip(rho, space, move, k, change)) > _MASS_ROUNDING * total:
+            now = rho[k] + move[k] + change[k], space[k] - move[k] - change[k]
+            change[k] += _shared_out(missing, *now)
     return change
+
+
+@uncounted
+def _clip(rho: Floats, space: Floats, move: Floats, k: int, change: Floats) -> float:
+    """Fill row k of the change that brings the moved ρ within [0, M], and return Σρ after it."""
+    total = lost = 0.0  # Kahan's sum, as a plain one would miss the mass by more than is allowed
+    for i in range(rho.shape[1]):
+        moved = rho[k, i] + move[k, i]
+        change[k, i] = max(-moved, 0.0) + min(space[k, i] - move[k, i], 0.0)
+        term = moved + change[k, i] - lost
+        total, lost = total + term, (total + term) - total - term
+    return total
 
 
 def _shared_out(missing: float, rho: Floats, space: Floats) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from aggsolver.arrays import Floats
 from aggsolver.jit import uncounted
 from aggsolver.methods import krylov
+from aggsolver.methods.grids.implicit.allowance import largest
 from aggsolver.methods.grids.implicit.banded import Banded
 from aggsolver.methods.grids.implicit.bounds import Bounds
 from aggsolver.methods.grids.implicit.crowded import CrowdedMember
@@ -52,13 +53,13 @@ class Equations:
 
     def gauge(self, t: float, rho: Floats, move: Floats) -> None:
         """Prepare for a step that starts with the densities ρ, and moves them by about so much."""
-        self.peaks: list[float] = np.maximum.reduce(rho, axis=1).tolist()
+        self.peaks = [largest(rho[k]) for k in range(len(rho))]
         self._curvatures = [each.drops.gauge(t, rho, move, self.peaks) for each in self.members]
 
     def linearise(self, t: float, rho: Floats, space: Floats, sigma: float) -> None:
         kernel_rate = 0.0
-        for member, curvature in zip(self.members, self._curvatures, strict=True):
-            kernel_rate = max(member.linearise(t, rho, space) * curvature, kernel_rate)
+        for k, curvature in enumerate(self._curvatures):
+            kernel_rate = max(self.members[k].linearise(t, rho, space) * curvature, kernel_rate)
         self._local.factor(sigma)
         self._kernel_rate = kernel_rate
         # A slow motion hardly shows in a residual, so an error can be this many times larger.
@@ -90,7 +91,7 @@ class Equations:
         target = max(math.sqrt(local.shape[1]) / self.magnification, _SMALLEST_RESIDUAL * residual)
         if residual <= target:
             return local
-        u, change = np.empty(local.size), basis[0] * allowed
+        u, change = np.empty(local.size), local / residual
         for k in range(len(gmres.columns)):
             flows = [each.drops.of_kernels(change) * each.flows.by_drop for each in members]
             self._local.solve(zeros, flows, change)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.arrays import Floats
+from aggsolver.methods.grids.implicit.allowance import largest
 from aggsolver.methods.grids.implicit.beyond import held_back
 from aggsolver.methods.grids.implicit.equations import Equations
 from aggsolver.methods.grids.implicit.member import Member
@@ -30,7 +31,7 @@ class Regridding(NamedTuple):
         left, right = state.edges[0] + equations.dx * (self.first + np.array([0, self.joined * N]))
         rho, space = self._averages(state.rho), self._averages(state.space, beyond=bounds.M)
         totals = [each * equations.dx * N / (right - left) for each in equations.totals]
-        rho, space = bounds.moved(rho, space, bounds.repair(rho, space, totals))
+        rho, space = bounds.restored(rho, space, totals)
         return state._replace(
             edges=np.linspace(left, right, N + 1),
             rho=rho,
@@ -79,7 +80,7 @@ def _against_the_push(state: ImplicitState, members: list[Member]) -> Regridding
     N, confined = state.rho.shape[1], [each for each in members if _is_confined(state, each)]
     if any(_is_held(state, each, members) for each in confined):
         return _doubling(N)
-    pushed = (each for each in confined if _is_push(state, each, np.ptp(each.cells.A[0, [0, -1]])))
+    pushed = (e for e in confined if _is_push(state, e, abs(e.cells.A[0, 0] - e.cells.A[0, -1])))
     if not (move := next(filter(None, (_balancing(state.rho[each.index]) for each in pushed)), 0)):
         return None
     for each in confined:  # what relieves one species must not push another
@@ -120,7 +121,7 @@ def _is_push(state: ImplicitState, member: Member, pressure: float) -> bool:
 
 
 def cells_in_peak(rho: Floats) -> int:
-    return int(np.count_nonzero(rho > rho.max() / 2))
+    return int(np.count_nonzero(rho > largest(rho) / 2))
 
 
 def _around_the_mass(
@@ -128,12 +129,11 @@ def _around_the_mass(
 ) -> Regridding | None:
     """A new grid, if more than a species' trace of Σρ lies near an end or `beyond` it."""
     N = densities.shape[1]
-    margin = N // _MARGIN
-    for k, (before, after) in enumerate(beyond):
-        rho = densities[k]
-        if not max(rho[:margin].sum() + before, rho[-margin:].sum() + after) <= traces[k]:
-            break
-    else:
+    sums = np.add.reduceat(densities, (0, N // _MARGIN, N - N // _MARGIN), axis=1).tolist()
+    if all(
+        max(first + before, last + after) <= trace
+        for (first, _, last), (before, after), trace in zip(sums, beyond, traces, strict=True)
+    ):
         return None
     free = [
         [_free(rho, before, trace), _free(rho[::-1], after, trace)]

@@ -56,7 +56,7 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
         (edges, rho), run, bounds = self.initial_cells(), self.run, self.bounds
         S, dx = len(rho), float(edges[-1] - edges[0]) / run.N
         totals = [each.initial.mass / dx for each in bounds.mixture]
-        rho, space = bounds.moved(rho, bounds.M - rho, bounds.repair(rho, bounds.M - rho, totals))
+        rho, space = bounds.restored(rho, bounds.M - rho, totals)
         speed = max(each.top_speed for each in bounds.mixture)
         is_aggregated = [self.excess(rho[k], k) <= 0 for k in range(S)]
         return ImplicitState(
@@ -81,8 +81,8 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             state = self.state
             if state.time >= self.run.final_time:
                 return self.solution(self.output_cells(), math.inf)
-            if state.squeezed[most := int(state.squeezed.argmax())] >= spikes.COLLAPSED:
-                return self.collapse(most)
+            if max(state.squeezed.tolist()) >= spikes.COLLAPSED:
+                return self.collapse(int(state.squeezed.argmax()))
             self._require_progress()
             if state.time + state.step_size == state.time or not self._go_on():
                 return self.stop()
@@ -104,14 +104,14 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
         """Take a step, or else shorten the next one. Return False if the run cannot go on,
         since rounding would decide it.
         """
-        run, t = self.run, self.state.time
-        longest = remaining = run.final_time - t
+        run, t, final_time = self.run, self.state.time, self.run.final_time
+        longest = remaining = final_time - t
         if not self._is_steady:
             longest = min(longest, FIELD_STEP * max(t, run.early_time))
         if self.state.step_size > longest:
             self.state = self.state.respaced(longest / self.state.step_size)
         state, h = self.state, self.state.step_size
-        end = run.final_time if h >= remaining * (1 - 1e-12) else t + h
+        end = final_time if h >= remaining * (1 - 1e-12) else t + h
         step = Attempt(self.equations, state, end, run.tolerance)
         if not step.error <= 1:
             self.state = state.respaced(step.shortening())
@@ -125,7 +125,7 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
         self._write_down(step)
         state = self._after(step, squeezed, *doubts)
         self.state = self._adapted(state, step) if state.equal_steps > state.order else state
-        if self.moves and end < run.final_time:
+        if self.moves and end < final_time:
             self._follow_the_mass()
         return True
 
@@ -153,16 +153,20 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
             if math.isnan(aggregation_time[k]) and self.excess(step.rho[k], k) <= 0:
                 aggregation_time = aggregation_time.copy()
                 aggregation_time[k] = self._aggregation_time(step, k)
-        return state._replace(
+        return ImplicitState(
+            edges=state.edges,
             rho=step.rho,
             space=step.space,
             differences=step.differences,
             unsure_move=unsure_move,
+            step_size=state.step_size,
             aggregation_time=aggregation_time,
             time=step.end,
             steps=state.steps + 1,
+            order=state.order,
             equal_steps=state.equal_steps + 1,
             squeezed=np.maximum(state.squeezed + squeezed, 0) if any(squeezed) else state.squeezed,
+            trade_rate=state.trade_rate,
             doubts=doubts,
         )
 

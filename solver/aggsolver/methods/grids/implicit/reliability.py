@@ -13,9 +13,9 @@ import math
 import numpy as np
 
 from aggsolver.arrays import Floats
+from aggsolver.methods.grids.implicit.allowance import largest
 from aggsolver.methods.grids.implicit.attempt import Attempt
 from aggsolver.methods.grids.implicit.member import Member
-from aggsolver.methods.grids.implicit.state import Doubts
 from aggsolver.methods.grids.implicit.trade import Valleys
 
 _MOST_UNSURE_MASS = 1e-3  # as a share of the mass
@@ -35,12 +35,12 @@ def doubts_after(step: Attempt) -> tuple[Floats, Floats] | None:
     """
     state = step.start
     waits = [each.noise / max(each.size(step.move), each.noise) for each in step.allowances]
-    doubts, moves = [], np.zeros(state.rho.shape)
+    doubts, moves = np.empty(state.doubts.shape), np.zeros(state.rho.shape)
     for k, member in enumerate(step.equations.members):
         mass, trade, time = state.doubts[k].tolist()
         time += member.is_steady * state.step_size * min([waits[b] for b in member.influences])
         if step.rounding is not None:
-            mass += float(np.abs(step.rounding[k].cumsum()).max()) / member.total
+            mass += largest(np.abs(step.rounding[k].cumsum())) / member.total
         trade = _unsure_trade(trade, member, step) if state.trade_rate[k] else 0.0
         if is_late := time > _MOST_UNSURE_TIME * step.end:
             moves[k] = state.unsure_move[k] + step.move[k]
@@ -48,8 +48,8 @@ def doubts_after(step: Attempt) -> tuple[Floats, Floats] | None:
             return None
         if (is_late or mass > _MOST_UNSURE_MASS) and _is_visible(mass, moves[k], step.rho[k]):
             return None
-        doubts.append(Doubts(mass, trade, time))
-    return np.array(doubts), moves
+        doubts[k] = mass, trade, time
+    return doubts, moves
 
 
 def _unsure_trade(before: float, member: Member, step: Attempt) -> float:

@@ -21,11 +21,12 @@ class Valleys:
         rho = _turned(rho, self._cut)
         before, after = np.maximum.accumulate(rho), np.maximum.accumulate(rho[::-1])[::-1]
         is_low = rho < np.minimum(before, after) / 2
-        self._middles = np.flatnonzero(np.diff(is_low)).reshape(-1, 2).sum(axis=1) // 2
+        (ends,) = (is_low[1:] != is_low[:-1]).nonzero()
+        self._middles = (ends[::2] + ends[1::2]) // 2
 
     def flows(self, change: Floats) -> Floats:
         """The Σρ that a change of the density carries leftwards across each valley."""
-        return np.asarray(np.cumsum(_turned(change, self._cut))[self._middles])
+        return np.asarray(_turned(change, self._cut).cumsum()[self._middles])
 
     def trade(self, rho: Floats, space: Floats) -> Floats:
         """A change of the density whose flows are 1 and −1 in turn."""
@@ -74,4 +75,4 @@ def _answers(step: Attempt, valleys: dict[int, Valleys]) -> Floats:
 
 
 def _turned(values: Floats, start: int) -> Floats:
-    return np.concatenate([values[start:], values[:start]])
+    return np.concatenate([values[start:], values[:start]]) if start else values
