@@ -43,25 +43,26 @@ class CrowdedMember(Member):
         self._v, by_rho = self._crowding(within), self._shared.slopes(index, within)
         own, v, a = cells.rho.take(sides), self._v.take(sides), self.a
         F, G = own[0] * v[1], own[1] * v[0]
-        # These are the factors of F and G in J, and the derivatives by a, the own densities and v.
+        # These are the factors of F and G in J, and its derivatives by a, the own densities and v.
         of_F, of_G = np.maximum(a, 0), np.minimum(a, 0)
-        J, by_a, by_own, by_v = 0.0, np.where(a > 0, F, G), np.zeros(v.shape), np.zeros(v.shape)
+        J, by_a = of_F * F + of_G * G, np.where(a > 0, F, G)
+        by_own, by_v = np.zeros(v.shape), np.zeros(v.shape)
         if self.species.diffusion is not None:
-            by_own, fall = cells.A[1].take(sides), own[0] - own[1]
+            by_own = cells.A[1].take(sides)
             D, chord_by_own = _chord(own, cells.A[0].take(sides), by_own)
             w = np.maximum(v.max(axis=0), self._least_w)
-            r = D / w
+            r, is_left = D / w, v[0] >= v[1]
             B, dB, by_r = _bernoulli(np.abs(a) / r)
-            by_D = (by_r - 1) * (F - G) / w
-            J, of_F, of_G = D * fall, of_F - r * (1 - B), of_G + r * (1 - B)
+            # In this form nothing cancels beside a vacuum, where v is w.
+            J += r * (B * (F - G) + own[0] * (w - v[1]) - own[1] * (w - v[0]))
+            of_F, of_G, by_D = of_F - r * (1 - B), of_G + r * (1 - B), (by_r - 1) * (F - G) / w
             by_a += np.where(a > 0, dB, -dB) * (F - G)
             by_own[1] *= -1
             by_own += by_D * chord_by_own
-            is_left = v[0] >= v[1]
             by_v -= np.array([is_left, ~is_left]) * ((w > self._least_w) * by_D * r)
-        J += of_F * F + of_G * G
         by_own += of_F * v[1], of_G * v[0]
         by_v += of_G * own[1], of_F * own[0]
+        self._through_v = scale * (np.abs(by_v) * v).sum(axis=0)
         for k, (by_left, by_right) in self.slopes.items():
             slopes = by_v * by_rho[k].take(sides) + (by_own if k == index else 0.0)
             J += (slopes * (rho[k] - within[k]).take(sides)).sum(axis=0)
@@ -79,6 +80,7 @@ class CrowdedMember(Member):
 
     def rounding(self) -> Floats:
         sizes = np.abs(self.flows.by_drop) * (self.drops.largest(self._within) + np.abs(self.a))
+        sizes += self._through_v
         for k, slopes in self.slopes.items():
             sizes += (np.abs(slopes) * self._within[k].take(self._sides)).sum(axis=0)
         sizes *= self.errors
