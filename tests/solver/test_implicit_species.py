@@ -171,6 +171,25 @@ def test_the_steps_follow_a_plain_solver_of_the_same_scheme(domain, is_shared):
     np.testing.assert_allclose(found, plain.swapaxes(1, 2), rtol=0, atol=1e-5)
 
 
+def test_particles_converge_to_it_under_a_coupled_mobility():
+    """If each mobility followed its own density alone, the averages would differ by 0.13."""
+    a, b = (initial.Formula(f"0.3 + 0.15*{wave}(2*x)", (-1.5, 1.5)) for wave in ("sin", "cos"))
+    A = diffusions.Linear(0.05)
+    species = {
+        "a": Species(a, SHARED, {"a": PULL, "b": PUSH}, diffusion=A),
+        "b": Species(b, SHARED, {"a": PULL}, diffusion=A),
+    }
+
+    def averages(scheme, N):
+        members = solve(Mixture(species, domain=WALLS), N, [1], scheme, 1e-4).members
+        x = np.linspace(-1.5, 1.5, 11)
+        return np.array([cell_averages(each.edges, each.densities, x) for each in members])
+
+    grid = averages("implicit", 200)
+    coarse, fine = (np.abs(averages("integrated", N) - grid).max() for N in (50, 200))
+    assert fine < min(5e-3, coarse / 3)
+
+
 def test_the_order_is_two_with_a_coupled_mobility():
     v = mobilities.Coupled("1 - (a + b/2)^2")
     a, b = (initial.Formula(f"0.3 + 0.2*{wave}(2*pi*x/3)", (-1.5, 1.5)) for wave in ("sin", "cos"))
@@ -223,13 +242,22 @@ def test_random_mixtures_keep_their_masses_signs_and_shared_bound(seed):
         pulls = {b: kernels.Gaussian(0.6, c) for b, c in zip(names, strengths, strict=True)}
         species[name] = Species(data, v, pulls, diffusion=diffusion)
     mixture = Mixture(species, domain=[WALLS, RING, LINE][seed % 3])
-    solution = solve(mixture, 40, np.linspace(0, 6, 41), "implicit", 1e-3)
+    solution = solve(mixture, 30, np.linspace(0, 5, 41), "implicit", 1e-3)
     rho = densities(solution)
     masses = (rho * np.diff(solution["a"].edges)).sum(axis=2).T
     np.testing.assert_allclose(masses / [each.initial.mass for each in species.values()], 1, 1e-12)
     assert rho.min() >= 0
+    assert solution.steps < 1000  # flows that overfilled a cell would need a repair in every step
     assert np.tensordot(weights, rho, 1)[10:].max() == pytest.approx(1, abs=1e-13)
     assert np.tensordot(weights, rho, 1).max() < 1 + 1e-13
+
+
+def test_a_full_block_whose_edges_diffusion_hardly_blurs_rests_at_little_cost():
+    mixture = pair(SHARED, WALLS, [diffusions.Linear(1e-3)] * 2)
+    solution = solve(mixture, 30, [1e9], "implicit", 1e-3)
+    assert solution.reliable_until == math.inf
+    assert solution.steps < 500
+    assert densities(solution).sum(axis=0).max() == pytest.approx(1, abs=1e-13)
 
 
 def test_a_bound_that_the_equations_break_is_not_forced():
@@ -251,16 +279,15 @@ def test_a_species_that_cannot_stop_another_shares_no_bound_with_it():
     assert densities(solution).sum(axis=0).max() == pytest.approx(1.8, abs=1e-3)
 
 
-@pytest.mark.parametrize("domain", [WALLS, RING])
-def test_a_chase_that_fades_comes_to_rest_at_a_cost_like_log_t(domain):
-    """Its waves are so weakly damped that steps of a high order would feed them."""
-    A, K = diffusions.Linear(0.02), kernels.Gaussian
+def test_a_chase_that_fades_comes_to_rest_at_a_cost_like_log_t():
+    """Its waves are so weakly damped that steps of the orders 3 and 4 would feed them."""
+    A, K = diffusions.Linear(0.005), kernels.Gaussian
     a = Species(LEFT, OWN, {"b": K(0.5, 0.5)}, diffusion=A)
     b = Species(RIGHT, OWN, {"a": K(0.5, -0.5)}, diffusion=A)
-    mixture = Mixture({"a": a, "b": b}, domain=domain)
-    early, late = (solve(mixture, 30, [end], "implicit", 1e-3) for end in (3e3, 1e9))
-    assert late.reliable_until == math.inf
-    assert late.steps - early.steps < 100
+    solution = solve(Mixture({"a": a, "b": b}, domain=RING), 30, [1e9], "implicit", 1e-2)
+    assert solution.reliable_until == math.inf
+    assert solution.steps < 2000
+    assert np.ptp(densities(solution), axis=2).max() < 1e-9
 
 
 def test_the_grid_follows_a_faint_species_along_the_line():

@@ -5,8 +5,6 @@ stay bounded. The sign is a spike that is already as narrow as the grid allows, 
 goes on squeezing.
 """
 
-import numpy as np
-
 from aggsolver.arrays import Floats
 from aggsolver.species import CheckedSpecies
 

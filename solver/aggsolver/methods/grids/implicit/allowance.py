@@ -33,13 +33,9 @@ class Allowance:
 
     def for_newton(self, correction: Floats | None) -> float:
         """An error as large as the move would keep the density hopping across a kink."""
-        motion = max(self.expected, 0.0 if correction is None else self.size(correction)) + _ABOVE_NOISE * self.noise
+        corrected = 0.0 if correction is None else self.size(correction)
+        motion = max(self.expected, corrected) + _ABOVE_NOISE * self.noise
         return _NEWTON_SHARE * min(self.allowed, motion)
-
-
-def largest(values: Floats) -> float:
-    """On a few hundred numbers this takes a third of the time of `max`."""
-    return values.item(values.argmax())
 
 
 @partial(compiled, _nrt=False, fastmath={"contract", "reassoc"})  # so that the sum vectorises

@@ -5,9 +5,9 @@ from operator import le
 
 import numpy as np
 
-from aggsolver.arrays import Floats
+from aggsolver.arrays import Floats, largest
 from aggsolver.methods.grids.implicit import bdf
-from aggsolver.methods.grids.implicit.allowance import Allowance, largest
+from aggsolver.methods.grids.implicit.allowance import Allowance
 from aggsolver.methods.grids.implicit.equations import Equations
 from aggsolver.methods.grids.implicit.state import ImplicitState
 

@@ -55,7 +55,9 @@ def respaced(differences: Floats, order: int, factor: float) -> Floats:
     """The differences of the same polynomial, for steps that are longer by that factor."""
     new = differences.copy()
     moves = _newton_weights([-factor * j for j in range(1, order + 1)], order)
-    new[:order] = (_UPPER[:order, :order] * _differencing(order).dot(moves)).dot(differences[:order])
+    new[:order] = (_UPPER[:order, :order] * _differencing(order).dot(moves)).dot(
+        differences[:order]
+    )
     return new
 
 

@@ -21,7 +21,7 @@ class Bounds:
         self.M = np.array([[each.mobility.max_density] for each in mixture])
 
     def repair(self, rho: Floats, space: Floats, move: Floats, totals: Sequence[float]) -> Floats:
-        """What a move must gain to keep the bounds, and each Σρ at its total. It counts as error."""
+        """What a move must gain to keep the bounds and the totals Σρ. It counts as error."""
         change = _repair_each(rho, space, move, totals)
         for _ in range(_ROUNDS if self.shared.planes else 0):
             if (more := self.shared.repair(rho + move + change)) is None:
@@ -36,7 +36,9 @@ class Bounds:
         _reconcile(rho, space, self.M)
         return rho, space
 
-    def restored(self, rho: Floats, space: Floats, totals: Sequence[float]) -> tuple[Floats, Floats]:
+    def restored(
+        self, rho: Floats, space: Floats, totals: Sequence[float]
+    ) -> tuple[Floats, Floats]:
         """ρ and M − ρ, after a repair."""
         return self.moved(rho, space, self.repair(rho, space, np.zeros(rho.shape), totals))
 

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from aggsolver.arrays import Floats
+from aggsolver.methods.grids.implicit.laws import THINNEST
 from aggsolver.methods.grids.implicit.member import Member
 from aggsolver.methods.grids.implicit.shared import SharedBounds
 from aggsolver.species import CheckedSpecies
@@ -32,6 +33,7 @@ class CrowdedMember(Member):
         self._least_w, N = shared.steepest_fall(index), edges.size - 1
         self.slopes |= {k: (np.zeros(N + 1), np.zeros(N + 1)) for k in self._crowding.sources}
         self._sides = (np.arange(N + 1) + np.array([[-1], [0]])) % N  # the cells beside each edge
+        self._thinnest = THINNEST * np.array([[each.typical_density] for each in mixture])
         self._scale = np.ones(N + 1)
         self._scale[[0, N]] = self.is_ring
 
@@ -40,7 +42,8 @@ class CrowdedMember(Member):
         index, sides, scale = self.index, self._sides, self._scale / self.dx**2
         self._within = within = self._shared.within(rho)
         self.cells = cells = self.laws.evaluate(within[index], space[index])
-        self._v, by_rho = self._crowding(within), self._shared.slopes(index, within)
+        self._v = self._crowding(within)
+        by_rho = self._crowding.slopes(np.maximum(within, self._thinnest))
         own, v, a = cells.rho.take(sides), self._v.take(sides), self.a
         F, G = own[0] * v[1], own[1] * v[0]
         # These are the factors of F and G in J, and its derivatives by a, the own densities and v.

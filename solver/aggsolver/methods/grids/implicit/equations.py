@@ -8,10 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aggsolver.arrays import Floats
+from aggsolver.arrays import Floats, largest
 from aggsolver.jit import uncounted
 from aggsolver.methods import krylov
-from aggsolver.methods.grids.implicit.allowance import largest
 from aggsolver.methods.grids.implicit.banded import Banded
 from aggsolver.methods.grids.implicit.bounds import Bounds
 from aggsolver.methods.grids.implicit.crowded import CrowdedMember

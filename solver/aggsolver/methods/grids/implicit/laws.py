@@ -16,7 +16,7 @@ from aggsolver.species import CheckedSpecies
 
 # A′, v′ and H″ may be infinite in vacuum, and H″ at saturation. They are taken no nearer to those
 # than these shares of the typical density.
-_THINNEST_FOR_A, _THINNEST = 1e-40, 1e-16
+_THINNEST_FOR_A, THINNEST = 1e-40, 1e-16
 
 
 class CellValues(NamedTuple):
@@ -46,7 +46,7 @@ class Laws:
             self._potential = chemical_potential(law, mobility)
 
     def evaluate(self, rho: Floats, space: Floats) -> CellValues:
-        values, thinnest = self.values, _THINNEST * self._typical
+        values, thinnest = self.values, THINNEST * self._typical
         _fill_cells(rho, space, self._mobility, self._polynomial, thinnest, values)
         if self._law is not None and not self.slope_is_linear:
             values.A[0] = self._law(values.rho)

@@ -3,12 +3,12 @@
 Neither interpolates, so the scheme keeps its order. Every species counts, however faint it is.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from aggsolver.arrays import Floats
-from aggsolver.methods.grids.implicit.allowance import largest
+from aggsolver.arrays import Floats, largest
 from aggsolver.methods.grids.implicit.beyond import held_back
 from aggsolver.methods.grids.implicit.equations import Equations
 from aggsolver.methods.grids.implicit.member import Member
@@ -60,7 +60,7 @@ def needed_regridding(state: ImplicitState, equations: Equations, rtol: float) -
         [held_back(state, member, end, trace / 10) for end in (0, -1)]
         for member, trace in zip(members, traces, strict=True)
     ]
-    return _around_the_mass(state.rho, beyond, traces) or _against_the_push(state, members)
+    return _around_the_mass(state.rho, beyond, traces) or _against_the_push(state, members, traces)
 
 
 def _trace(member: Member, rho: Floats, rtol: float) -> float:
@@ -72,7 +72,9 @@ def _trace(member: Member, rho: Floats, rtol: float) -> float:
     return share * member.total
 
 
-def _against_the_push(state: ImplicitState, members: list[Member]) -> Regridding | None:
+def _against_the_push(
+    state: ImplicitState, members: list[Member], traces: list[float]
+) -> Regridding | None:
     """Ends that hold confined tails back press on the mass, and would move it or hold it still.
 
     Without a field it is enough that they press alike. A field may be weaker than either of them.
@@ -80,14 +82,23 @@ def _against_the_push(state: ImplicitState, members: list[Member]) -> Regridding
     N, confined = state.rho.shape[1], [each for each in members if _is_confined(state, each)]
     if any(_is_held(state, each, members) for each in confined):
         return _doubling(N)
-    pushed = (e for e in confined if _is_push(state, e, abs(e.cells.A[0, 0] - e.cells.A[0, -1])))
-    if not (move := next(filter(None, (_balancing(state.rho[each.index]) for each in pushed)), 0)):
-        return None
-    for each in confined:  # what relieves one species must not push another
-        A = each.cells.A[0, move if move > 0 else move - 1]
-        if _is_push(state, each, A) and move * _balancing(state.rho[each.index]) <= 0:
-            return _doubling(N)
-    return Regridding(move, joined=1)
+    for each in confined:
+        left, right = each.cells.A[0, [0, -1]]
+        if _is_push(state, each, abs(left - right)) and (move := _balancing(state.rho[each.index])):
+            # What relieves one species may be at the cost of another. Then both need more room.
+            suits_all = all(map(partial(_suits, state, move), members, traces))
+            return Regridding(move, joined=1) if suits_all else _doubling(N)
+    return None
+
+
+def _suits(state: ImplicitState, move: int, member: Member, trace: float) -> bool:
+    """Whether a species gains by a move of the grid, or else stays clear of the nearing end."""
+    rho, inwards = state.rho[member.index], slice(None, None, 1 if move > 0 else -1)
+    if move * _balancing(rho) > 0:
+        return True
+    pressure = member.cells.A[0, inwards][abs(move)]
+    is_pushed = _is_confined(state, member) and _is_push(state, member, pressure)
+    return not is_pushed and rho[inwards][: abs(move) + rho.size // _MARGIN].sum() <= trace
 
 
 def _is_confined(state: ImplicitState, member: Member) -> bool:

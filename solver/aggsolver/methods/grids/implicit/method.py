@@ -28,9 +28,8 @@ class Implicit(GridMethod[ImplicitState], name="implicit"):
 
     order = 1  # and 2 wherever the cells resolve a diffusion
     uses_tolerance = True
-    abilities = frozenset(
-        {"field", "repulsion", "walls", "ring", "diffusion", "fast diffusion", "no congestion"}
-    ) | {"species"}
+    abilities = frozenset({"field", "repulsion", "walls", "ring", "no congestion", "species"})
+    abilities |= {"diffusion", "fast diffusion"}
 
     def __init__(self, run: Run, resume: Checkpoint | None = None) -> None:
         super().__init__(run, resume)

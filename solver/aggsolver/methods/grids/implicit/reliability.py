@@ -12,8 +12,7 @@ import math
 
 import numpy as np
 
-from aggsolver.arrays import Floats
-from aggsolver.methods.grids.implicit.allowance import largest
+from aggsolver.arrays import Floats, largest
 from aggsolver.methods.grids.implicit.attempt import Attempt
 from aggsolver.methods.grids.implicit.member import Member
 from aggsolver.methods.grids.implicit.trade import Valleys

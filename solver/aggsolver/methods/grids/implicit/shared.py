@@ -16,8 +16,7 @@ _PROBES = np.geomspace(1e-12, 1e12, 241)  # as shares of a typical density
 _FILLINGS = np.append(np.linspace(0, 0.95, 20), 1 - 10.0 ** -np.arange(2, 7))
 _ROUNDING = 4e-15  # of c·ρ
 _INSIDE = 1e-14  # v has a kink at a bound, so it is read this far within
-_NEAR = 1e-10
-_TILTS = 30
+_ROUNDS = 30  # of giving mass back; a few are enough unless hardly any cell has room
 
 
 class SharedBounds:
@@ -41,19 +40,6 @@ class SharedBounds:
         for c in self.planes:
             rho[c > 0] /= np.maximum(c @ rho / (1 - _INSIDE), 1)
         return np.asarray(rho)
-
-    def slopes(self, index: int, rho: Floats) -> Floats:
-        """Those of a species' mobility. On a bound they are made to point exactly across it.
-
-        Otherwise the errors of a numerical derivative would stiffen all changes along the bound.
-        """
-        crowding = self._mixture[index].crowding
-        assert crowding is not None
-        slopes = crowding.slopes(np.maximum(rho, 1e-16 * self._typical))  # as in `laws`
-        for c in self.planes:
-            if c[index] and (is_full := c @ rho > 1 - _NEAR).any():
-                slopes[:, is_full] = np.outer(c, (slopes * rho).sum(axis=0)[is_full])
-        return slopes
 
     def steepest_fall(self, index: int) -> float:
         """A speed that is at least v/(1 − c·ρ), for each bound on that species."""
@@ -119,7 +105,7 @@ def _spread(shares: Floats) -> Floats:
     """
     totals = shares.sum(axis=1)
     shares = shares / np.maximum(shares.sum(axis=0), 1)
-    for _ in range(_TILTS):
+    for _ in range(_ROUNDS):
         missing = totals - shares.sum(axis=1)
         if not (np.abs(missing) > _ROUNDING * totals).any():
             return np.asarray(shares)
