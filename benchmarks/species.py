@@ -114,7 +114,7 @@ def race(
 
 
 def microseconds_for_a_step(count: int, cells: int, all_pairs: bool) -> float:
-    names = "abcdefgh"[:count]
+    names = "abcdfghk"[:count]
     species = {
         name: Species(
             initial.Steps([(-1 + k / 9, 1 + k / 7, 0.3)]),

@@ -13,6 +13,7 @@ from aggsolver.mobilities import Coupled, Function, Mobility
 _PROBES = np.append(0, np.geomspace(1e-12, 1e12, 24 * 40 + 1))  # the own density may vanish at any
 _FADED = 1e-12  # v is rounded to 0, and does not vanish, if it is below this share of v(0) before
 _LEVELS = (0.03, 0.25, 0.5, 0.75, 1.0, 1.5)  # of the others, as shares of their typical densities
+_SHARES = np.array([0.02, 0.1, 0.3, 0.7])  # likewise, for the `marks` by which v is recognised
 _CUT_OFF = "If it is a power, cut its base off at 0, as in max(1 - prey - hunter, 0)^2."
 
 
@@ -50,6 +51,8 @@ class Crowding:
 
     def check(self, typical: Sequence[float]) -> None:
         """Refuse v unless it falls with the own density, at some levels of the other densities."""
+        self._samples = np.outer(typical, _SHARES) / (1 + np.arange(len(typical)))[:, None]
+        self.marks = self(self._samples)
         M = self.alone.max_density
         own = np.linspace(0, 2 * typical[self.index], 257)
         for sources in dict.fromkeys([*((k,) for k in self.sources), self.sources]):
@@ -67,6 +70,14 @@ class Crowding:
                     "it vanish there whatever the others are, or else nowhere."
                 )
                 self._refuse((own >= M) & (v > rounding), densities, cause)
+
+    def require_unchanged(self) -> None:
+        """A function of several densities cannot be tabulated, so measuring calls it again."""
+        if not (self._coupled.is_immutable or np.array_equal(self(self._samples), self.marks)):
+            raise ModelError(
+                f"The mobility of {self._names[self.index]!r} gives other values than it did in "
+                "the run. Measure a solution before its function changes, or use a formula."
+            )
 
     def _refuse(self, is_wrong: Flags, densities: Floats, cause: str) -> None:
         if is_wrong.any():

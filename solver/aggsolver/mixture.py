@@ -14,6 +14,7 @@ from aggsolver.demands import Demand
 from aggsolver.diffusions import Diffusion
 from aggsolver.domains import Domain, Line
 from aggsolver.errors import ModelError, suggestion
+from aggsolver.formulas.operations import RESERVED
 from aggsolver.formulas.tokens import plain
 from aggsolver.initial import Density
 from aggsolver.kernels import Kernel, Zero
@@ -198,7 +199,7 @@ def _require_sound_names(species: Mapping[str, Species]) -> None:
     require_kind("species", species, Mapping, 'them by name, as {"prey": Species(...)}')
     if not 1 <= len(species) <= MAX_SPECIES:
         raise ModelError(f"There are {len(species)} species. Give 1 to {MAX_SPECIES}.")
-    taken = {"rho": "a species' own density"}
+    taken = {"rho": "a species' own density"} | dict.fromkeys(RESERVED, "a constant or a function")
     for name, each in species.items():
         require_kind("The name of a species", name, str, 'a word such as "prey"')
         require_kind(

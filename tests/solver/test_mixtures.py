@@ -20,6 +20,7 @@ from aggsolver import (
 )
 from aggsolver.cells import ParticleCells
 from aggsolver.continuation import at_other_times
+from aggsolver.diagnostics import measure
 from aggsolver.methods import METHODS, Run
 
 SCHEMES = ["sampled", "integrated"]
@@ -261,6 +262,7 @@ def pair(v, acting=None, data=RIGHT):
         (lambda: Mixture({}), "There are 0 species"),
         (lambda: Mixture(dict.fromkeys("abcdefghi", Species(LEFT, FREE))), "Give 1 to 8"),
         (lambda: Mixture({"rho": Species(LEFT, FREE)}), "Rename that species"),
+        (lambda: Mixture({"e": Species(LEFT, FREE)}), "is a constant or a function. Rename"),
         (lambda: Mixture({"a": LEFT}), "Give a Species"),
         (lambda: Mixture({"a": Species(LEFT, FREE)}, domain=domains.Walls(0, 1)), "'a'.*beyond"),
         (lambda: Problem(SWARM, SHARED, LEFT), "only in a Mixture"),
@@ -270,3 +272,87 @@ def pair(v, acting=None, data=RIGHT):
 def test_mistakes_are_named(make, message):
     with pytest.raises(ModelError, match=message):
         make()
+
+
+def wind(speed):
+    return lambda t, x: speed + 0 * x
+
+
+def block(left, height=0.5):
+    return initial.Steps([(left, left + 1, height)])
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("distance", [8, 10, 30, 1000])
+def test_no_step_leaps_over_another_species(scheme, distance):
+    walker = Species(block(0), mobilities.Coupled("1 - b"), field=wind(1))
+    crossing = Mixture({"a": walker, "b": Species(block(distance), FREE)})
+    x = solve(crossing, 20, [distance + 20], scheme, 1e-4)["a"].positions
+    assert x.mean() == pytest.approx(distance + 19.5, abs=0.02)  # half its speed, for a length of 1
+
+    def shift(distance):
+        bystander = Species(block(distance), FREE, {"a": kernels.Bump(0.5, 0.2)})
+        passing = Mixture({"a": Species(block(0), FREE, field=wind(1)), "b": bystander})
+        return solve(passing, 20, [distance + 20], scheme)["b"].positions.mean() - distance - 0.5
+
+    assert shift(distance) == pytest.approx(shift(1.6), rel=0.01) and shift(1.6) > 0.03
+
+
+def test_every_lap_of_a_ring_counts():
+    bystander = Species(block(5), FREE, {"a": kernels.Bump(0.5, 0.2)})
+    species = {"a": Species(block(0), FREE, field=wind(1)), "b": bystander}
+    laps = solve(Mixture(species, domain=domains.Ring(0, 10)), 30, 10 * np.arange(8), "integrated")
+    shifts = np.diff(np.median(laps["b"].positions, axis=1))
+    assert shifts.min() > 0.02 and np.ptp(shifts) < 0.2 * shifts.mean()
+
+
+def counterflow(on_a, on_b, a, b, domain=None, diffusion=None):
+    walkers = zip("ab", (a, b), (on_a, on_b), (1, -1), strict=True)
+    species = {
+        name: Species(data, mobilities.Coupled(v), field=wind(speed), diffusion=diffusion)
+        for name, data, v, speed in walkers
+    }
+    return Mixture(species, domain=domain)
+
+
+def test_particles_that_pile_up_say_so_and_claim_no_collapse():
+    """Rankine and Hugoniot give the plateaus 0.353 and 0.4 while the two blocks cross."""
+    apart = block(0, 0.3), block(2, 0.3)
+    found = measure(solve(counterflow("1/(1 + b)", "1/(1 + a)", *apart), 60, [2], "sampled", 1e-4))
+    assert found["peak_density"].max() > 0.45 and "Piled particles: for a and b" in found["caveat"]
+    found = measure(solve(counterflow("1 - b", "1 - a", *apart), 25, [3], "sampled", 1e-4))
+    assert found["outcome"] == "unreliable" and "Piled particles" in found["caveat"]
+    early = solve(counterflow("1 - b", "1 - a", *apart), 25, [0, 0.3], "sampled", 1e-4)
+    assert measure(early)["caveat"] == ""
+
+
+@pytest.mark.parametrize("scheme", ["integrated", "implicit"])
+@pytest.mark.parametrize(
+    ("density", "D", "remedy"),
+    [(0.2, 0, ""), (0.3, 0, "no limit in N"), (0.3, 1e-3, "N = 2"), (0.3, 0.05, "")],
+)
+def test_crowds_whose_shortest_ripples_grow_say_so(scheme, density, D, remedy):
+    """Equal densities ρ give λ² = (1 − 2ρ)(1 − 4ρ), so Im λ is 0.283 at 0.3, and N is 0.27/D."""
+    a = initial.Formula(f"{density} + sin(2*pi*x)/1000", (0, 1))
+    parts = block(0, density), domains.Ring(0, 1), diffusions.Linear(D) if D else None
+    solution = solve(counterflow("1 - a - b", "1 - a - b", a, *parts), 30, [0.05], scheme, 1e-3)
+    caveat = measure(solution)["caveat"]
+    assert caveat.startswith("Growing ripples") and remedy in caveat if remedy else not caveat
+
+
+def test_a_run_that_stops_before_its_first_output_keeps_its_caveat():
+    narrow = Species(initial.Steps([(0.1, 0.6, 0.5)]), FREE, {"a": kernels.Gaussian(0.2)})
+    mixture = Mixture({"a": Species(initial.Steps([(-50, 50, 0.5)]), FREE), "b": narrow})
+    found = measure(solve(mixture, 50, [1], "sampled"))
+    assert found["outcome"] == "collapsed" and found["caveat"].startswith("Narrow kernel: for b")
+
+
+def test_another_coupled_mobility_is_taken_neither_for_a_checkpoint_nor_for_measuring(start):
+    share, acting = [1.0], {"b": kernels.Gaussian()}
+    mixture = pair(mobilities.Coupled(lambda rho, a, b: 1 - rho - share[0] * a * b), acting)
+    solution, solver = solve(mixture, 8, [1], "sampled"), start("sampled", mixture, 8, [1])
+    share[0] = 0.5
+    with pytest.raises(ModelError, match="differs from this run in its problem"):
+        solve(mixture, 8, [1], "sampled", resume=solver.checkpoint())
+    with pytest.raises(ModelError, match="other values than it did in the run"):
+        measure(solution)

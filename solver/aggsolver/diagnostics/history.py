@@ -36,6 +36,8 @@ class History:
         interactions = self.species.interaction, *self.species.partners.values()
         if not all(each.kernel.is_immutable for each in interactions):  # `solve` did not make it
             self.species = solution.problem.afresh().species[self.index]
+        if self.species.crowding is not None:
+            self.species.crowding.require_unchanged()
         self.species.domain.require_fit(self.cells.edges)
         self.series: dict[str, Floats] = {}
 

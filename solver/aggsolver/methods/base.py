@@ -95,7 +95,6 @@ class Method(ABC, Generic[S]):
         self.tracks = [
             Track(each, {}, MergerLog(problem.domain, run.N)) for each in problem.species
         ]
-        self.species, self.outputs, self.mergers = self.tracks[0]
         self.state = self.initial_state()
         if run.start is not None:
             self._start_from(run.start)
@@ -237,6 +236,10 @@ def _marks(species: CheckedSpecies) -> Floats:
         marks += species.diffusion(np.array([M / 3, M])).tolist()
     if math.isfinite(length := species.domain.ends[1] - species.domain.ends[0]):
         marks += [length, length + left - species.domain.ends[0], species.domain.period]
+    for source, acting in species.partners.items():
+        marks += [source, acting.width, acting.top_speed(initial)]
+    if species.crowding is not None:
+        marks += species.crowding.marks.tolist()
     return np.array(marks)
 
 

@@ -54,6 +54,11 @@ def phase_diagram(
     y = y or (free.pop(0) if free else None)
     if x is None or y is None or x == y or {variable(ds, x).ndim, variable(ds, y).ndim} != {1}:
         raise InputError("A phase diagram needs two parameters, x and y, that vary.")
+    if missing := [key for key in (x, y) if key not in values.coords]:
+        raise InputError(
+            f"{name} does not vary with {missing[0]}. Name the result to show first, and then the "
+            f'two parameters, as in phase_diagram("outcome", "{x}", "{y}").'
+        )
     values = only(values, ds[x].dims + ds[y].dims, "A phase diagram").compute()
 
     ax = style.axes(ax)

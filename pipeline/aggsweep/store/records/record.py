@@ -15,7 +15,7 @@ from aggsolver.revision import REVISION
 from aggsweep.errors import InputError
 from aggsweep.store import files
 from aggsweep.store.records.format import ARRAYS, SPECS, checksum, chunk_file
-from aggsweep.store.records.result import EXTRAS, FIRST_REVISION, Member, Quantities, Result
+from aggsweep.store.records.result import EXTRAS, FIRST_REVISION, MemberResult, Quantities, Result
 from aggsweep.store.zarr_format import METADATA, arrays_of
 
 
@@ -102,7 +102,7 @@ class Record:
             blocks["extras"] = self._read("extras", self._first_extra[entry], sum(sizes.values()))
         return blocks
 
-    def _member(self, entry: int, blocks: dict[str, Floats]) -> Member:
+    def _member(self, entry: int, blocks: dict[str, Floats]) -> MemberResult:
         edges, cell_mass = blocks["edges"].T.copy(), self._entries["cell_mass"][entry]
         cells: Cells = (
             GridCells(edges, blocks["densities"].T.copy())
@@ -114,7 +114,7 @@ class Record:
             name: blocks["extras"][end - size : end].reshape(EXTRAS[name])
             for (name, size), end in zip(sizes.items(), accumulate(sizes.values()), strict=True)
         }
-        return Member(cells, math.nan if speed is None else speed, extras)
+        return MemberResult(cells, math.nan if speed is None else speed, extras)
 
     def has_state(self, run: int) -> bool:
         """Whether this solver can go on from the end of a run, which must have taken a step."""

@@ -56,7 +56,7 @@ class Quantities:
         return numbers
 
 
-class Member(NamedTuple):
+class MemberResult(NamedTuple):
     """What a result has of each of its species, besides the diagnostics."""
 
     cells: Cells
@@ -75,7 +75,7 @@ class Result:
     revision: int  # of the solver that found it
     times: Floats
     species: tuple[str, ...]  # a run without any has one member
-    members: tuple[Member, ...]
+    members: tuple[MemberResult, ...]
     extent: tuple[float, float]  # of all the mass, over all times, or else of the ring
     on_ring: bool
     quantities: Quantities
@@ -151,9 +151,9 @@ class Result:
         return joined(solutions)
 
 
-def _member(solution: Solution) -> Member:
+def _member(solution: Solution) -> MemberResult:
     extras = {name: array for name in EXTRAS if (array := getattr(solution, name)) is not None}
-    return Member(solution.cells, solution.final_speed, extras)
+    return MemberResult(solution.cells, solution.final_speed, extras)
 
 
 def _extent(solution: AnySolution) -> tuple[float, float]:

@@ -16,7 +16,7 @@ from aggsweep.store import files
 from aggsweep.store.folder import FORMAT, FORMAT_KEY, Folder, versions
 from aggsweep.store.records.format import ARRAYS, SPECS, checksum, chunk_file
 from aggsweep.store.records.record import Record
-from aggsweep.store.records.result import Member, Result
+from aggsweep.store.records.result import MemberResult, Result
 from aggsweep.store.zarr_format import METADATA, Array, group_metadata
 
 _RECENT_SPECS = 16
@@ -110,7 +110,7 @@ class RecordWriter:
         files.flush_folder(self._target.parent)
 
 
-def _blocks(member: Member) -> dict[str, Floats]:
+def _blocks(member: MemberResult) -> dict[str, Floats]:
     cells = member.cells
     assert isinstance(cells, ParticleCells | GridCells), "the format knows no other cells"
     blocks = {"edges": cells.edges.T}

@@ -18,7 +18,7 @@ from aggsolver.methods.particles.chains import Ensemble
 from aggsolver.methods.particles.coupling import Coupling
 from aggsolver.methods.particles.jacobian import multiply_whole
 from aggsolver.methods.particles.planning import Summation, has_long_steps
-from aggsolver.methods.particles.velocity import System
+from aggsolver.methods.particles.velocity import peak_density
 
 # A step is short, and several times cheaper without C, while its product with a bound on C is below
 # this multiple of ∛rtol. Beyond that, short steps would stop growing. The product is also below the
@@ -66,10 +66,11 @@ def needs_coupling(ensemble: Ensemble, long: LongSteps, h: float) -> bool:
         system, V, rate = chain.system, chain.system.at.V, 0.0
         for i in range(system.N if system.other_terms else 0):
             rate = max(rate, abs(V[i + 1] - V[i]) / abs(system.at.s[i] + system.delta))
-        rate = long.in_vacuum[k] * rate + _kernel_rate(chain.own, _peak(system))
+        rate = long.in_vacuum[k] * rate + _kernel_rate(chain.own, peak_density(system, system.at.s))
         for partner in ensemble.partners:
             if partner.target == k:
-                peak, summation = _peak(ensemble.chains[partner.source].system), partner.summation
+                source, summation = ensemble.chains[partner.source].system, partner.summation
+                peak = peak_density(source, source.at.s)
                 # A particle keeps its place among its own kind, but passes the kinks of others.
                 at_kinks = 2 * long.in_vacuum[k] * abs(summation.slope_at_0) * peak
                 rate += _kernel_rate(summation, peak) + at_kinks
@@ -80,14 +81,6 @@ def needs_coupling(ensemble: Ensemble, long: LongSteps, h: float) -> bool:
 @inlined
 def _kernel_rate(summation: Summation, peak: float) -> float:
     return min(summation.rate, summation.rate_by_density * peak)
-
-
-@inner
-def _peak(system: System) -> float:
-    narrowest = np.inf
-    for i in range(system.N):
-        narrowest = min(narrowest, abs(system.at.s[i] + system.delta))
-    return float(system.w / narrowest)
 
 
 @inner

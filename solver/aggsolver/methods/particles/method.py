@@ -16,6 +16,7 @@ from aggsolver.methods.base import FIELD_STEP, Method, Run, require_abilities
 from aggsolver.methods.particles import plain, stepping
 from aggsolver.methods.particles.assembly import Assembly, aggregated_length
 from aggsolver.methods.particles.chains import HAS_CHANGED, HAS_FAINT_VALLEYS, Chain
+from aggsolver.methods.particles.encounters import encounters_of
 from aggsolver.methods.particles.long_steps import long_steps
 from aggsolver.methods.particles.planning import longest_reach
 from aggsolver.methods.particles.remedies import remedy_for_short_steps
@@ -99,6 +100,8 @@ class ParticleMethod(Method[ParticleState]):
     def advance(self, steps: int) -> AnySolution | None:
         closed = self._attempt(steps)
         control, state = self._control, self.state
+        if closed is not None and closed.crowding is not None:
+            return self._finish(state.time)  # the scheme itself may have piled the particles up
         if closed is not None and closed.can_collapse:
             return self._finish(state.time, collapsed=True)
         if closed is not None:
@@ -191,6 +194,7 @@ class ParticleMethod(Method[ParticleState]):
         self._control = stepping.Control(
             times=run.times,
             crowding=self._assembly.crowding,
+            encounters=encounters_of(run.problem, self._assembly.summations),
             max_share=math.inf if all(each.is_steady for each in species) else FIELD_STEP,
             early_time=run.early_time,
             uncertain_from=min(each.uncertain_from for each in self._assembly.summations.values()),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aggsolver.arrays import Flags, Floats
-from aggsolver.jit import inlined, reordered
+from aggsolver.jit import inlined, inner, reordered
 from aggsolver.jit.lanes import padded_rows
 from aggsolver.methods.particles.banded import Banded, new_banded
 
@@ -120,12 +120,14 @@ def mean_move(N: int, step: Step) -> float:
     return total / (N + 1)
 
 
-@inlined
-def longest_move(N: int, step: Step) -> float:
-    blend, longest = _blend(_TO_END[0], 1.0, STAGES), 0.0
+@inner
+def range_of_moves(N: int, step: Step) -> tuple[float, float]:
+    """The least and the greatest move of a particle, counted to the right."""
+    blend, least, most = _blend(_TO_END[0], 1.0, STAGES), np.inf, -np.inf
     for i in range(N + 1):
-        longest = max(longest, abs(_blended(step, blend, i)))
-    return longest
+        move = _blended(step, blend, i)
+        least, most = min(least, move), max(most, move)
+    return least, most
 
 
 @inlined

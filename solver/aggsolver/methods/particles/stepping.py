@@ -18,6 +18,7 @@ from aggsolver.methods.particles.chains import (
     need_planning,
     update_velocities,
 )
+from aggsolver.methods.particles.encounters import leap_error
 from aggsolver.methods.particles.ends import restore, share_before_walls
 from aggsolver.methods.particles.gaps import have_closed, narrow_gap_error, slack_error
 from aggsolver.methods.particles.long_steps import LongSteps
@@ -32,9 +33,9 @@ from aggsolver.methods.particles.stages import (
     blend_at,
     discard,
     estimated_errors,
-    longest_move,
     mean_move,
     position,
+    range_of_moves,
 )
 
 # Each gap's relative error is bounded too, since a mean over many particles would let the few at
@@ -53,6 +54,7 @@ class Control(NamedTuple):
 
     times: Floats
     crowding: int  # as in `Ensemble`
+    encounters: Floats  # from `encounters_of`
     max_share: float  # a step is at most this share of t, or of `early_time` if that is more
     early_time: float
     uncertain_from: float  # before this time, the error of the sums cannot matter
@@ -98,7 +100,7 @@ def advance(
             break  # at this very step, so that failing does not depend on where a run pauses
         end = final_time if h == final_time - t else t + h
         is_done, is_long = attempt(ensemble, long, t, h)
-        error, share = 0.0 if is_done else np.inf, 1.0
+        error, share = leap_error(chains, control.encounters) if is_done else np.inf, 1.0
         for chain in ensemble.chains:
             error, share = np.maximum(error, _error(chain, h)), min(share, _before_walls(chain))
         may_refuse = is_long and refusals < _MOST_REFUSALS + steps // 4
@@ -183,7 +185,8 @@ def _error(chain: Chain, h: float) -> float:
     error = np.maximum(in_positions / limits.tolerance, in_gaps / _GAP_TOLERANCE)  # keeps NaN
     error = np.maximum(error, ripple_error(limits.ripples, system.ends, N, step.x, h, in_positions))
     if lookout.longest_move < np.inf:
-        error = np.maximum(error, (longest_move(N, step) / lookout.longest_move) ** ORDER)
+        least, most = range_of_moves(N, step)
+        error = np.maximum(error, (max(-least, most) / lookout.longest_move) ** ORDER)
     if limits.gaps.are_needed:
         error = np.maximum(error, narrow_gap_error(limits.gaps, N, system.delta, step))
     if limits.gaps.crossing_time:

@@ -7,10 +7,11 @@ Densities come from the slacks sᵢ = xᵢ₊₁ − xᵢ − δ, where δ = w/M
 slack keeps its digits as it goes to 0. Without congestion δ is 0.
 """
 
+import math
 from typing import NamedTuple
 
 from aggsolver.arrays import Floats
-from aggsolver.jit import call_back, inlined, merged
+from aggsolver.jit import call_back, inlined, inner, merged
 from aggsolver.jit.lanes import padded_rows
 from aggsolver.methods.particles.diffusion import (
     DiffusionTable,
@@ -135,6 +136,14 @@ def velocity_errors(
             right, left = both * (at.B[i] <= both), both * (at.F[i] <= both)
         errors[i] = right * abs(at.v[i + 1]) + left * abs(at.v[i])
     errors[system.N] = errors[system.N % n]
+
+
+@inner
+def peak_density(system: System, s: Floats) -> float:
+    narrowest = math.inf
+    for i in range(system.N):
+        narrowest = min(narrowest, abs(s[i] + system.delta))
+    return float(system.w / narrowest)
 
 
 @inlined

@@ -12,7 +12,7 @@ from aggsolver.arrays import Floats
 from aggsolver.methods.grids.implicit.member import Member
 
 
-class Banded:
+class JointBand:
     def __init__(self, members: Sequence[Member], N: int) -> None:
         from scipy.linalg import lapack  # most runs need not wait for this import
 

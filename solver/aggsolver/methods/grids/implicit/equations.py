@@ -11,7 +11,7 @@ import numpy as np
 from aggsolver.arrays import Floats, largest
 from aggsolver.jit import uncounted
 from aggsolver.methods import krylov
-from aggsolver.methods.grids.implicit.banded import Banded
+from aggsolver.methods.grids.implicit.banded import JointBand
 from aggsolver.methods.grids.implicit.bounds import Bounds
 from aggsolver.methods.grids.implicit.crowded import CrowdedMember
 from aggsolver.methods.grids.implicit.local import Tridiagonal
@@ -35,7 +35,7 @@ class Equations:
         ]
         self.flows = [each.flows.J for each in self.members]
         is_crowded = any(each.crowding for each in mixture)
-        self._local = (Banded if is_crowded else Tridiagonal)(self.members, N)
+        self._local = (JointBand if is_crowded else Tridiagonal)(self.members, N)
         self._krylov, self._zeros = krylov.new_krylov(len(mixture) * N), np.zeros((len(mixture), N))
         self._basis = self._krylov.basis.reshape(-1, len(mixture), N)
         self._note_grid()
