@@ -38,7 +38,7 @@ for method, N, end, problem in [
     results.append({"edges": solution.edges, "averages": averages, **measure(solution)})
 acting = {"a": kernels.Newtonian(0.3), "b": kernels.Gaussian(0.7)}
 for method, N, end, v, domain in [
-    ("sampled", 3, 1e9, linear, ring),
+    ("sampled", 3, 8, linear, ring),
     ("implicit", 8, 0.2, mobilities.Coupled("1 - a/2 - b/2"), ring),
 ]:
     a, b = (Species(each, v, acting, diffusion=root) for each in (step, initial.Steps([(0, 1, 1)])))

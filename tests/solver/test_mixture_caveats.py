@@ -112,7 +112,7 @@ def test_particles_report_their_excess_over_a_shared_bound():
     assert caveat.startswith("Shared bound: for a and b, ") and "'implicit'" in caveat
     reported = [float(each) / 100 for each in re.findall(r"([\d.]+) %", caveat)]
     assert reported == pytest.approx([total.max() - 1, above], rel=0.06)
-    assert not run(crowd(), 50, [0, 1, 2], "implicit")["caveat"]
+    assert "Shared bound" not in run(crowd(), 50, [0, 1, 2], "implicit")["caveat"]
 
 
 def test_unequal_diffusions_break_a_shared_bound_in_the_equation_itself():

@@ -107,7 +107,7 @@ def test_an_animation_has_a_frame_for_each_time(patchy, tmp_path):
         (lambda ds: ds.agg.plot.dependence("outcome", "N"), "phase diagram"),
         (lambda ds: ds.agg.plot.convergence(norm="l2"), "wasserstein"),
         (lambda ds: ds.sel(N=20).agg.plot.phase_diagram(), "two parameters"),
-        (lambda ds: ds.agg.plot.phase_diagram("initial", "N"), "result to show first"),
+        (lambda ds: ds.agg.plot.phase_diagram("N", "initial", "N"), "result to show first"),
         (lambda ds: ds.sel(STEP).agg.plot.comparison("N"), "fixed"),
         (lambda ds: ds.sel(STEP).sel(time=5).agg.plot.spacetime(), "two or more"),
         (lambda ds: ds.sel(STEP).isel(time=[]).agg.plot.profiles(), "empty"),

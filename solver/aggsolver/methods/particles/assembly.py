@@ -67,11 +67,8 @@ class Assembly:
         return system._replace(other_terms=self.callbacks[-1].address)
 
     def _chain(self, index: int, state: ParticleState) -> Chain:
-        run, system, (species, outputs, mergers) = (
-            self._run,
-            self.systems[index],
-            self._tracks[index],
-        )
+        run, system = self._run, self.systems[index]
+        species, outputs, mergers = self._tracks[index]
         own = self._summation(index, index, species.interaction, self._scheme.weighs_jumps, state)
         aggregation_time, census = state.aggregation_time[index : index + 1], np.zeros(4, np.int64)
         return Chain(
