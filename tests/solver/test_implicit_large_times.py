@@ -83,9 +83,13 @@ def test_the_ends_of_the_grid_do_not_hold_a_hump_against_a_weak_field(exact_resu
 
 
 def test_a_free_hump_is_unreliable_once_rounding_could_move_it(exact_results):
-    solution = solve(exact_results["kuramoto"]().problem, 100, [1e9, 1e30], "implicit")
-    assert 1e10 < solution.reliable_until < 1e16
-    assert np.isnan(solution.densities).all(axis=1).tolist() == [False, True]
+    """Rounding itself decides when, so the test is that the hump has kept its place until then."""
+    times = np.geomspace(1e9, 1e30, 43)
+    solution = solve(exact_results["kuramoto"]().problem, 100, times, "implicit")
+    assert 1e10 < solution.reliable_until < 1e20
+    assert (np.isnan(solution.densities).all(axis=1) == (times > solution.reliable_until)).all()
+    centers = measure(solution)["center"]
+    assert np.nanmax(np.abs(centers - centers[0])) < 2 * (2 * np.pi / 100)
 
 
 def test_a_ripple_far_below_the_tolerance_grows_at_its_rate(exact_results):
