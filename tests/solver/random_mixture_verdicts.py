@@ -8,7 +8,7 @@ from collections import Counter
 from contextlib import suppress
 
 import numpy as np
-from random_verdicts import MOST_STEPS, UNCHANGED, moved
+from random_verdicts import UNCHANGED, moved, solved
 
 from aggsolver import (
     Mixture,
@@ -21,7 +21,6 @@ from aggsolver import (
     mobilities,
 )
 from aggsolver.diagnostics import measure
-from aggsolver.methods import METHODS, Run
 
 
 def random_run(seed):
@@ -56,15 +55,8 @@ def trial(seed):
     """What is measured at the end, and whether the run is unchanged later. None if it fails."""
     mixture, N, end, scheme = random_run(seed)
 
-    def until(time):
-        method = METHODS[scheme](Run(mixture, N, np.array([time]), 1e-4))
-        while (solution := method.advance(100)) is None:
-            if method.state.steps > MOST_STEPS:
-                raise SolverError("too many steps")
-        return solution
-
     with suppress(SolverError):
-        now, later = until(end), until(100 * end)
+        now, later = (solved(mixture, N, time, scheme, 1e-4) for time in (end, 100 * end))
         if np.isinf(later.reliable_until):
             found = measure(now)
             is_near = max(map(moved, now.members, later.members)) < UNCHANGED

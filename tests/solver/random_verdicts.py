@@ -66,15 +66,8 @@ def trial(seed, quick=False):
     if quick and scheme == "implicit":  # it takes most of the time
         scheme = "sampled"
 
-    def until(time):
-        method = METHODS[scheme](Run(problem, N, np.array([time]), 1e-5))
-        while (solution := method.advance(100)) is None:
-            if method.state.steps > MOST_STEPS:
-                raise SolverError("too many steps")
-        return solution
-
     with suppress(SolverError):
-        now, later = until(end), until(100 * end)
+        now, later = (solved(problem, N, time, scheme, 1e-5) for time in (end, 100 * end))
         found, then = measure(now), measure(later)
         if np.isfinite(later.reliable_until):
             return None
@@ -85,6 +78,14 @@ def trial(seed, quick=False):
         outcomes = found["outcome"], alone, then["outcome"]
         return Trial(*outcomes, bool(is_unchanged), bool(found["caveat"]))
     return None
+
+
+def solved(model, N, time, scheme, rtol):
+    method = METHODS[scheme](Run(model, N, np.array([time]), rtol))
+    while (solution := method.advance(100)) is None:
+        if method.state.steps > MOST_STEPS:
+            raise SolverError("too many steps")
+    return solution
 
 
 def moved(now, later):
