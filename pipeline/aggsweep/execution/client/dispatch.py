@@ -86,7 +86,7 @@ class Dispatcher:
                     self.receive(0.1)
         self._in_flight.clear()
 
-    def _settle(self, future: Future[Any]) -> None:
+    def _settle(self, future: "Future[Any]") -> None:
         task = self._in_flight.pop(future)
         ledger, runs = self._ledger, list(task.specs)
         receipt = self._receipt(future)
@@ -112,7 +112,7 @@ class Dispatcher:
         self._backlog.finish([run for run in runs if ledger.is_settled(run)], receipt.seconds)
         self._backlog.put_back([run for run in runs if not ledger.is_settled(run)])
 
-    def _receipt(self, future: Future[Any]) -> Receipt | None:
+    def _receipt(self, future: "Future[Any]") -> Receipt | None:
         """None if the worker is gone. The records and the mark still tell what happened."""
         receipt: Receipt | None = None
         try:
