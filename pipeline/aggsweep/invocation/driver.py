@@ -189,6 +189,7 @@ class _Driver:
         derived_at, arrivals, more = 0.0, ledger.arrivals, True
         with closing(loop):
             while not self._interruption:
+                ledger.folder.check_lock()
                 loop.turn()
                 if not loop.left:
                     break
@@ -210,6 +211,7 @@ class _Driver:
         return self._advance(go_on, affordable)
 
     def _advance(self, go_on: GoOn, affordable: float | None) -> bool:
+        self._ledger.folder.check_lock()
         self._ledger.save()
         return self._derivation.advance(self._ledger.failures, go_on, affordable)
 

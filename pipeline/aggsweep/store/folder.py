@@ -1,14 +1,10 @@
 """A store's folder: what lies where, whether it is ours, and who may write to it."""
 
-import errno
-import fcntl
 import os
 import shutil
-import socket
-import time
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -17,12 +13,13 @@ from typing import Any
 
 from aggsweep.errors import InputError
 from aggsweep.store import files
+from aggsweep.store.locking.system import require_posix
+from aggsweep.store.locking.writer import WriterLock
 from aggsweep.store.zarr_format import METADATA, group_metadata
 
 FORMAT = 1
 FORMAT_KEY = "aggsweep_format"
 
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 _LITTER = {".DS_Store", "lost+found"}
 
 
@@ -44,7 +41,7 @@ class Folder:
         self.integrals = self.state / "integrals"
         self.damaged = self.state / "damaged"
         self.seal = self.state / "view.json"
-        self._lock = self.state / "lock"
+        self._lock = WriterLock(self.state, self.shown)
         self._failures = self.state / "failures.json"
         self._spares = self.state / "spares.json"
         self._invocation = self.state / "invocation.json"
@@ -103,46 +100,39 @@ class Folder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the store's one writer. The system frees the lock when its holder dies."""
+        """Be the store's one writer."""
+        require_posix()
         is_new = not self.holds_store() and not self.path.exists()
         self.refuse_bare_copy()
         with files.explaining_failure(self.shown):
             self.state.mkdir(parents=True, exist_ok=True)
-            with self._lock.open("a+") as lock:
-                self._acquire(lock.fileno())
+            with self._lock.held():
                 try:
                     self._clear_scratch()
                     self.scratch.mkdir(exist_ok=True)
                     yield
                 finally:
-                    self._clear_scratch()
-                    if is_new and not self.records.exists():
-                        shutil.rmtree(self.path, ignore_errors=True)
+                    if not self._lock.is_lost:
+                        self._clear_scratch()
+                        if is_new and not self.records.exists():
+                            shutil.rmtree(self.path, ignore_errors=True)
 
-    def _acquire(self, lock: int) -> None:
-        for _ in range(10):  # `in_use` holds the lock for an instant
-            if _try_lock(lock, fcntl.LOCK_EX):
-                os.ftruncate(lock, 0)
-                with suppress(OSError):  # pruning must work on a full disk
-                    os.write(lock, f"process {os.getpid()} on {socket.gethostname()}".encode())
-                return
-            time.sleep(0.05)
-        raise InputError(
-            f"The store {self.shown} is in use by {self._lock.read_text() or 'another process'}. "
-            "Wait for it to end, or stop it. `aggsweep status` shows its progress."
-        )
+    def check_lock(self) -> None:
+        """Stop a writer that was taken for dead, as a suspended one may be."""
+        if self._lock.is_lost:
+            raise InputError(
+                f"This process has lost its claim to the store {self.shown}, which another may be "
+                "writing now. The runs recorded so far are safe: run again to go on."
+            )
 
     def in_use(self) -> bool:
-        try:
-            with self._lock.open() as lock:
-                return not _try_lock(lock.fileno(), fcntl.LOCK_SH)
-        except OSError:
-            return False
+        return self._lock.is_taken()
 
     def _clear_scratch(self) -> None:
         shutil.rmtree(self.scratch, ignore_errors=True)
 
     def save(self, path: Path, content: Mapping[str, Any]) -> None:
+        self.check_lock()
         files.replace(path, files.to_json(content), self.scratch)
 
     def failures(self) -> dict[str, str]:
@@ -168,17 +158,6 @@ class Folder:
         invocation = uuid.uuid4().hex[:12]
         self.save(self._invocation, {"id": invocation})
         return invocation
-
-
-def _try_lock(descriptor: int, kind: int) -> bool:
-    try:
-        fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except OSError as error:
-        if error.errno not in _NO_LOCKS:  # some clusters mount their file system without locks
-            raise
-    return True
 
 
 def check_folder(path: str | os.PathLike[str]) -> None:

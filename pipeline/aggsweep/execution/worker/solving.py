@@ -1,6 +1,5 @@
 """Solve the runs of a task, and record them in the store."""
 
-import fcntl
 import os
 import pickle
 import socket
@@ -23,6 +22,7 @@ from aggsweep.runs.spec import RunSpec
 from aggsweep.store.checkpoints import CheckpointFile
 from aggsweep.store.files import explaining_failure
 from aggsweep.store.folder import Folder, versions
+from aggsweep.store.locking.system import in_turn
 from aggsweep.store.records.format import RECORD_SECONDS
 from aggsweep.store.records.record import DamagedRecord, Record
 from aggsweep.store.records.result import Result
@@ -60,9 +60,7 @@ def solve_task(pickled: bytes) -> Receipt:
 def _load_solver(lock: Path) -> None:
     """On another kind of processor than the client's, one worker compiles while the rest wait."""
     if not is_compiled():
-        with lock.open("a") as file:
-            with suppress(OSError):  # without locks they all compile, which only wastes time
-                fcntl.flock(file, fcntl.LOCK_EX)
+        with in_turn(lock):  # without locks they all compile, which only wastes time
             if not is_compiled():
                 compile_all()
     compile_all()
@@ -166,7 +164,8 @@ class _TaskInHand:
 
     def _set_mark(self, run_id: str) -> None:
         text = run_id and f"{run_id} {self._parent}"
-        os.pwrite(self._mark, text.encode().ljust(_MARK_BYTES), 0)
+        os.lseek(self._mark, 0, os.SEEK_SET)
+        os.write(self._mark, text.encode().ljust(_MARK_BYTES))
 
     def _is_overdue(self) -> bool:
         return time.monotonic() - self._began > _TASK_SECONDS
