@@ -7,10 +7,11 @@ from functools import cache
 from aggsolver import diffusions, initial, kernels, mobilities
 from aggsolver.diagnostics import cell_averages, measure
 from aggsolver.jit.cache import CACHE_FOLDER
+from aggsolver.jit.mode import IS_COMPILING
 from aggsolver.problem import Problem
 from aggsolver.solving import solve
 
-_DONE = CACHE_FOLDER and CACHE_FOLDER / "complete"
+_DONE = CACHE_FOLDER / "complete" if CACHE_FOLDER and IS_COMPILING else None
 
 
 def is_compiled() -> bool:
@@ -21,6 +22,8 @@ def is_compiled() -> bool:
 @cache
 def compile_all() -> None:
     """Models reach compiled code as numbers, so these runs cover every other."""
+    if not IS_COMPILING:
+        return
     problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["step"])
     spreading = Problem(kernels.Newtonian(-1), mobilities.Linear(), initial.BUILT_IN["step"])
     merging = Problem(kernels.Gaussian(1, 30), mobilities.Linear(), initial.BUILT_IN["two_steps"])

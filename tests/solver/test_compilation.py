@@ -74,7 +74,7 @@ def test_with_the_compiler_off_every_loop_runs_as_python_to_the_same_results():
     plain, seen = pickle.loads(subprocess.check_output(command, env=os.environ | environment))
     exec(RUNS, compiled := {})
     assert len(compiled_functions()) > 30
-    assert compiled_functions() - seen <= {("aggsolver.jit.shelves", "_copy")}  # it has no loop
+    assert compiled_functions() - seen <= {("aggsolver.jit.addresses", "copy_item")}  # no loop
     for found, expected in zip(plain, compiled["results"], strict=True):
         for text in ("outcome", "caveat"):
             assert found.pop(text) == expected[text]

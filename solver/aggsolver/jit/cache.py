@@ -4,10 +4,23 @@ import hashlib
 import os
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
+import llvmlite
 import numba
 from llvmlite import binding
+from numba.extending import is_jitted
+
+IS_TURNED_OFF = not is_jitted(numba.njit(lambda: None))  # as NUMBA_DISABLE_JIT=1 does
+
+
+def _processor() -> list[str | None]:
+    traits = [os.environ.get(f"NUMBA_CPU_{trait}") for trait in ("NAME", "FEATURES")]
+    traits += [binding.get_process_triple(), binding.get_host_cpu_name()]
+    with suppress(RuntimeError):  # LLVM cannot list the features of some, such as Apple's
+        traits.append(binding.get_host_cpu_features().flatten())
+    return traits
 
 
 def _cache_folder() -> Path | None:
@@ -19,9 +32,8 @@ def _cache_folder() -> Path | None:
     """
     package = Path(__file__).parents[1]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(package.rglob("*.py"))))
-    chosen = numba.config.CPU_NAME, numba.config.CPU_FEATURES
-    processor = chosen, binding.get_host_cpu_features().flatten()
-    digest.update(f"{sys.version} {numba.__version__} {processor} {package}".encode())
+    compiler = sys.version, numba.__version__, llvmlite.__version__
+    digest.update(ascii((compiler, _processor(), str(package))).encode())
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
     roots = [package / "__pycache__", user_cache / "aggsweep"]
     if preferred := os.environ.get("NUMBA_CACHE_DIR"):
@@ -37,4 +49,4 @@ def _cache_folder() -> Path | None:
     return None
 
 
-CACHE_FOLDER = None if numba.config.DISABLE_JIT else _cache_folder()
+CACHE_FOLDER = None if IS_TURNED_OFF else _cache_folder()

@@ -1,39 +1,24 @@
 """The ways in which a function is compiled."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
 
 from aggsolver.jit.cache import CACHE_FOLDER
-
-F = TypeVar("F", bound=Callable[..., Any])
-
-
-def _jit(function: F, **options: Any) -> F:
-    # The rest of fastmath assumes that nothing is NaN, but a failed step must stay visible.
-    # Unless told otherwise, a function would inherit `forceinline` from its first caller.
-    options = {"fastmath": {"contract"}, "forceinline": False} | options
-    decorate = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)
-    # Numba reads this setting as it decorates, so other packages' functions keep their own.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER)
-    try:
-        return cast(F, decorate(function))
-    finally:
-        numba.config.CACHE_DIR = theirs
+from aggsolver.jit.mode import IS_COMPILING
+from aggsolver.jit.options import INNER, UNCOUNTED, F, jit
 
 
 def compiled(function: F, **options: Any) -> F:
     """A function that Python calls."""
-    if numba.config.DISABLE_JIT:  # machine code gives infinities and NaN without a warning
+    if not IS_COMPILING:  # machine code gives infinities and NaN without a warning
         return np.errstate(all="ignore")(function)
-    return _jit(function, cache=CACHE_FOLDER is not None, **options)
+    return jit(function, cache=CACHE_FOLDER is not None, **options)
 
 
 def uncounted(function: F) -> F:
     """A `compiled` function that allocates nothing, and so counts no references, as in `inner`."""
-    return compiled(function, _nrt=False)
+    return compiled(function, **UNCOUNTED)
 
 
 def inner(function: F, **options: Any) -> F:
@@ -41,7 +26,7 @@ def inner(function: F, **options: Any) -> F:
 
     It therefore need not count references to arrays, which would cost a run at N = 300 a sixth.
     """
-    return _jit(function, no_cpython_wrapper=True, _nrt=False, **options)
+    return jit(function, **INNER, **options) if IS_COMPILING else function
 
 
 def reordered(function: F) -> F:
