@@ -10,7 +10,6 @@ from typing import Any
 import dask.array
 import numpy as np
 import xarray as xr
-from dask.array.core import normalize_chunks
 
 from aggsolver import Solution
 from aggsolver.arrays import Floats
@@ -190,7 +189,8 @@ def for_each_point(
 
     arrays = xr.broadcast(*(keys for _, keys in sources))
     points = arrays[0].copy(data=np.arange(arrays[0].size).reshape(arrays[0].shape))
-    chunks = normalize_chunks("auto", points.shape, limit=runs_per_task, dtype=np.int8)
+    # Dask sizes chunks in bytes, so each point is given one.
+    chunks = dask.array.empty(points.shape, dtype=np.int8, chunks=f"{runs_per_task} B").chunks
     inner = [[dim for dim in each.dims if dim not in points.dims] for each in series]
     found: xr.DataArray = xr.apply_ufunc(
         on_block,

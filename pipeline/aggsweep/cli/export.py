@@ -1,5 +1,6 @@
 """`aggsweep export`."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -23,6 +24,9 @@ def export(
     ] = None,
 ) -> None:
     """Write each run's parameters and scalars as CSV, or the whole dataset as NetCDF."""
+    # HDF5 refuses to write where `flock` fails, and nobody else opens our draft. It reads this
+    # setting as it loads.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     from aggsweep.analysis.netcdf import write_netcdf
     from aggsweep.analysis.table import table, write_csv
     from aggsweep.store.reading import Store

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from aggsweep.messages import plural, say
+from aggsweep.store.locking.system import require_posix
 
 if TYPE_CHECKING:
     from aggsweep.store.merging import Merged
@@ -17,6 +18,7 @@ def merge(
     sources: Annotated[list[Path], typer.Argument(metavar="FROM...", help="These are only read.")],
 ) -> None:
     """Add the runs of other stores. Of a run that both hold, the later solver revision counts."""
+    require_posix()
     from aggsweep.invocation import merging
 
     damaged: list[str] = []

@@ -17,9 +17,9 @@ _BYTES_A_SECOND = 1e8  # through compression to the disk, on one core
 def plan(file: SweepFile, store: StoreOption = None) -> None:
     """Check a sweep. Show its dimensions, the runs left, and their time, memory and disk."""
     import numpy as np
-    from dask.system import CPU_COUNT
 
     from aggsolver.compilation import is_compiled
+    from aggsweep.clusters.machine import usable_cores
     from aggsweep.definition.sweep import Sweep
     from aggsweep.definition.trials import check_some, timed_seconds
     from aggsweep.store.agendas import agenda_of, spare_runs
@@ -66,8 +66,9 @@ def plan(file: SweepFile, store: StoreOption = None) -> None:
         rough, timed = grid.estimated_seconds(left.tolist()), is_compiled()
         seconds = timed_seconds(grid, left, rough) if timed else float(rough.sum())
         seconds += footprint.bytes / _BYTES_A_SECOND
-        share = max(1 / CPU_COUNT, rough.max() / rough.sum())  # a run keeps to one core
-        here = f"about {duration(_START_SECONDS + seconds * share)} on {plural(CPU_COUNT, 'core')}"
+        cores = usable_cores()
+        share = max(1 / cores, rough.max() / rough.sum())  # a run keeps to one core
+        here = f"about {duration(_START_SECONDS + seconds * share)} on {plural(cores, 'core')}"
         _show("Time", f"{here} ({duration(seconds)} of work for one core)")
         if cut or going_on:
             _show("", "This is the time for solving them all from t = 0, so it will take less.")

@@ -1,10 +1,12 @@
 """`aggsweep prune`."""
 
 from aggsweep.cli.arguments import StoreArgument
+from aggsweep.store.locking.system import require_posix
 
 
 def prune(store: StoreArgument) -> None:
     """Delete the runs that have left the sweep's grid, and damaged or superseded records."""
+    require_posix()
     from aggsweep.messages import in_units, plural
     from aggsweep.store import pruning
 

@@ -15,6 +15,7 @@ from aggsweep.cli.arguments import (
     store_path,
 )
 from aggsweep.errors import InputError
+from aggsweep.store.locking.system import require_posix
 
 if TYPE_CHECKING:
     from aggsweep.execution.cluster import Cluster
@@ -40,6 +41,7 @@ def run(
     time_limit: TimeLimit = None,
 ) -> None:
     """Solve the runs that the store lacks, and bring its dataset up to date."""
+    require_posix()
     store = store_path(file, store)
     with closing(_cluster(workers, scheduler, cluster, store)) as chosen:
         from aggsweep.definition.sweep import Sweep

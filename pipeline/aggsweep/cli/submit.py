@@ -14,6 +14,7 @@ from aggsweep.cli.arguments import (
     TimeLimit,
     store_path,
 )
+from aggsweep.store.locking.system import require_posix
 
 
 def submit(
@@ -28,6 +29,7 @@ def submit(
     time_limit: TimeLimit = None,
 ) -> None:
     """Hand a sweep to a batch system, so that you can log out."""
+    require_posix()
     from aggsweep.clusters.batch.submission import Submission
     from aggsweep.store.folder import check_folder
 

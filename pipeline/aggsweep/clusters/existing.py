@@ -1,24 +1,27 @@
 """A Dask cluster that somebody else started."""
 
+import logging
 import warnings
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from distributed import Client, Worker
-from distributed.system import MEMORY_LIMIT
-from distributed.utils import silence_logging_cmgr
 
+from aggsweep.clusters.machine import usable_memory
 from aggsweep.clusters.tuning import SILENT
 from aggsweep.errors import InputError
-from aggsweep.execution.cluster import Work, runs_that_fit, scheduler_at_stake
+from aggsweep.execution.cluster import Work, is_open, runs_that_fit, scheduler_at_stake
 from aggsweep.store.files import read_json
 
 _CONNECT_SECONDS = 10
 
 
 def _memory_of(dask_worker: Worker) -> float:
-    return float(min(dask_worker.memory_manager.memory_limit or MEMORY_LIMIT, MEMORY_LIMIT))
+    with suppress(AttributeError):  # Dask does not document where a worker keeps its limit
+        if limit := dask_worker.memory_manager.memory_limit:
+            return min(float(limit), usable_memory())
+    return usable_memory()
 
 
 class ExistingCluster:
@@ -41,7 +44,7 @@ class ExistingCluster:
     def _connected(self) -> Client:
         target = self._target
         if not isinstance(target, str):
-            if not isinstance(target, Client) or target.asynchronous or target.status != "running":
+            if not isinstance(target, Client) or target.asynchronous or not is_open(target):
                 raise InputError(f"client must be an open, blocking distributed.Client: {target!r}")
             return target
         address = target
@@ -53,7 +56,10 @@ class ExistingCluster:
                     "tcp://10.0.0.1:8786 nor the file that `dask scheduler --scheduler-file` wrote."
                 )
         # We report a lost scheduler and unfit workers ourselves, without Dask's tracebacks.
-        self._resources.enter_context(silence_logging_cmgr(SILENT))
+        for handler in logging.getLogger("distributed").handlers:
+            if isinstance(handler, logging.StreamHandler):
+                self._resources.callback(handler.setLevel, handler.level)
+                handler.setLevel(SILENT)
         try:
             with warnings.catch_warnings(action="ignore"):
                 client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -50,11 +50,16 @@ def runs_that_fit(needs: Sequence[float], memory: float, holder: str, remedy: st
     return sum(total <= memory for total in accumulate(needs))
 
 
+def is_open(client: "Client") -> bool:
+    """Dask does not document `status`. Without it, a closed client shows at its next call."""
+    return getattr(client, "status", "running") == "running"
+
+
 @contextmanager
 def scheduler_at_stake(client: "Client") -> Iterator[None]:
     """Report the loss of the scheduler as such, whichever call meets it."""
     try:
-        if client.status != "running":
+        if not is_open(client):
             raise ConnectionError(f"the client is {client.status}")
         yield
     except (OSError, CancelledError) as error:

@@ -5,13 +5,14 @@ import sys
 import time
 
 from aggsolver.compilation import is_compiled
+from aggsolver.jit.mode import IS_COMPILING
 from aggsweep.invocation.interruption import Interruption
 from aggsweep.messages import say
 
 
 def compile_once(interruption: Interruption) -> None:
     """Fill the solver's cache before any worker starts, in a process that Ctrl-C can end."""
-    if interruption or is_compiled():
+    if interruption or is_compiled() or not IS_COMPILING:
         return
     say("Compiling the solver. This takes under a minute, once for each installation.")
     command = [sys.executable, "-P", "-c", "import aggsolver.compilation as c; c.compile_all()"]

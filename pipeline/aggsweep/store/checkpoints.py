@@ -62,9 +62,8 @@ class CheckpointFile:
 
 def checkpointed(folder: Folder) -> dict[str, CheckpointFile]:
     """The checkpoints in a store, by their run's id."""
-    return {
-        path.stem: CheckpointFile(folder, path.stem) for path in folder.checkpoints.glob("*.npz")
-    }
+    paths = files.listed(folder.checkpoints, "*.npz")
+    return {path.stem: CheckpointFile(folder, path.stem) for path in paths}
 
 
 def times_reached(folder: Folder, run_ids: Iterable[str]) -> dict[str, Reached]:

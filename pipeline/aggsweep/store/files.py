@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import sys
 import uuid
 import zipfile
 from collections.abc import Iterator
@@ -15,6 +16,8 @@ from aggsweep.errors import InputError
 NPZ_DAMAGE = (FileNotFoundError, EOFError, KeyError, ValueError, zipfile.BadZipFile)
 """What NumPy raises for a file of arrays that is missing, cut short or garbled."""
 
+_LITTER = {"desktop.ini", "thumbs.db", "icon\r", "@eadir", "lost+found"}
+
 _REMEDIES = {
     errno.ENOSPC: "the disk is full. Free some space",
     errno.EDQUOT: "your disk quota is used up. Free some space",
@@ -23,6 +26,16 @@ _REMEDIES = {
     errno.EACCES: "permission is denied. Make it writable",
     errno.EPERM: "permission is denied. Make it writable",
 }
+
+
+def is_litter(name: str) -> bool:
+    """Whether a file manager or a copying program may have left this, as macOS leaves `._*`."""
+    return name.startswith(".") or name.lower() in _LITTER
+
+
+def listed(folder: Path, pattern: str = "*") -> list[Path]:
+    """What a folder of a store holds, if it exists, apart from litter."""
+    return sorted(path for path in folder.glob(pattern) if not is_litter(path.name))
 
 
 @contextmanager
@@ -80,6 +93,15 @@ def flush_folder(path: Path) -> None:
     """Make the names in a folder survive a power cut, where the file system can."""
     with suppress(OSError):
         flush(path)
+
+
+def flush_drive(path: Path) -> None:
+    """On macOS `fsync` leaves data in the drive's own cache. This empties that, which is slow."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with suppress(OSError, AttributeError), path.open("rb") as file:
+            fcntl.fcntl(file, fcntl.F_FULLFSYNC)
 
 
 def to_json(content: Any) -> bytes:

@@ -20,8 +20,6 @@ from aggsweep.store.zarr_format import METADATA, group_metadata
 FORMAT = 1
 FORMAT_KEY = "aggsweep_format"
 
-_LITTER = {".DS_Store", "lost+found"}
-
 
 @cache
 def versions() -> dict[str, str]:
@@ -63,7 +61,7 @@ class Folder:
                     f"The store {self.shown} has format {found}, newer than this release's "
                     f"{FORMAT}. Upgrade aggsweep. Nothing was changed."
                 )
-        if FORMAT not in formats and names - _LITTER - {self.state.name}:
+        if FORMAT not in formats and not all(map(_may_precede_store, names - {self.state.name})):
             raise InputError(
                 f"{self.shown} is not an aggsweep store, and holds other files. "
                 "Name another folder. Nothing was changed."
@@ -158,6 +156,11 @@ class Folder:
         invocation = uuid.uuid4().hex[:12]
         self.save(self._invocation, {"id": invocation})
         return invocation
+
+
+def _may_precede_store(name: str) -> bool:
+    """Other hidden files, such as `.git` or `.zgroup`, show that the folder has another use."""
+    return name.startswith(("._", ".DS_Store")) or (files.is_litter(name) and name[0] != ".")
 
 
 def check_folder(path: str | os.PathLike[str]) -> None:

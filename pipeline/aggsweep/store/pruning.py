@@ -9,6 +9,7 @@ from pathlib import Path
 from aggsweep.store.agendas import account_of
 from aggsweep.store.checkpoints import checkpointed
 from aggsweep.store.dataset.snapshot import Snapshot
+from aggsweep.store.files import listed
 from aggsweep.store.folder import Folder
 from aggsweep.store.records.index import RecordIndex
 from aggsweep.store.records.record import Record
@@ -30,7 +31,7 @@ def prune(path: str | os.PathLike[str]) -> Pruned:
         view, index, before = Snapshot(folder).view, RecordIndex(folder), _size(folder)
         wanted = account_of(view, index).kept
         kept, unsound = _sound_copies(index, wanted)
-        damaged = len(index.damaged) + len(unsound) + len(list(folder.damaged.glob("*")))
+        damaged = len(index.damaged) + len(unsound) + len(listed(folder.damaged))
         shutil.rmtree(folder.damaged, ignore_errors=True)
         for name in index.damaged:
             _delete(folder, folder.records / name)

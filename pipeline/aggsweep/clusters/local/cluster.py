@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from typing import IO, TYPE_CHECKING
 
+from aggsweep.clusters.machine import usable_cores, usable_memory
 from aggsweep.clusters.tuning import LOOPBACK, SILENT, WORKER_ENVIRONMENT
 from aggsweep.errors import InputError
 from aggsweep.execution.cluster import Work, runs_that_fit
@@ -45,7 +46,8 @@ class LocalWorkers:
         """
         if self._supervisor is not None:
             return
-        self._log = self._resources.enter_context(tempfile.TemporaryFile("a+", errors="replace"))  # noqa: SIM115
+        log = tempfile.TemporaryFile("a+", encoding="locale", errors="replace")  # noqa: SIM115
+        self._log = self._resources.enter_context(log)
         threads = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD}
         path = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         self._supervisor = subprocess.Popen(
@@ -54,16 +56,13 @@ class LocalWorkers:
             stdout=self._log,
             stderr=self._log,
             env=WORKER_ENVIRONMENT | os.environ | threads | path,
-            text=True,
+            encoding="ascii",
         )
         self._has_orders = False
 
     def check_memory(self, needs: Sequence[float]) -> str | None:
-        from dask.system import CPU_COUNT
-        from distributed.system import MEMORY_LIMIT
-
-        at_once = needs[: (self._count or CPU_COUNT) + 1]  # this process derives one meanwhile
-        fit = runs_that_fit(at_once, MEMORY_LIMIT, "this machine", "a machine with more")
+        at_once = needs[: (self._count or usable_cores()) + 1]  # this process derives one too
+        fit = runs_that_fit(at_once, usable_memory(), "this machine", "a machine with more")
         if fit == len(at_once):
             return None
         self._count = max(fit - 1, 1)
@@ -98,10 +97,8 @@ class LocalWorkers:
             self._stop_supervisor()
             self.warm_up()
         if not self._has_orders:
-            from dask.system import CPU_COUNT
-
             assert self._supervisor.stdin
-            count = min(self._count or CPU_COUNT, work.runs)
+            count = min(self._count or usable_cores(), work.runs)
             with suppress(BrokenPipeError):
                 print(self._address, count, file=self._supervisor.stdin, flush=True)
             self._has_orders = True

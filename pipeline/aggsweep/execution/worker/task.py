@@ -36,7 +36,7 @@ class Task:
 
     def take_mark(self) -> tuple[str, str] | None:
         """The run that a worker was lost in, and the process that had started that worker."""
-        words = self.mark.read_text().split() if self.mark.exists() else []
+        words = self.mark.read_text("utf-8").split() if self.mark.exists() else []
         self.mark.unlink(missing_ok=True)
         return (words[0], words[1]) if words else None
 

@@ -59,7 +59,7 @@ def _lazy(snapshot: Snapshot, name: str) -> Any:
         _block,
         snapshot,
         name,
-        chunks=dask.array.core.normalize_chunks(array.chunks, array.shape),
+        chunks=dask.array.empty(array.shape, chunks=array.chunks).chunks,
         meta=array.blank((0,) * len(array.shape)),
         name=f"{name}-{uuid.uuid4().hex}",
     )

@@ -50,9 +50,9 @@ def fingerprints_of(folder: Folder, arrays: Iterable[str]) -> dict[str, Fingerpr
     names = [METADATA]
     for array in arrays:
         if (folder.path / array).is_dir():
-            names += [f"{array}/{path.name}" for path in (folder.path / array).iterdir()]
-    paths = {name: folder.path / name for name in names if "/." not in name}
-    return {name: _read_fingerprint(name, path) for name, path in paths.items()}
+            found = (path.name for path in (folder.path / array).iterdir())
+            names += [f"{array}/{name}" for name in found if not files.is_litter(name)]
+    return {name: _read_fingerprint(name, folder.path / name) for name in names}
 
 
 def _read_fingerprint(name: str, path: Path) -> Fingerprint:
@@ -61,8 +61,10 @@ def _read_fingerprint(name: str, path: Path) -> Fingerprint:
             size = os.fstat(file.fileno()).st_size
             file.seek(0 if name.endswith(METADATA) else max(size - 4, 0))
             return size, fingerprint(name, file.read())[1]
-    except (FileNotFoundError, IsADirectoryError):
-        return 0, ""
+    except OSError as error:
+        if isinstance(error, FileNotFoundError) or path.is_dir():  # Windows denies permission
+            return 0, ""
+        raise
 
 
 def _totals(fingerprints: Mapping[str, Fingerprint]) -> list[int]:

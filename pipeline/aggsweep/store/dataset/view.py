@@ -1,7 +1,7 @@
 """The dataset at a store's root, as files to read."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -15,7 +15,7 @@ from aggsweep.store import files
 from aggsweep.store.dataset.contents import SEARCH
 from aggsweep.store.dataset.seal import Fingerprint, Seal, fingerprint, fingerprints_of
 from aggsweep.store.folder import Folder
-from aggsweep.store.zarr_format import METADATA, ChunkIndex, arrays_of
+from aggsweep.store.zarr_format import METADATA, Array, ChunkIndex, arrays_of
 
 REMEDY = (
     "Run its sweep again, or repeat a merge that was cut short: the dataset is then derived from "
@@ -102,13 +102,18 @@ class View:
         raise DamagedView(self.folder)
 
 
-def folder_names(arrays: Iterable[str]) -> list[str]:
+def folder_names(arrays: Mapping[str, Array]) -> list[str]:
     """The arrays that have a folder: on some file systems, `n` would be the folder of `N`.
 
-    Only fixed parameters can clash so. They come last, and the root's metadata holds their values.
+    Fixed parameters give way. They come last, and the root's metadata holds their values. A sweep
+    cannot vary both `n` and `N`, but may vary `σ` and `ς`, whose store such systems refuse.
     """
     first: dict[str, str] = {}
-    return [name for name in arrays if first.setdefault(name.casefold(), name) == name]
+    return [
+        name
+        for name, array in arrays.items()
+        if first.setdefault(name.casefold(), name) == name or array.dims
+    ]
 
 
 def stamp_of(folder: Folder) -> tuple[int, ...]:

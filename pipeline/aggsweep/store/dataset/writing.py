@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from aggsweep.errors import InputError
 from aggsweep.store import files
 from aggsweep.store.dataset.layout import Layout
 from aggsweep.store.dataset.seal import Seal, fingerprint
@@ -38,6 +39,11 @@ class WritableView(View):
         aside = folder.scratch / uuid.uuid4().hex
         for name in folder_names(arrays):
             array = arrays[name]
+            if (aside / name).exists():
+                raise InputError(
+                    f"The file system of {folder.shown} ignores letter case, and so cannot tell "
+                    f"{name!r} from another name of the dataset. Rename it in the sweep."
+                )
             (aside / name).mkdir(parents=True)
             files.write(aside / name / METADATA, files.to_json(array.metadata()))
             for index, region in array.regions() if array.dims and name in layout.values else ():

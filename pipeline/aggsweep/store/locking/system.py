@@ -1,21 +1,27 @@
 """The operating system's two kinds of lock on a file, of which a file system may have neither."""
 
 import errno
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
+from importlib import import_module
 from pathlib import Path
-from typing import IO, Literal
+from typing import IO, Any, Literal
 
 from aggsweep.errors import InputError
 
 KINDS = ("flock", "lockf")
 
 
+def _fcntl() -> Any:
+    try:
+        return import_module("fcntl")
+    except ImportError:  # as on Windows
+        return None
+
+
 def require_posix() -> None:
     """Writers replace files that readers have open, and need signals. Windows allows neither."""
-    if find_spec("fcntl") is None:
+    if _fcntl() is None:
         raise InputError(
             "aggsweep cannot run sweeps or change stores on Windows itself. Install it in the "
             "Windows Subsystem for Linux (WSL), and do this there. Reading a store, `plan`, "
@@ -27,10 +33,8 @@ def take(
     file: IO[bytes], kind: str, *, shared: bool = False, wait: bool = False
 ) -> Literal["taken", "busy", "unsupported"]:
     """A lock lasts until its file is closed, or its process dies."""
-    if sys.platform == "win32" or find_spec("fcntl") is None:
+    if (fcntl := _fcntl()) is None:
         return "unsupported"
-    import fcntl
-
     mode = (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB)
     try:
         getattr(fcntl, kind)(file, mode)

@@ -13,6 +13,7 @@ from aggsolver.diagnostics.quantities import measure_named, quantities_of
 from aggsolver.revision import REVISION
 from aggsweep.runs.integrals import Integral
 from aggsweep.runs.spec import RunSpec
+from aggsweep.store.files import is_litter
 from aggsweep.store.folder import Folder
 from aggsweep.store.records.integrals import IntegralFiles, value_key
 from aggsweep.store.records.record import DamagedRecord, Record
@@ -42,7 +43,8 @@ class RecordIndex:
         with suppress(FileNotFoundError), os.scandir(self._folder.records) as entries:
             names = {entry.name for entry in entries if entry.is_dir()}
             for name in sorted(names - self.records.keys() - self.damaged):
-                self.add(name)
+                if not is_litter(name):
+                    self.add(name)
 
     def add(self, name: str) -> None:
         try:

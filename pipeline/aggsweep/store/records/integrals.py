@@ -39,7 +39,7 @@ class IntegralFiles:
 
     @cached_property
     def _places(self) -> dict[str, tuple[Path, slice]]:
-        paths = sorted(self._folder.integrals.glob("*.npz"))
+        paths = files.listed(self._folder.integrals, "*.npz")
         return {key: (path, rows) for path in paths for key, rows in _rows(path).items()}
 
     def add(self, name: str) -> bool:
@@ -61,7 +61,7 @@ class IntegralFiles:
 
     def prune(self, run_ids: Collection[str]) -> None:
         """Delete the values of all other runs."""
-        for path in list(self._folder.integrals.glob("*.npz")):
+        for path in files.listed(self._folder.integrals, "*.npz"):
             found = _rows(path)
             keys = [key for key in found if key.partition(" ")[0] in run_ids]
             if len(keys) < len(found) or not found:

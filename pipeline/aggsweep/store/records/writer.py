@@ -108,6 +108,7 @@ class RecordWriter:
             files.flush_folder(self._aside / name)
         self._aside.rename(self._target)
         files.flush_folder(self._target.parent)
+        files.flush_drive(self._target / METADATA)
 
 
 def _blocks(member: MemberResult) -> dict[str, Floats]:
