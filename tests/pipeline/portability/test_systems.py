@@ -103,9 +103,12 @@ def test_macos_spawns_workers_replaces_a_dead_one_and_stops_for_ctrl_c(
     assert "spawn_main" in " ".join(psutil.Process(first).cmdline())
     os.kill(first, signal.SIGKILL)
     wait_for(lambda: len(faults.log()) > 1)
-    (last,) = long_runs - {faults.log()[1][0]}
+    N, second, _ = faults.log()[1]
+    os.kill(second, signal.SIGINT)  # it must live to save its work
+    (last,) = long_runs - {N}
     faults.set({last: "stall"})
     wait_for(faults.log)
+    assert faults.log()[0][1] == second
     family = psutil.Process(process.pid).children(recursive=True)
     os.killpg(process.pid, signal.SIGINT)
     output = process.communicate(timeout=120)[0]
