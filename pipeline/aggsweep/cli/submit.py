@@ -42,6 +42,9 @@ def submit(
         check_folder(store)
         print(submission.script(), end="")
         return
-    print(f"Submitted job {submission.submit()}.")
+    if (job := submission.submit()) is None:
+        print("Interrupted. The sweep is not submitted.")
+        raise typer.Exit(130)
+    print(f"Submitted job {job.label}.")
     print(f"Log:      {submission.log}")
     print(f"Progress: aggsweep status {shlex.quote(str(submission.store))}")

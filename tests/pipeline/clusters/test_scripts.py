@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -10,7 +11,8 @@ from pathlib import Path
 import dask
 import pytest
 
-from aggsweep.clusters.batch.commands import BatchCommands
+from aggsweep.clusters.batch.folders import chosen_folder
+from aggsweep.clusters.batch.jobs import BLANK_TAG, Job
 from aggsweep.clusters.batch.scripts import head_script, worker_script
 from aggsweep.clusters.batch.settings import Settings
 from aggsweep.clusters.batch.submission import Submission
@@ -37,12 +39,14 @@ def executable(path, text):
 @pytest.mark.parametrize("kind", SYSTEMS)
 def test_the_examples_ask_for_their_resources(kind):
     settings, log = Settings.from_toml(EXAMPLES / f"{kind}.toml"), Path("/logs/a.log")
-    worker = worker_script(settings, "tls://127.0.0.1:1", "job1", log)
+    worker = worker_script(settings, "tls://127.0.0.1:1", "job1", Path("/jobs"), log)
     head = head_script(settings, "study", Path("/frozen"), log)
     assert (settings.walltime, settings.jobs) == (7200, 4)
     assert "--nthreads 1 " in worker
     assert f"--nworkers {settings.cores} " in worker
     assert ("--signal=B:USR1@300" in head) == (kind == "slurm")
+    assert ("#$ -notify" in head) == (kind == "sge")
+    assert "-notify" not in worker  # it would only delay their end
     for script in (worker, head):
         header = script[: script.index("exec ")].splitlines()  # later directives are not read
         assert set(DIRECTIVES[kind]) <= set(header)
@@ -57,7 +61,7 @@ def test_awkward_paths_and_labels_stay_text(kind, tmp_path, monkeypatch):
     scratch = "$SCRATCH/it's $(touch ran)"
     settings = Settings(SMALL | {"type": kind, "python": str(python), "local_directory": scratch})
     log, key = folder / "a.log", str(folder / "key.pem")
-    worker = worker_script(settings, "tls://127.0.0.1:1", "job1", log, ["--tls-key", key])
+    worker = worker_script(settings, "tls://127.0.0.1:1", "job1", folder, log, ["--tls-key", key])
     for script in (worker, head_script(settings, AWKWARD, folder / "frozen", log)):
         environment = os.environ | {"SCRATCH": "/fast disk"}
         subprocess.run(["bash", "-c", script], cwd=tmp_path, env=environment, check=True)
@@ -67,6 +71,67 @@ def test_awkward_paths_and_labels_stay_text(kind, tmp_path, monkeypatch):
     expected = {str(folder), key, str(folder / "frozen"), "/fast disk/it's $(touch ran)"}
     assert expected <= set(log.read_text().splitlines())
     assert not list(tmp_path.rglob("ran"))
+
+
+def test_a_job_either_starts_or_is_forbidden_and_may_start_again(tmp_path):
+    python = executable(tmp_path / "python", "echo started")
+    script = head_script(Settings(SMALL | {"python": str(python)}), "s", tmp_path, tmp_path / "log")
+    early, late = (Job(tag, tmp_path / "job.sh", 0) for tag in ("early", "late"))
+
+    def starts(job):
+        (tmp_path / "log").write_text("")
+        subprocess.run(["bash", "-c", script.replace(BLANK_TAG, job.tag)], check=True)
+        return (tmp_path / "log").read_text() == "started\n"
+
+    assert starts(early)
+    assert not early.forbid()
+    assert starts(early)  # as when it is requeued
+    assert late.forbid()
+    assert not starts(late)
+    assert (early.has_started, late.has_started) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "line"),
+    [
+        ("slurm", {}, "#SBATCH -J aggsweep-s"),
+        ("slurm", {"job_name": "mine"}, "#SBATCH -J mine"),
+        ("slurm", {"job_extra_directives": ["-N 1"]}, "#SBATCH -J aggsweep-s"),
+        ("pbs", {}, f"#PBS -N {BLANK_TAG}-aggsweep-s"),
+        ("sge", {"job_extra_directives": ["-N mine"]}, f"#$ -N mine-{BLANK_TAG}"),
+        ("lsf", {"job_extra_directives": ['-J "mine"']}, f"#BSUB -J mine-{BLANK_TAG}"),
+    ],
+)
+def test_a_job_has_one_name(kind, keys, line):
+    script = head_script(Settings(SMALL | {"type": kind} | keys), "s", Path("f"), Path("log"))
+    option = " ".join(line.split()[:2])
+    assert [each for each in script.splitlines() if each.startswith(option)] == [line]
+
+
+@pytest.mark.parametrize("key", ["log_directory", "shared_temp_directory"])
+@pytest.mark.parametrize("in_yaml", [False, True])
+def test_variables_in_folders_are_filled_in_once(key, in_yaml, tmp_path, monkeypatch, capsys):
+    path, given, default = tmp_path / "c.toml", "$FAST/${WHO}_logs/$1", Path("/store/jobs/now")
+    line = "" if in_yaml else f'{key} = "{given}"'
+    path.write_text(f'type = "slurm"\ncores = 1\nmemory = "1GB"\n{line}')
+    monkeypatch.setenv("FAST", "/fast $WHO")
+    monkeypatch.setenv("WHO", "me")
+    with dask.config.set({f"jobqueue.slurm.{key}": given} if in_yaml else {}):
+        filled = Settings.from_toml(path).table
+        monkeypatch.delenv("WHO")
+        assert chosen_folder(Settings(filled), key, default) == Path("/fast $WHO/me_logs/$1/now")
+        assert not capsys.readouterr().err
+        assert chosen_folder(Settings(Settings.from_toml(path).table), key, default) == default
+    assert re.search(rf"c.toml: {key} = .* needs \${{WHO}}, which is not", capsys.readouterr().err)
+
+
+@pytest.mark.parametrize(("kind", "key"), [("sge", "h_rt"), ("pbs", "walltime")])
+@pytest.mark.parametrize(
+    ("given", "asked"), [("10:00", "00:10:00"), ("1:02:00:05", "26:00:05"), (90, "00:01:30")]
+)
+def test_walltimes_are_asked_for_in_the_form_that_every_version_reads(kind, key, given, asked):
+    settings = Settings(SMALL | {"type": kind, "walltime": given})
+    assert f"-l {key}={asked}\n" in head_script(settings, "s", Path("f"), Path("log"))
 
 
 def test_jobqueue_yaml_fills_in_what_the_file_leaves_out():
@@ -130,49 +195,28 @@ def test_bad_cluster_files(change, message):
 
 
 ANSWERS = {
-    "slurm": ("sbatch", "Submitted batch job 12", "squeue"),
-    "pbs": ("qsub", "12.server1", "qstat"),
-    "sge": ("qsub", 'Your job 12 ("aggsweep-s") has been submitted', "qstat"),
-    "lsf": ("bsub", "Job <12> is submitted to queue <q7>.", "bjobs"),
-}
-LISTINGS = {
-    "slurm": "11 RUNNING (None)\n12 PENDING (ReqNodeNotAvail, Reserved)\n13 TIMEOUT (TimeLimit)",
-    "pbs": """Job ID     Username Queue Jobname  SessID NDS TSK Memory Time  S Time
----------- -------- ----- -------- ------ --- --- ------ ----- - -----
-11.server1 me       workq aggsweep   4242   1  16   15gb 02:00 R 00:01
-12.server1 me       workq aggsweep     --   1  16   15gb 02:00 Q    --
-13.server1 me       workq aggsweep     --   1  16   15gb 02:00 C    --""",
-    "sge": """job-ID prior   name     user state submit/start at     queue    slots
----------------------------------------------------------------------
-    11 0.55500 aggsweep me   r     01/02/2026 10:00:00 all.q@n1 8
-    12 0.00000 aggsweep me   qw    01/02/2026 10:00:00          8
-    13 0.00000 aggsweep me   Eqw   01/02/2026 10:00:00          8""",
-    "lsf": """JOBID USER STAT QUEUE  FROM_HOST EXEC_HOST JOB_NAME SUBMIT_TIME
-11    me   RUN  normal login     16*n1     aggsweep Jan  2 10:00
-12    me   PEND normal login     -         aggsweep Jan  2 10:00
-13    me   EXIT normal login     16*n1     aggsweep Jan  2 10:00""",
+    "slurm": ("sbatch", "Submitted batch job 12"),
+    "pbs": ("qsub", "12.server1"),
+    "sge": ("qsub", 'Your job 12 ("aggsweep-s") has been submitted'),
+    "lsf": ("bsub", "Job <12> is submitted to queue <q7>."),
 }
 
 
 @pytest.mark.parametrize("kind", SYSTEMS)
-def test_submit_freezes_the_sweep_and_reads_the_systems_answers(kind, tmp_path, monkeypatch):
-    submit, answer, lister = ANSWERS[kind]
+def test_submit_freezes_the_sweep(kind, tmp_path, monkeypatch):
+    submit, answer = ANSWERS[kind]
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
-    banner = "echo 500 core hours left"
-    executable(tmp_path / submit, f'cat "$@" >received; {banner}; echo {shlex.quote(answer)}')
-    executable(tmp_path / lister, f"echo {shlex.quote(LISTINGS[kind])}")
+    executable(tmp_path / submit, f'cat "$@" >received; echo {shlex.quote(answer)}')
     sweep = Path("s.toml")
     sweep.write_text('[parameters]\nN = [8, 9]\ninitial = "step"\n[output]\ntimes = 1')
     submission = Submission.of(sweep, EXAMPLES / f"{kind}.toml", Path("s.zarr"))
     assert not Path("s.zarr").exists()
-    assert submission.submit() == "12"
-    assert Path("received").read_text() == submission.script()
+    job = submission.submit()
+    assert job.label == "12"
+    assert Path("received").read_text() == submission.script().replace(BLANK_TAG, job.tag)
     sweep.unlink()
     assert Submission.load(submission.folder).sweep.expand().shape == (2,)
-    states = BatchCommands(submission.settings).states()
-    phases = {job: state.phase for job, state in states.items()}
-    assert phases == {"11": "running", "12": "waiting", "13": "ended"}
 
 
 def test_a_pbs_script_solves_its_sweep(tmp_path, monkeypatch):
@@ -201,7 +245,10 @@ def test_an_unknown_interface_is_named_and_leaves_no_key(tmp_path, cli, monkeypa
     assert not list(tmp_path.rglob("*.pem"))
 
 
-def test_a_machine_without_the_batch_system_says_so(tmp_path, monkeypatch):
+def test_a_machine_without_the_batch_system_says_so(tmp_path, cli, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", str(tmp_path))
-    with pytest.raises(InputError, match=r"cannot run sbatch .* login node"):
-        BatchCommands(Settings(SMALL)).submit(tmp_path / "job.sh")
+    Path("s.toml").write_text('[parameters]\nN = 8\ninitial = "step"\n[output]\ntimes = 1')
+    status, output = cli("submit", "s.toml", "--cluster", EXAMPLES / "slurm.toml")
+    assert status == 2
+    assert re.search(r"cannot run sbatch .* login node", output)

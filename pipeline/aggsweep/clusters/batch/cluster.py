@@ -10,24 +10,25 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import dask
 from distributed import Client, Nanny, Scheduler, SpecCluster
 
+from aggsweep.clusters.batch.cleanup import leave
 from aggsweep.clusters.batch.commands import BatchCommands
 from aggsweep.clusters.batch.credentials import Credentials
 from aggsweep.clusters.batch.folders import chosen_folder, new_folder, writing
+from aggsweep.clusters.batch.jobs import Job
 from aggsweep.clusters.batch.pool import JobPool
 from aggsweep.clusters.batch.scripts import worker_script
 from aggsweep.clusters.batch.settings import Settings
+from aggsweep.clusters.batch.tracker import JobTracker
 from aggsweep.clusters.tuning import LOOPBACK, SILENT
 from aggsweep.errors import InputError
 from aggsweep.execution.cluster import Work, runs_that_fit
 
 _WORTH_A_WORKER = 5.0  # the seconds of work that justify a worker, which takes as long to start
 # A signal to a job may reach all its processes, and the workers beside us have yet to save.
-_IGNORE_SIGNALS = """import signal
-signal.signal(signal.SIGTERM, signal.SIG_IGN)
-signal.signal(signal.SIGUSR1, signal.SIG_IGN)
-"""
+_IGNORE_SIGTERM = "import signal; signal.signal(signal.SIGTERM, signal.SIG_IGN)"
 
 
 def open_cluster(cluster_file: Path, store: Path) -> "JobCluster":
@@ -36,7 +37,8 @@ def open_cluster(cluster_file: Path, store: Path) -> "JobCluster":
 
 
 class JobCluster:
-    """An `execution.cluster.Cluster`. With `in_job`, the job that we are in is its first.
+    """An `execution.cluster.Cluster`. With `in_job`, the job that we are in is its first,
+    and the caller sees the `tracker` through after `close`, since nothing outlives a job.
 
     dask-jobqueue describes the jobs, but its own cluster classes never look at the queue: they
     cannot tell a job that waits from one that died, and drop the message of a rejected one.
@@ -46,10 +48,13 @@ class JobCluster:
         self._settings = settings
         self._folder = folder
         self._in_job = in_job
-        self._pool = JobPool(BatchCommands(settings), self._write_script)
+        self.tracker = JobTracker(BatchCommands(settings))
+        self._pool = JobPool(self.tracker, self._submit)
         self._worker_arguments = ["--protocol", settings.protocol]
         self._credentials: Credentials | None = None
         self._cleanup = ExitStack()
+        if not in_job:
+            self._cleanup.callback(leave, self.tracker)
         self._runs_left, self._last_finish = 0, 0.0
 
     def check_memory(self, needs: Sequence[float]) -> str | None:
@@ -91,6 +96,7 @@ class JobCluster:
         self._cleanup.callback(self._cluster.close)
         client = Client(self._cluster, set_as_default=False)
         self._cleanup.callback(client.close)
+        self._cleanup.callback(self._pool.release_all)
         return client
 
     def tend(self, work: Work) -> str | None:
@@ -114,7 +120,6 @@ class JobCluster:
         with self._cleanup:
             if self._credentials:
                 self._credentials.destroy()
-            self._pool.close(patience=0 if self._in_job else 10)
 
     async def _busy_by_job(self) -> dict[str, bool]:
         """For each job with workers at hand, whether any of them has work."""
@@ -148,15 +153,14 @@ class JobCluster:
             "dashboard": False,
             "dashboard_address": f"{LOOPBACK}:0",
             "silence_logs": logging.CRITICAL,
-            "preload": [_IGNORE_SIGNALS],
+            "preload": [_IGNORE_SIGTERM, *dask.config.get("distributed.worker.preload")],
         }
         return {"cls": Nanny, "options": options}
 
-    def _write_script(self, name: str) -> tuple[Path, Path]:
-        script = self._folder / f"{name}.sh"
-        log = chosen_folder(self._settings, "log_directory", self._folder) / f"{name}.log"
+    def _submit(self, name: str) -> tuple[Job, Path]:
+        settings, folder = self._settings, self._folder
+        log = chosen_folder(settings, "log_directory", folder) / f"{name}.log"
         address = self._cluster.scheduler_address
-        text = worker_script(self._settings, address, name, log, self._worker_arguments)
-        with writing(log.parent), writing(self._folder):
-            script.write_bytes(os.fsencode(text))
-        return script, log
+        script = worker_script(settings, address, name, folder, log, self._worker_arguments)
+        with writing(log.parent):
+            return self.tracker.submit(os.fsencode(script), folder, name), log

@@ -1,81 +1,158 @@
-"""Submit, list and cancel jobs with the batch system's own commands."""
+"""The batch system's commands to submit, list and cancel jobs, and what their replies mean."""
 
+import errno
 import getpass
 import os
 import re
 import shlex
-import subprocess
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
+from aggsweep.clusters.batch.calls import Call, Reply
+from aggsweep.clusters.batch.jobs import JobId, Refusal
+from aggsweep.clusters.batch.listings import Listing, read_listing
 from aggsweep.clusters.batch.settings import Settings
-from aggsweep.clusters.batch.systems import JobState
-from aggsweep.errors import InputError
 
-_TIMEOUT = 120
+T = TypeVar("T")
+
+# A command is ended after so long. Only a submission is worth waiting for, since it leaves a doubt.
+_SUBMIT_SECONDS, _OTHER_SECONDS, _LONGEST_SECONDS = 60.0, 15.0, 600.0
+
+# Sites word their own rejections, so only the troubles that pass can be listed.
+_NO_CONTACT = re.compile(
+    r"timed out|time-out|unable to contact|not responding|standby mode|LSF is down"
+    r"|(cannot|could not|unable to) connect|not connected|connection (refused|reset|failure)"
+    r"|communication( \w+)? (failure|error)|commlib error|unable to send message|failed receiving"
+    r"|zero bytes|unexpected message|premature end of message|: end of file|protocol error",
+    re.IGNORECASE,
+)
+_LATER = re.compile(
+    r"MaxSubmit|SubmitJobs?Limit|jobs are allowed|would exceed|maximum number of jobs"
+    r"|job threshold|queue full|submissions disabled|temporarily|try again",
+    re.IGNORECASE,
+)
+_GONE = re.compile(
+    r"does not exist|unknown job|invalid job id|no matching job|already|has finished", re.IGNORECASE
+)
+# A site's banner may hold numbers too, so a number alone on its line is the last resort.
+_JOB_IDS = (
+    r"(?:batch job |Your job |Job <)(?P<number>\d+)(?: on cluster (?P<place>\S+))?",
+    r"^(?P<full>(?P<number>\d+)(?:\[\])?\.[A-Za-z]\S*)\s*$",
+    r"^(?P<number>\d+)(?:;(?P<place>\S+)|\.\S+)?\s*$",
+)
+_SEVERAL_PLACES = re.compile(r"all|.*,.*")
 
 
 class BatchCommands:
     def __init__(self, settings: Settings) -> None:
-        self._system = settings.system
-        self._job_class = settings.system.job_class
+        self.system = settings.system
         self._by_stdin = bool(settings.get("use_stdin"))
+        self._places: set[str] = set()
+        self._took: dict[str, float] = {}
 
-    def submit(self, script: Path) -> str:
-        """Return the new job's id, or raise `InputError` with the batch system's message."""
-        command = shlex.split(self._job_class.submit_command)
+    def submit(self, script: Path) -> Call[JobId | Refusal]:
+        lines = script.read_text("utf-8", "replace").splitlines()
+        place = self.system.places.named_in("\n".join(x for x in lines if re.match(r"#\S", x)))
+        self._places.update(filter(None, place.split(",")))
+        command = shlex.split(self.system.job_class.submit_command)
+        read = partial(self._read_submission, command[0], script, place)
         if self._by_stdin:
-            result = self._call(command, script.read_bytes())
-        else:
-            result = self._call([*command, str(script)])
-        job = re.search(self._system.job_id, result.stdout, re.MULTILINE)
-        if result.returncode or not job:
-            raise InputError(
-                f"{self._system.name} rejected the job:\n"
-                f"{indented(result.stderr + result.stdout)}\n"
-                f"Correct the cluster file. The job's script is {script}"
+            return self._call(command, read, _SUBMIT_SECONDS, script)
+        return self._call([*command, str(script)], read, _SUBMIT_SECONDS)
+
+    def list_jobs(self) -> Call[Listing | str]:
+        """The result is the user's jobs, or a message that says why they are not known."""
+        place = "all" if "all" in self._places else ",".join(sorted(self._places))
+        command = shlex.split(self.system.list_command.format(user=shlex.quote(getpass.getuser())))
+        command += self.system.places.list_arguments(place)
+        return self._call(command, partial(self._read_listing, command[0], place), _OTHER_SECONDS)
+
+    def cancel(self, jobs: Sequence[JobId]) -> Call[bool]:
+        """Cancel jobs of one place. The result is whether the batch system has taken note."""
+        return self._call(self.cancel_command(jobs), _read_cancellation, _OTHER_SECONDS)
+
+    def cancel_command(self, jobs: Sequence[JobId]) -> list[str]:
+        command = shlex.split(self.system.job_class.cancel_command)
+        return command + self.system.places.cancel_arguments(jobs)
+
+    def _call(
+        self,
+        command: list[str],
+        read: Callable[[Reply], T],
+        patience: float,
+        stdin: Path = Path(os.devnull),
+    ) -> Call[T]:
+        """A command that seems to hang may only be slow, so it gets twice the time it last took."""
+
+        def note_and_read(reply: Reply) -> T:
+            self._took[command[0]] = reply.seconds
+            return read(reply)
+
+        seconds = min(max(patience, 2 * self._took.get(command[0], 0)), _LONGEST_SECONDS)
+        return Call(command, note_and_read, seconds, stdin)
+
+    def _read_submission(
+        self, command: str, script: Path, place: str, reply: Reply
+    ) -> JobId | Refusal:
+        name, words = self.system.name, _words(command, reply)
+        if reply.failure and reply.failure.errno in (errno.ENOENT, errno.EACCES, errno.ENOEXEC):
+            return Refusal(
+                "final",
+                f"{words}. Run this on a login node of the {name} cluster, "
+                "or correct `type` in the cluster file.",
             )
-        return next(filter(None, job.groups()))
+        if job := self._job_named(reply, place):
+            return job
+        not_taken = f"{name} did not take the job, so it will be offered again:\n{indented(words)}"
+        is_silent = not (reply.out + reply.err).strip()
+        if not reply.failure and (not reply.status or is_silent or _NO_CONTACT.search(words)):
+            return Refusal("unclear", not_taken)
+        if reply.failure or _LATER.search(words):
+            return Refusal("later", not_taken)
+        return Refusal(
+            "final",
+            f"{name} rejected the job:\n{indented(words)}\n"
+            f"Correct the cluster file. The job's script is {script}",
+        )
 
-    def states(self) -> dict[str, JobState] | None:
-        """The state of each of the user's jobs, or None if the batch system does not answer."""
-        command = self._system.list_command.format(user=shlex.quote(getpass.getuser()))
-        try:
-            result = self._call(shlex.split(command))
-        except InputError:
-            return None
-        if result.returncode and not re.search("No .*job found", result.stderr):
-            return None
-        return self._system.states(result.stdout)
+    def _job_named(self, reply: Reply, place: str) -> JobId | None:
+        if reply.status != 0:
+            return None  # if the job is there all the same, its tag will find it
+        for pattern in _JOB_IDS:
+            if matches := list(re.finditer(pattern, reply.out, re.MULTILINE)):
+                found = matches[-1].groupdict()
+                place = found.get("place") or place
+                if _SEVERAL_PLACES.fullmatch(place):
+                    return None
+                self._places.update(filter(None, [place]))
+                return JobId(found["number"], place, found.get("full", ""))
+        return None
 
-    def cancel(self, jobs: Collection[str]) -> None:
-        """Cancel jobs, some of which may have ended already."""
-        if jobs:
-            with suppress(InputError):
-                self._call([*shlex.split(self._job_class.cancel_command), *jobs])
+    def _read_listing(self, command: str, place: str, reply: Reply) -> Listing | str:
+        if reply.status is not None and re.search("No .*job found", reply.err):
+            return {}
+        if reply.status != 0 or _NO_CONTACT.search(reply.err):
+            words = indented(_words(command, reply._replace(out="")))
+            return f"{self.system.name} does not list its jobs, and will be asked again:\n{words}"
+        listing = read_listing(self.system, reply.out, place)
+        return {
+            job: row for job, row in listing.items() if not _SEVERAL_PLACES.fullmatch(job.place)
+        }
 
-    def _call(self, command: list[str], stdin: bytes = b"") -> subprocess.CompletedProcess[str]:
-        # These variables would hide jobs from squeue and scancel.
-        env = {k: v for k, v in os.environ.items() if not k.startswith(("SQUEUE_", "SCANCEL_"))}
-        try:
-            # The command is kept from Ctrl-C, which could lose the id of a job just submitted.
-            return subprocess.run(
-                command,
-                input=os.fsdecode(stdin),
-                capture_output=True,
-                errors="surrogateescape",
-                env=env,
-                timeout=_TIMEOUT,
-                start_new_session=True,
-            )
-        except subprocess.TimeoutExpired:
-            raise InputError(f"{command[0]} did not answer in {_TIMEOUT} s. Try later.") from None
-        except OSError as error:
-            raise InputError(
-                f"cannot run {command[0]} ({error.strerror}). Run this on a login node of the "
-                f"{self._system.name} cluster, or correct `type` in the cluster file."
-            ) from None
+
+def _read_cancellation(reply: Reply) -> bool:
+    words = reply.out + reply.err
+    if reply.status is None or _NO_CONTACT.search(words) or _LATER.search(words):
+        return False
+    return reply.status == 0 or bool(_GONE.search(words))
+
+
+def _words(command: str, reply: Reply) -> str:
+    if reply.failure:
+        return f"cannot run {command} ({reply.failure.strerror})"
+    return (reply.err + reply.out).strip() or f"{command} gave no answer"
 
 
 def indented(text: str) -> str:

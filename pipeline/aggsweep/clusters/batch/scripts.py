@@ -8,12 +8,18 @@ from pathlib import Path
 from shlex import quote
 from typing import Any
 
-from aggsweep.clusters.batch.settings import Settings
+from aggsweep.clusters.batch.jobs import BLANK_TAG, claim_path
+from aggsweep.clusters.batch.settings import VARIABLE, Settings
 from aggsweep.clusters.tuning import WORKER_ENVIRONMENT
 
 
 def worker_script(
-    settings: Settings, scheduler: str, name: str, log: Path, arguments: Sequence[str] = ()
+    settings: Settings,
+    scheduler: str,
+    name: str,
+    folder: Path,
+    log: Path,
+    arguments: Sequence[str] = (),
 ) -> str:
     """A job whose workers are called `name` and join `scheduler`, with further `arguments`."""
     ours = [*arguments, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -31,7 +37,7 @@ def worker_script(
         interface=interface and quote(interface),
         local_directory=scratch and _with_variables(scratch),
         worker_extra_args=[*map(quote, ours), *(settings.get("worker_extra_args") or ())],
-        job_script_prologue=_prologue(settings, log),
+        job_script_prologue=_prologue(settings, folder, log),
     )
     return str(job.job_script())
 
@@ -39,7 +45,7 @@ def worker_script(
 def head_script(settings: Settings, title: str, folder: Path, log: Path) -> str:
     """A job that leads the sweep frozen in `folder`."""
     warning = settings.system.warning_directive
-    directives = []
+    directives = list(filter(None, [settings.system.notice_directive]))
     if warning and settings.walltime:
         directives.append(warning.format(seconds=warning_seconds(settings.walltime)))
     job = _job(settings, log, f"aggsweep-{title}", directives)
@@ -48,7 +54,7 @@ def head_script(settings: Settings, title: str, folder: Path, log: Path) -> str:
         "",
         job.job_header,
         "trap '' USR1  # until Python listens for it",
-        *_prologue(settings, log),
+        *_prologue(settings, folder, log),
         f"exec {_python(settings)} -u -m aggsweep.clusters.head {quote(str(folder))}",
     ]
     return "\n".join(lines) + "\n"
@@ -79,19 +85,36 @@ def _job(
     names = {
         key: quote(settings.table[key]) for key in ("queue", "account") if key in settings.table
     }
+    job_name, extra = _name_and_other_directives(settings, title)
     return settings.job(
         scheduler,
         name,
-        job_name=re.sub(r"[^\w.-]", "_", settings.table.get("job_name", title), flags=re.ASCII),
-        job_extra_directives=[*logging, *directives, *(settings.get("job_extra_directives") or ())],
+        job_name=job_name,
+        job_extra_directives=[*logging, *directives, *extra],
         **names,
         **overrides,
     )
 
 
-def _prologue(settings: Settings, log: Path) -> list[str]:
+def _name_and_other_directives(settings: Settings, title: str) -> tuple[str, list[str]]:
+    """A name among the user's directives becomes the title, since it would replace the tag."""
+    title, others = settings.table.get("job_name", title), []
+    naming = rf"""\s*{settings.system.name_option}\s+["']?([\w.-]+)["']?\s*"""
+    for directive in settings.get("job_extra_directives") or ():
+        if named := re.fullmatch(naming, directive):
+            title = named[1]
+        else:
+            others.append(directive)
+    title = re.sub(r"[^\w.-]", "_", title, flags=re.ASCII)
+    return settings.system.job_name.format(title=title, tag=BLANK_TAG), others
+
+
+def _prologue(settings: Settings, folder: Path, log: Path) -> list[str]:
+    claim = quote(str(claim_path(folder, BLANK_TAG)))
     return [
         f"exec >>{quote(str(log))} 2>&1",
+        f"claim={claim}  # a file there says that this job is no longer wanted",
+        'mkdir "$claim" 2>/dev/null || [ ! -f "$claim" ] || exit 0',
         f"cd {quote(str(Path.cwd()))}",
         *(f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()),
         *(settings.get("job_script_prologue") or ()),
@@ -107,5 +130,5 @@ def _python(settings: Settings) -> str:
 
 def _with_variables(path: str) -> str:
     """Quote a path but for `$NAME` and `${NAME}`, which only the job's node can fill in."""
-    pieces = re.split(r"(\$[A-Za-z_]\w*|\$\{\w+\})", re.sub(r"^~(?=/|$)", "$HOME", path))
+    pieces = VARIABLE.split(re.sub(r"^~(?=/|$)", "$HOME", path))
     return "".join(f'"{p}"' if i % 2 else quote(p) for i, p in enumerate(pieces) if p)

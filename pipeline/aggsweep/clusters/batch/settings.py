@@ -2,6 +2,8 @@
 
 import datetime
 import inspect
+import os
+import re
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -23,10 +25,13 @@ from aggsweep.definition.reading.schema import (
 )
 from aggsweep.definition.reading.text import read_toml
 from aggsweep.errors import InputError
+from aggsweep.messages import caution
 
 MAX_JOBS = 10_000
+VARIABLE = re.compile(r"(\$[A-Za-z_]\w*|\$\{\w+\})", re.ASCII)
 
 _OWN_KEYS = ("type", "jobs", "scheduler_options", "shared_temp_directory")
+_FOLDER_KEYS = ("log_directory", "shared_temp_directory")
 _NOT_KEYS = {"self", "base_class_kwargs", "scheduler", "name"}
 _RENAMED = {
     "extra": "worker_extra_args",
@@ -43,6 +48,7 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(("security", "nanny", "use_stdin"), StrictBool),
     **dict.fromkeys(("worker_extra_args", "job_script_prologue"), list[str]),
     **dict.fromkeys(("job_extra_directives", "job_directives_skip"), list[_Line]),
+    **dict.fromkeys(_FOLDER_KEYS, Annotated[str, Field(pattern=r"^[^\x00-\x1f]*$")]),
     "scheduler_options": dict[str, Any],
 }
 
@@ -88,7 +94,23 @@ class Settings:
     def from_toml(cls, path: Path) -> Self:
         table = read_toml(path)
         with at(path):
-            return cls(table)
+            settings = cls(table)
+        for key in _FOLDER_KEYS:
+            settings._fill_in_variables(key, path)
+        return settings
+
+    def _fill_in_variables(self, key: str, path: Path) -> None:
+        """This is done once, where the file is read, since a job may lack the user's variables."""
+        if not (given := self.get(key)):
+            return
+        unset = [each for each in VARIABLE.findall(given) if not os.environ.get(each.strip("${}"))]
+        if unset:
+            caution(
+                f"{path}: {key} = {shown(given)} needs {unset[0]}, which is not set here, so "
+                "these files go into the store. Set the variable, or write the folder out."
+            )
+        filled = VARIABLE.sub(lambda found: os.environ.get(found[0].strip("${}"), ""), given)
+        self.table[key] = "" if unset else filled
 
     def get(self, key: str) -> Any:
         if key in self.table:
@@ -103,6 +125,9 @@ class Settings:
         keywords = {key: self.table[key] for key in self._keywords if key in self.table}
         # With no log_directory, dask-jobqueue writes no unquoted path into a directive.
         keywords |= {"processes": self.processes, "log_directory": None, **overrides}
+        if self.system.respells_walltime and self.walltime:
+            minutes, seconds = divmod(self.walltime, 60)
+            keywords["walltime"] = f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
         try:
             with (
                 warnings.catch_warnings(action="ignore", category=FutureWarning),

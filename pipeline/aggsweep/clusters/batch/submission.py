@@ -7,13 +7,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
+from aggsweep.clusters.batch.cleanup import leave
 from aggsweep.clusters.batch.cluster import JobCluster
 from aggsweep.clusters.batch.commands import BatchCommands
 from aggsweep.clusters.batch.folders import chosen_folder, new_folder, writing
+from aggsweep.clusters.batch.jobs import Job
+from aggsweep.clusters.batch.leaders import PATIENCE, LeaderOffers
 from aggsweep.clusters.batch.scripts import head_script
 from aggsweep.clusters.batch.settings import Settings
+from aggsweep.clusters.batch.tracker import JobTracker
 from aggsweep.definition.sweep import Sweep
 from aggsweep.invocation.driver import execute
+from aggsweep.invocation.interruption import Interruption
 
 
 @dataclass(frozen=True)
@@ -59,8 +64,8 @@ class Submission:
     def script(self) -> str:
         return head_script(self.settings, self.title, self.folder, self.log)
 
-    def submit(self) -> str:
-        """Check and freeze the sweep, queue its first job and return that job's id."""
+    def submit(self) -> Job | None:
+        """Check and freeze the sweep, and queue its first job. None if the user interrupts."""
         # An invocation that is stopped at once makes every check, and leaves a store for `status`.
         stop = threading.Event()
         stop.set()
@@ -86,8 +91,15 @@ class Submission:
             (self.folder / "submission.json").write_text(json.dumps(fields, default=str))
             (self.folder / "sweep.sh").write_bytes(os.fsencode(self.script()))
             self.log.touch()
-        return self.submit_again()
+        tracker, interruption = JobTracker(BatchCommands(self.settings)), Interruption(None)
+        offers = self.offers(tracker)
+        with interruption.listening():
+            try:
+                return offers.insist(PATIENCE, interruption)
+            finally:
+                offers.withdraw()
+                leave(tracker)
 
-    def submit_again(self) -> str:
-        """Queue one more job of a sweep that is frozen already."""
-        return BatchCommands(self.settings).submit(self.folder / "sweep.sh")
+    def offers(self, tracker: JobTracker) -> LeaderOffers:
+        """The means to queue one more job of a sweep that is frozen already."""
+        return LeaderOffers(tracker, self.folder / "sweep.sh")

@@ -2,60 +2,45 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 from dask_jobqueue.lsf import LSFJob
 from dask_jobqueue.pbs import PBSJob
 from dask_jobqueue.sge import SGEJob
 from dask_jobqueue.slurm import SLURMJob
 
-
-class JobState(NamedTuple):
-    phase: Literal["waiting", "running", "ended"]
-    detail: str = ""  # in the batch system's words
+from aggsweep.clusters.batch.places import PbsServers, Places, SlurmClusters
 
 
 @dataclass(frozen=True)
 class BatchSystem:
     name: str
     job_class: Any
-    list_command: str  # lists a user's jobs, one a line, each starting with its id
+    list_command: str  # lists a user's jobs, each row starting with its id and showing its tag
     state_column: int
     waiting: str  # a pattern for the states before a job starts
     ended: str  # and for those after it; a job that is not listed has ended too
     log_directives: tuple[str, ...]
     walltime_seconds: Callable[[str], int]
+    kept: str = ""  # the states in which a job that has ended stays until it is cancelled
+    job_name: str = "{tag}-{title}"  # the tag comes first where a listing cuts names short
+    name_option: str = "-N"
     two_hours: str = "02:00:00"  # as a walltime
-    # This finds the id in what a submission prints. It is stricter than dask-jobqueue's first
-    # number, since a site's banner may hold numbers too.
-    job_id: str = r"(?:batch job |Your job |Job <)(\d+)|^(\d+)(?:[.;]\S*)?$"
+    respells_walltime: bool = False  # it is handed over as hours:minutes:seconds
     warning_directive: str | None = None  # asks for SIGUSR1 before the walltime
-
-    def states(self, listing: str) -> dict[str, JobState]:
-        """Read the output of `list_command`."""
-        states = {}
-        for line in listing.splitlines():
-            words = line.split()
-            if not (job := re.match(r"\s*(\d+)", line)) or len(words) <= abs(self.state_column):
-                continue
-            code = words[self.state_column]
-            if re.fullmatch(self.waiting, code):
-                reason = re.search(r"\((?!None\))(.*)\)$", line.rstrip())
-                states[job[1]] = JobState("waiting", reason[1] if reason else "")
-            else:
-                ended = re.fullmatch(self.ended, code)
-                states[job[1]] = JobState("ended" if ended else "running", code)
-        return states
+    # This asks for SIGUSR2 before a job is killed, and with it for SIGUSR1 before a suspension.
+    notice_directive: str | None = None
+    places: Places = field(default_factory=Places)
 
 
 def _seconds(text: str, *layouts: tuple[int, ...]) -> int:
-    """Read a time with colons, given the seconds in each field for one field, two, and so on."""
-    fields = text.split(":")
-    if len(fields) > len(layouts) or not all(re.fullmatch(r"\d*", field) for field in fields):
+    """Read a time with colons, given the seconds in each part for one part, two, and so on."""
+    parts = text.split(":")
+    if len(parts) > len(layouts) or not all(re.fullmatch(r"\d*", part) for part in parts):
         raise ValueError(text)
-    units = layouts[len(fields) - 1]
-    return sum(int(field or 0) * unit for field, unit in zip(fields, units, strict=True))
+    units = layouts[len(parts) - 1]
+    return sum(int(part or 0) * unit for part, unit in zip(parts, units, strict=True))
 
 
 _HMS = (3600, 60, 1)
@@ -82,14 +67,20 @@ SYSTEMS = {
     "slurm": BatchSystem(
         "Slurm",
         SLURMJob,
-        "squeue --noheader --all --states=all --user={user} '--format=%i %T (%r)'",
+        # The tag is in the name of the script (%o), so a job keeps the name that users know it by.
+        # Without its header, squeue may not say on which cluster a job is.
+        "squeue --all --states=all --user={user} '--format=%i %T (%r) %o'",
         state_column=1,
         waiting="PENDING|CONFIGURING|REQUEUE.*|RESV_DEL_HOLD",
         ended="BOOT_FAIL|CANCELLED|COMPLETED|DEADLINE|FAILED|NODE_FAIL|OUT_OF_MEMORY|PREEMPTED"
         "|SPECIAL_EXIT|TIMEOUT",
         log_directives=("--output={log}", "--open-mode=append"),
         walltime_seconds=_slurm_seconds,
+        kept="SPECIAL_EXIT",
+        job_name="{title}",
+        name_option="-J",
         warning_directive="--signal=B:USR1@{seconds}",
+        places=SlurmClusters(),
     ),
     "pbs": BatchSystem(
         "PBS",
@@ -100,16 +91,22 @@ SYSTEMS = {
         ended="[CFX]",
         log_directives=("-j oe", "-o {log}.pbs"),  # PBS overwrites its file when the job ends
         walltime_seconds=_pbs_seconds,
+        respells_walltime=True,
+        places=PbsServers(),
     ),
     "sge": BatchSystem(
         "SGE",
         SGEJob,
-        "qstat -u {user}",
+        "qstat -u {user} -r",  # -r adds the whole of each name
         state_column=4,
         waiting="h?R?qw?",
         ended="E.*",
         log_directives=("-S /bin/bash", "-o {log}"),  # SGE ignores the script's first line
         walltime_seconds=_pbs_seconds,
+        kept="E.*",
+        job_name="{title}-{tag}",
+        respells_walltime=True,
+        notice_directive="-notify",
     ),
     "lsf": BatchSystem(
         "LSF",
@@ -120,6 +117,8 @@ SYSTEMS = {
         ended="DONE|EXIT|ZOMBI",
         log_directives=("-o {log}",),
         walltime_seconds=_lsf_seconds,
+        job_name="{title}-{tag}",
+        name_option="-J",
         two_hours="02:00",
     ),
 }
