@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 EXTENSIONS := import numpy; print(*numpy.show_config("dicts")["SIMD Extensions"].get("found", ()))
 
-.PHONY: demo test test-generic test-slurm test-install lint docs bench pictures
+.PHONY: demo test test-generic test-slurm test-sge test-install lint docs bench pictures
 
 demo: $(VENV)/.ready  ## Run the paper's study, and write its report
 	$(BIN)/aggsweep run sweeps/paper.toml
@@ -24,6 +24,13 @@ test-slurm: $(VENV)/.ready-dev
 	trap 'scripts/local-slurm stop "$$dir"; rm -rf "$$dir"' EXIT && \
 	settings=$$(scripts/local-slurm start "$$dir") && eval "$$settings" && \
 	$(BIN)/pytest -m slurm tests/pipeline/clusters
+
+# Needs root and iproute2. Unpacks Grid Engine into a temporary folder.
+test-sge: $(VENV)/.ready-dev
+	dir=$$(mktemp -d /tmp/sge.XXXXXX) && \
+	trap 'scripts/local-sge stop "$$dir"; rm -rf "$$dir"' EXIT && \
+	settings=$$(scripts/local-sge start "$$dir") && eval "$$settings" && \
+	in-sge $(BIN)/pytest -m sge tests/pipeline/clusters
 
 test-install: $(VENV)/.ready-dev  ## Run a sweep from a built wheel, outside the checkout
 	$(BIN)/python -m build --outdir build/wheel . >/dev/null

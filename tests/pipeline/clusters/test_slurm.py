@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import signal
 import socket
 import ssl
@@ -10,117 +11,47 @@ import stat
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 
 import psutil
 import pytest
-import xarray as xr
-
-from aggsolver import Problem, initial, kernels, mobilities, solve
-from aggsolver.compilation import compile_all
-from aggsweep.store.reading import Store
+from batch_faults import COMMANDS, TIMED_OUT, Wrappers
 
 pytestmark = pytest.mark.slurm
 
-AGGSWEEP = [sys.executable, "-m", "aggsweep"]
-STORE = """it's "my" $HOME %j.zarr"""
-SWEEP = """
-[parameters]
-width = 1
-initial = "two_steps"
-[linked.case]
-method = ["particles", "integrated", "sampled", "godunov", "godunov", "godunov"]
-N = [100, 100, 100, 600, 601, 602]
-[output]
-times = [0, 1, {final_time}]
-"""
+SEED = int(os.environ.get("FAULT_SEED", "0"))
+SBATCH, SQUEUE, SCANCEL = map(shutil.which, COMMANDS)  # the real ones, before any wrapper
 
 
-def aggsweep(*arguments, **options):
-    command = [*AGGSWEEP, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=180, **options)
+def slurm(*command):
+    return subprocess.check_output(command, text=True).split()
 
 
-def squeue(*options):
-    return subprocess.check_output(["squeue", "-h", "-o", "%i", *options], text=True).split()
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 120
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
-    return result
-
-
-def write_cluster(**keywords):
-    table = {"type": "slurm", "jobs": 2, "cores": 1, "memory": "1GB", "interface": "lo"} | keywords
-    Path("c.toml").write_text("".join(f"{k} = {json.dumps(v)}\n" for k, v in table.items()))
-
-
-def runs_in_hand():
-    """The ids of the runs that workers have taken up."""
-    runs = set()
-    for mark in Path(STORE).glob("run-state/scratch/*.mark"):
-        with suppress(FileNotFoundError):
-            runs.update(mark.read_text().split()[:1])
-    return runs
-
-
-@pytest.fixture(scope="module")
-def laptop(tmp_path_factory):
-    """A folder with the sweep and its local results. Its three long runs take 2 s or more each."""
-    folder = tmp_path_factory.mktemp("laptop")
-    problem = Problem(kernels.Gaussian(), mobilities.Linear(), initial.BUILT_IN["two_steps"])
-    compile_all()
-    began = time.process_time()
-    solve(problem, 600, [50], "godunov")
-    # Below a final time of about 800, the estimated work would be worth only one job.
-    # That estimate is the same on every machine.
-    final_time = max(round(100 / (time.process_time() - began)), 900)
-    (folder / "s.toml").write_text(SWEEP.format(final_time=final_time))
-    aggsweep("run", "s.toml", cwd=folder, check=True)
-    return folder
+def queued():
+    time.sleep(0.2)  # the tests poll this
+    return slurm(SQUEUE, "-h", "-o", "%i", "--account=ours")
 
 
 @pytest.fixture(autouse=True)
-def login_node(laptop, tmp_path, monkeypatch):
-    """Each test has a folder of its own, and must leave no job and no key behind."""
+def bystander(node, monkeypatch):
+    """Every test must leave none of its jobs behind, and spare one that looks like them."""
     conf = Path(os.environ["SLURM_CONF"]).read_text()
     assert "SlurmctldHost=localhost(127.0.0.1)" in conf, "these tests are not for a real cluster"
-    monkeypatch.chdir(tmp_path)
-    Path("s.toml").write_text((laptop / "s.toml").read_text())
+    (job,) = slurm(SBATCH, "--parsable", "--hold", "-J", "aggsweep-worker", "--wrap=true")
+    monkeypatch.setenv("SBATCH_ACCOUNT", "ours")
     yield
-    if left := squeue():
-        subprocess.run(["scancel", *left], check=True)
-    assert not left
-    assert not list(tmp_path.rglob("*.pem"))
+    left = slurm(SQUEUE, "-h", "-o", "%i")
+    subprocess.run([SCANCEL, job, *left], check=True)
+    assert left == [job]
 
 
 @pytest.fixture
-def start_run():
-    processes = []
-
-    def start():
-        command = [*AGGSWEEP, "run", "s.toml", "--cluster", "c.toml", "--store", STORE]
-        with Path("output").open("w") as output:
-            processes.append(subprocess.Popen(command, stdout=output, stderr=output))
-        return processes[-1]
-
-    yield start
-    for process in processes:
-        process.kill()
-        process.wait()
-
-
-def assert_same_results(laptop):
-    stores = Store.open(STORE), Store.open(laptop / "s.zarr")
-    ours, theirs = (store.dataset().drop_vars("solve_seconds").load() for store in stores)
-    assert (ours.status == "done").all()
-    xr.testing.assert_identical(ours, theirs)
-    for run_id in ours.run_id.values:
-        xr.testing.assert_equal(*(store.run(run_id)[["edges", "density"]] for store in stores))
+def wrappers(tmp_path, monkeypatch):
+    wrappers = Wrappers(tmp_path / "wrappers")
+    monkeypatch.setenv("PATH", f"{wrappers.folder}{os.pathsep}{os.environ['PATH']}")
+    yield wrappers
+    wrappers.set()
 
 
 def assert_needs_a_certificate(port):
@@ -134,135 +65,131 @@ def assert_needs_a_certificate(port):
         connection.recv(1)
 
 
-def submit():
-    result = aggsweep("submit", "s.toml", "--cluster", "c.toml", "--store", STORE, check=True)
-    job, log = re.search(r"Submitted job (\d+)\.\nLog: +(.*)\n", result.stdout).groups()
-    return job, Path(log), re.search(r"Progress: aggsweep (.*)", result.stdout)[1]
-
-
-def test_run_survives_a_cancelled_worker_and_gives_the_laptops_results(laptop, start_run):
-    write_cluster(jobs=2)
-    run = start_run()
-    wait_for(lambda: len(runs_in_hand()) == 2)
-    jobs = squeue()
+def test_run_survives_cancelled_workers_and_a_submission_that_hangs(
+    node, faults, wrappers, wait_for
+):
+    node.write_cluster("slurm")
+    node.stall_long_runs()
+    run = node.start("run")
+    wait_for(lambda: node.checkpoints() == 2)
+    jobs = queued()
     assert len(jobs) == 2
 
-    (key,) = Path(STORE).rglob("key.pem")
+    (key,) = node.store.rglob("key.pem")
     assert [stat.S_IMODE(path.stat().st_mode) for path in (key, key.parent)] == [0o600, 0o700]
-    log = next(Path(STORE).rglob("job1.log")).read_text()
+    log = next(node.store.rglob("job1.log")).read_text()
     for role in ("Registered to", "Start worker at", "Start Nanny at"):
         assert_needs_a_certificate(int(re.search(rf"{role}:.*tls://127.0.0.1:(\d+)", log)[1]))
     ours = [psutil.Process(run.pid)] + [
         process
         for process in psutil.process_iter(["cwd"])
-        if process.info["cwd"] == str(Path.cwd())
+        if process.info["cwd"] == str(Path.cwd()) and "python" in process.name()
     ]
     sockets = [s for process in ours for s in process.net_connections() if s.status == "LISTEN"]
     assert len(sockets) >= 6
     assert {each.laddr.ip for each in sockets} == {"127.0.0.1"}
 
-    subprocess.run(["scancel", *jobs], check=True)
-    wait_for(lambda: set(squeue()) - set(jobs))
+    wrappers.set(sbatch=["works", "works", "works", "hangs"])
+    slurm(SCANCEL, *jobs)
+    wait_for(lambda: len(wrappers.calls("sbatch")) >= 4)
+    faults.set({})
     assert run.wait(180) == 0
-    assert not re.search("Traceback|Warning|distributed", Path("output").read_text())
-    assert_same_results(laptop)
+    assert "6 of 6 done" in node.output
+    assert any(resumed for *_, resumed in faults.log())
+    node.assert_laptops_results()
 
 
-def test_submit_continues_from_a_checkpoint_after_the_walltime_signal(laptop):
-    write_cluster(jobs=2, job_script_prologue=["ls ./*.zarr/run-state/checkpoints"])
-    job, log, status = submit()
-    Path("s.toml").write_text("edited")
+def test_run_gives_the_laptops_results_under_random_faults(node, wrappers, wait_for):
+    node.write_cluster("slurm", cores=2)
+    wrappers.set(SEED)
+    assert node.start("run", "search").wait(300) == 0, node.output
+    node.assert_laptops_results("search")
+    wait_for(lambda: not queued())
+    assert any(fault != "works" for name in COMMANDS for _, fault in wrappers.calls(name))
+
+
+def test_a_chain_goes_on_from_checkpoints_under_random_faults(node, faults, wrappers, wait_for):
+    node.write_cluster("slurm")
+    node.stall_long_runs()
+    wrappers.set(SEED + 1)
+    job, log = node.submit()
+    assert slurm(SQUEUE, "-h", "-o", "%j", "-j", job) == ["aggsweep-sweep"]
+    Path("sweep.toml").write_text("edited")
     Path("c.toml").write_text("edited")
-    report = subprocess.check_output(f"{' '.join(AGGSWEEP)} {status} --json", shell=True, cwd="/")
-    assert json.loads(report)["total"] == 6
-    begun = set()  # the third long run goes to a worker that has loaded the solver already
-    wait_for(lambda: begun.update(runs_in_hand()) or len(begun) >= 3)
-    time.sleep(0.1)
-    subprocess.run(["scancel", "--batch", "--signal=USR1", job], check=True)
-    wait_for(lambda: not squeue())
-    first, second = log.read_text().split("The sweep continues in job")
-    assert "The walltime is near" in first
-    assert ".npz" in second
-    assert "6 of 6 done" in second
-    assert not re.search("Traceback|Warning", first + second)
-    assert_same_results(laptop)
+    status = re.search(r"Progress: aggsweep (.*)", node.output)[1]
+    command = f"{sys.executable} -m aggsweep {status} --json"
+    assert json.loads(subprocess.check_output(command, shell=True, cwd="/"))["total"] == 6
+    wait_for(lambda: node.checkpoints() == 2)
+    slurm(SCANCEL, "--batch", "--signal=USR1", job)
+    wait_for(lambda: "The walltime is near" in log.read_text())
+    faults.set({})
+    wait_for(lambda: "6 of 6 done" in log.read_text())
+    wait_for(lambda: not queued())
+    assert log.read_text().count("Job started") == 2
+    assert not re.search("Traceback|Warning", log.read_text())
+    assert sum(resumed for *_, resumed in faults.log()) >= 2
+    assert any(fault != "works" for _, fault in wrappers.calls("sbatch"))
+    node.assert_laptops_results()
 
 
-def test_a_submitted_job_without_progress_is_not_continued():
-    write_cluster(jobs=1, walltime="00:00:01")  # Slurm rounds it up to a minute; our clock does not
-    _, log, _ = submit()
-    wait_for(lambda: not squeue())
+def test_a_submitted_job_without_progress_is_not_continued(node, wait_for):
+    # Slurm rounds this walltime up to a minute; our clock does not.
+    node.write_cluster("slurm", jobs=1, walltime="00:00:01")
+    _, log = node.submit()
+    wait_for(lambda: not queued())
     assert log.read_text().count("Job started") == 1
     assert "made no progress" in log.read_text()
 
 
-def test_a_cancelled_submitted_job_is_not_continued():
-    write_cluster(jobs=2)
-    job, log, _ = submit()
-    wait_for(runs_in_hand)
-    subprocess.run(["scancel", job], check=True)
-    wait_for(lambda: not squeue())
+def test_a_cancelled_submitted_job_is_not_continued(node, wait_for):
+    node.write_cluster("slurm")
+    node.stall_long_runs()
+    job, log = node.submit()
+    wait_for(lambda: node.checkpoints() and len(queued()) == 2)
+    slurm(SCANCEL, job)
+    wait_for(lambda: not queued())
     assert log.read_text().count("Job started") == 1
     assert "Interrupted" in log.read_text()
 
 
-def test_little_work_gets_one_job_and_ctrl_c_takes_it_from_the_queue(start_run):
-    Path("s.toml").write_text('[parameters]\nN = [8, 9, 10]\ninitial = "step"\n[output]\ntimes = 1')
-    write_cluster(jobs=8, job_extra_directives=["--begin=now+1hour"])
-    run = start_run()
-    wait_for(
-        lambda: "Waiting in the queue: 1 of 1 job(s) (BeginTime)" in Path("output").read_text()
-    )
-    assert len(squeue()) == 1
+def test_ctrl_c_does_not_wait_for_commands_that_hang(node, wrappers, wait_for):
+    node.write_cluster("slurm", jobs=8, job_extra_directives=["--begin=now+1hour"])
+    wrappers.set(sbatch=["acts and fails"])
+    run = node.start("run", "search")
+    wait_for(lambda: "Waiting in the queue: 1 of 1 job(s) (BeginTime)" in node.output)
+    (job,) = queued()  # so little work is worth only one
+    wrappers.set(squeue=["hangs"], scancel=["hangs"])
+    wait_for(lambda: wrappers.calls("squeue")[-1][1] == "hangs")
     run.send_signal(signal.SIGINT)
     assert run.wait(60) == 130
+    assert f"To cancel them yourself: scancel {job}" in node.output
+    assert queued() == [job]
+    wrappers.set()
+    wait_for(lambda: not queued())
+    # We pause for 5 s after a listing ends, so no delay in starting one can shorten these gaps.
+    assert all(b - a >= 5 for (a, _), (b, _) in pairwise(wrappers.calls("squeue")))
+
+
+def test_ctrl_c_withdraws_a_submission_that_has_no_answer(node, wrappers, wait_for):
+    node.write_cluster("slurm", job_extra_directives=["--begin=now+1hour"])
+    wrappers.set(sbatch=["fails", "acts and fails"], squeue=["works", "hangs"])
+    submit = node.start("submit")
+    wait_for(queued)
+    submit.send_signal(signal.SIGINT)
+    assert submit.wait(60) == 130
+    assert TIMED_OUT in node.output
+    wrappers.set()
+    wait_for(lambda: not queued())
 
 
 @pytest.mark.parametrize("command", ["run", "submit"])
-def test_a_rejected_job_shows_slurms_message(command):
-    write_cluster(queue="no such")
-    result = aggsweep(command, "s.toml", "--cluster", "c.toml")
-    assert result.returncode == 2
-    assert "invalid partition specified: no such" in result.stderr
-    assert "Traceback" not in result.stderr
+def test_a_rejected_job_shows_slurms_message(node, command):
+    node.write_cluster("slurm", queue="no such")
+    assert node.start(command).wait(180) == 2
+    assert "invalid partition specified: no such" in node.output
 
 
-def test_workers_that_die_at_start_up_show_their_log():
-    write_cluster(python="/no/python")
-    result = aggsweep("run", "s.toml", "--cluster", "c.toml", "--store", STORE)
-    assert result.returncode == 2
-    assert "/no/python: No such file or directory" in result.stderr
-
-
-SEARCH = """
-[parameters]
-N = 100
-scheme = "integrated"
-initial = "saturated_steps"
-[diagnostics]
-second_moment = "x^2 * rho"
-[search.critical_width]
-parameter = "width"
-from = 0.3
-to = 0.6
-where = "clusters == 1"
-precision = 1e-4
-[output]
-times = [0, 1e6]
-"""
-
-
-def test_a_search_gives_the_laptops_results_by_either_way():
-    Path("s.toml").write_text(SEARCH)
-    write_cluster(jobs=2, cores=2)
-    aggsweep("run", "s.toml", "--workers", 1, check=True)
-    aggsweep("run", "s.toml", "--cluster", "c.toml", "--store", "cluster.zarr", check=True)
-    _, log, _ = submit()
-    wait_for(lambda: "The results are in" in log.read_text() and not squeue())
-    laptop, *others = (
-        Store.open(store).dataset().drop_vars("solve_seconds").load()
-        for store in ("s.zarr", "cluster.zarr", STORE)
-    )
-    assert laptop.critical_width == pytest.approx(0.4463, abs=1e-4)
-    for other in others:
-        xr.testing.assert_identical(other, laptop)
+def test_workers_that_die_at_start_up_show_their_log(node):
+    node.write_cluster("slurm", python="/no/python")
+    assert node.start("run").wait(180) == 2
+    assert "/no/python: No such file or directory" in node.output
