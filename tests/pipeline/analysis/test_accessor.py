@@ -119,7 +119,7 @@ def test_any_selection_gives_the_same_numbers(patchy, select):
         whole = analyse(patchy).sel(
             {name: part[name].values for name in without_fixed(part).coords}
         )
-        xr.testing.assert_allclose(part, whole.transpose(*part.dims), check_dim_order=False)
+        xr.testing.assert_allclose(part.transpose(*part.dims), whole.transpose(*part.dims))
 
 
 def test_scattered_and_stacked_selections(patchy):
