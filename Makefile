@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 EXTENSIONS := import numpy; print(*numpy.show_config("dicts")["SIMD Extensions"].get("found", ()))
 
-.PHONY: demo test test-generic test-slurm test-sge test-install lint docs bench pictures
+.PHONY: demo test test-generic test-slurm test-sge test-install test-oldest wheel lint docs bench pictures
 
 demo: $(VENV)/.ready  ## Run the paper's study, and write its report
 	$(BIN)/aggsweep run sweeps/paper.toml
@@ -32,9 +32,15 @@ test-sge: $(VENV)/.ready-dev
 	settings=$$(scripts/local-sge start "$$dir") && eval "$$settings" && \
 	in-sge $(BIN)/pytest -m sge tests/pipeline/clusters
 
-test-install: $(VENV)/.ready-dev  ## Run a sweep from a built wheel, outside the checkout
-	$(BIN)/python -m build --outdir build/wheel . >/dev/null
+test-install: wheel  ## Run sweeps from a built wheel, outside the checkout
 	scripts/try-install $(BIN)/python build/wheel/*.whl
+
+test-oldest: wheel  ## The same, with the lower bound of every dependency
+	scripts/try-install --oldest $(BIN)/python build/wheel/*.whl
+
+wheel: $(VENV)/.ready-dev
+	rm -rf build/wheel
+	$(BIN)/python -m build --outdir build/wheel . >/dev/null
 
 lint: $(VENV)/.ready-dev
 	$(BIN)/ruff check .
