@@ -12,6 +12,7 @@ from aggsweep.clusters.machine import usable_memory
 from aggsweep.clusters.tuning import SILENT
 from aggsweep.errors import InputError
 from aggsweep.execution.cluster import Work, is_open, runs_that_fit, scheduler_at_stake
+from aggsweep.execution.survey import Survey
 from aggsweep.store.files import read_json
 
 _CONNECT_SECONDS = 10
@@ -31,7 +32,6 @@ class ExistingCluster:
         self._target = target
         self._resources = ExitStack()
         self._largest_need: Sequence[float] = ()
-        self._workers_checked = 0
 
     def check_memory(self, needs: Sequence[float]) -> None:
         """The workers may be yet to come, so they are checked as they arrive."""
@@ -39,6 +39,7 @@ class ExistingCluster:
 
     def connect(self) -> Client:
         self._client = self._connected()
+        self._memories = Survey(self._client, _memory_of)
         return self._client
 
     def _connected(self) -> Client:
@@ -72,13 +73,13 @@ class ExistingCluster:
         return client
 
     def tend(self, work: Work) -> str | None:
-        if self._largest_need and work.workers != self._workers_checked:
-            self._workers_checked = work.workers
+        if self._largest_need and work.workers:
             with scheduler_at_stake(self._client):
-                memories = self._client.run(_memory_of, on_error="ignore")
-            for address, memory in memories.items():
-                holder = f"the worker {address}"
-                runs_that_fit(self._largest_need, memory, holder, "give the workers more")
+                connected = self._client.nthreads()
+            for address, memory in self._memories.new_answers(connected).items():
+                if not isinstance(memory, Exception):
+                    holder = f"the worker {address}"
+                    runs_that_fit(self._largest_need, memory, holder, "give the workers more")
         return None if work.workers else "Waiting for a worker to join the cluster."
 
     def close(self) -> None:

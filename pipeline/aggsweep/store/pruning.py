@@ -28,9 +28,9 @@ def prune(path: str | os.PathLike[str]) -> Pruned:
     folder = Folder(path)
     folder.require_store()
     with folder.locked():
-        view, index, before = Snapshot(folder).view, RecordIndex(folder), _size(folder)
-        wanted = account_of(view, index).kept
-        kept, unsound = _sound_copies(index, wanted)
+        snapshot, index, before = Snapshot(folder), RecordIndex(folder), _size(folder)
+        wanted = account_of(snapshot.view, index).kept
+        kept, unsound = _sound_copies(index, wanted, snapshot)
         damaged = len(index.damaged) + len(unsound) + len(listed(folder.damaged))
         shutil.rmtree(folder.damaged, ignore_errors=True)
         for name in index.damaged:
@@ -51,12 +51,16 @@ def prune(path: str | os.PathLike[str]) -> Pruned:
 
 
 def _sound_copies(
-    index: RecordIndex, wanted: set[str]
+    index: RecordIndex, wanted: set[str], snapshot: Snapshot
 ) -> tuple[dict[Record, list[int]], set[Record]]:
     """The runs to keep in each record, and the records in which a wanted run proved damaged."""
     kept, unsound = defaultdict(list), set()
     for run_id in index.places:
-        for record, position in index.copies(run_id) if run_id in wanted else ():
+        copies = index.copies(run_id) if run_id in wanted else []
+        if len(copies) > 1 and copies[0][0].revision == copies[1][0].revision:
+            # A worker that was given up has recorded it too. Readers may need the dataset's copy.
+            copies.sort(key=lambda copy: (-copy[0].revision, not snapshot.shows(*copy)))
+        for record, position in copies:
             if record.is_sound(position):
                 kept[record].append(position)
                 break

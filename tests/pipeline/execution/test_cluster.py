@@ -66,12 +66,12 @@ def test_a_worker_with_another_revision_solves_nothing(client, make_sweep, store
     assert faults.solved() == []
 
 
-def test_a_worker_that_does_not_see_the_store(client, tmp_path):
+def test_a_worker_that_does_not_see_the_store(client, tmp_path, wait_for):
     workers = ConnectedWorkers(
         client, Folder(tmp_path), witness=str(tmp_path / "only on the client's disk")
     )
     with pytest.raises(InputError, match=r"cannot write the store .* all workers share"):
-        workers.update()
+        wait_for(workers.update)
 
 
 def test_waiting_for_workers_and_losing_the_scheduler(launch, sweep_file, tmp_path, wait_for):

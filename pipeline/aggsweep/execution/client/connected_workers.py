@@ -9,6 +9,7 @@ from distributed import Client
 from aggsolver.revision import REVISION
 from aggsweep.errors import InputError
 from aggsweep.execution.cluster import scheduler_at_stake
+from aggsweep.execution.survey import Survey
 from aggsweep.store.folder import Folder, versions
 
 _FIRST_SECONDS, _NEXT_SECONDS = 2.0, 0.15  # how long the first local worker, and the next, may take
@@ -44,7 +45,8 @@ def _probe() -> Callable[[str], dict[str, Any]]:
 class ConnectedWorkers:
     def __init__(self, client: Client, folder: Folder, witness: str) -> None:
         """`witness` is a new file in the store: a worker that reads it sees the same store."""
-        self._client, self._folder, self._witness = client, folder, witness
+        self._client, self._folder = client, folder
+        self._survey = Survey(client, _probe(), witness)
         self._parents: dict[str, str] = {}
         self._last_seen: dict[str, float] = {}
         self._filling_until = time.monotonic() + _FIRST_SECONDS
@@ -59,16 +61,13 @@ class ConnectedWorkers:
         """Raises `InputError` for a worker that is unfit."""
         with scheduler_at_stake(self._client):
             connected = self._client.nthreads()
-            new = [address for address in connected if address not in self._parents]
-            run = self._client.run
-            replies = run(_probe(), self._witness, workers=new, on_error="return") if new else {}
-        for address, reply in replies.items():
-            if not isinstance(reply, OSError):  # or it has left already
-                self._check(address, reply)
-                self._parents[address] = f"{reply['host']}:{reply['parent']}"
-                self._filling_until = time.monotonic() + _NEXT_SECONDS
+        for address, reply in self._survey.new_answers(connected).items():
+            self._check(address, reply)
+            self._parents[address] = f"{reply['host']}:{reply['parent']}"
+            self._filling_until = time.monotonic() + _NEXT_SECONDS
         checked = [address for address in connected if address in self._parents]
-        self.count, self.threads = len(checked), sum(connected[address] for address in checked)
+        # Dask gives tasks to the unchecked too, and what they hold must not starve the others.
+        self.count, self.threads = len(checked), sum(connected.values()) if checked else 0
         self._last_seen |= {self._parents[address]: time.monotonic() for address in checked}
 
     def outlived(self, parent: str, moment: float) -> bool:

@@ -18,9 +18,10 @@ from aggsweep.execution.client.ledger import Ledger
 from aggsweep.execution.client.lost_workers import LostWorkers
 from aggsweep.execution.cluster import scheduler_at_stake
 from aggsweep.execution.worker.solving import solve_task
-from aggsweep.execution.worker.task import Receipt, Task
+from aggsweep.execution.worker.task import Task
 from aggsweep.runs.source import RunSource
 from aggsweep.store.checkpoints import CheckpointFile
+from aggsweep.store.files import explaining_failure
 
 _WIND_DOWN_SECONDS = 5.0
 
@@ -50,6 +51,8 @@ class Dispatcher:
             if len(self._in_flight) >= threads and self._backlog.next_is_long():
                 return
             task = self._task(self._backlog.take(threads))
+            with explaining_failure(self._ledger.folder.shown):
+                task.issue_ticket()
             # A spec may hold a large data file, and Dask would warn of it.
             quiet = {"distributed.admin.large-graph-warning-threshold": "1 GB"}
             with scheduler_at_stake(self._client), dask.config.set(quiet):
@@ -89,11 +92,11 @@ class Dispatcher:
     def _settle(self, future: "Future[Any]") -> None:
         task = self._in_flight.pop(future)
         ledger, runs = self._ledger, list(task.specs)
-        receipt = self._receipt(future)
+        is_given_up = self._is_given_up(future)
         future.release()
         # If Dask gave up before any run began, something must be blamed, or this would never end.
-        mark = task.take_mark() or (None if receipt else (runs[0], ""))
-        receipt = receipt or Receipt()
+        mark = task.take_mark() or ((runs[0], "") if is_given_up else None)
+        receipt = task.take_receipt()
         for name in receipt.damaged:
             ledger.index.set_aside(name)
         for name in map(task.record_name, count()):
@@ -112,12 +115,13 @@ class Dispatcher:
         self._backlog.finish([run for run in runs if ledger.is_settled(run)], receipt.seconds)
         self._backlog.put_back([run for run in runs if not ledger.is_settled(run)])
 
-    def _receipt(self, future: "Future[Any]") -> Receipt | None:
-        """None if the worker is gone. The records and the mark still tell what happened."""
-        receipt: Receipt | None = None
+    def _is_given_up(self, future: "Future[Any]") -> bool:
+        """Whether Dask has stopped repeating the task. Raises `InputError` for any other error."""
+        if future.status not in ("error", "cancelled"):
+            return False  # to fetch its empty result would be to wait for its worker
         try:
             with scheduler_at_stake(self._client), suppress(KilledWorker, TimeoutError):
-                receipt = future.result(timeout=_WIND_DOWN_SECONDS)
+                future.result(timeout=_WIND_DOWN_SECONDS)
         except InputError:
             raise
         except Exception as error:
@@ -125,4 +129,4 @@ class Dispatcher:
                 f"The cluster cannot run aggsweep's tasks: {error!r}. "
                 "Start its scheduler and workers from the same environment as this command."
             ) from error
-        return receipt
+        return True

@@ -42,18 +42,15 @@ class _OverTime(Exception):
     pass
 
 
-def solve_task(pickled: bytes) -> Receipt:
+def solve_task(pickled: bytes) -> None:
     """The task comes pickled, so that Dask neither searches it nor loads it on the scheduler."""
     task: Task = pickle.loads(pickled)
     if (task.version, task.revision) != (versions()["aggsweep"], REVISION):
-        return Receipt()  # the client is about to refuse this worker
+        return  # the client is about to refuse this worker
     with explaining_failure(task.store):
-        try:
-            mark = task.mark.open("xb", buffering=0)
-        except FileExistsError:  # Dask repeats a lost worker's task, but that is for us to decide
-            return Receipt()
-        with mark:
-            return _TaskInHand(task, mark.fileno()).solve_all()
+        if task.claim():
+            with task.mark.open("wb", buffering=0) as mark:
+                task.leave_receipt(_TaskInHand(task, mark.fileno()).solve_all())
 
 
 @cache
@@ -91,7 +88,7 @@ class _TaskInHand:
                 self._finish(run_id, spec)
         self._outbox.commit()
         self._set_mark("")
-        return Receipt(self._failures, time.monotonic() - self._began, self._damaged)
+        return Receipt(self._failures, time.monotonic() - self._began, sorted(self._damaged))
 
     def _finish(self, run_id: str, spec: RunSpec) -> None:
         result, made_by = self._origin(run_id)

@@ -16,6 +16,7 @@ from aggsweep.store.dataset.values import density_of, diagnostics_of
 from aggsweep.store.dataset.view import REMEDY, DamagedView, View, stamp_of
 from aggsweep.store.folder import Folder
 from aggsweep.store.records.index import RecordIndex
+from aggsweep.store.records.record import Record
 from aggsweep.store.records.result import Result
 from aggsweep.store.zarr_format import ChunkIndex
 
@@ -65,6 +66,13 @@ class Snapshot:
         with suppress(DamagedView):
             seconds = self.view.read("solve_seconds", needed=self.status == "done")
         return seconds.reshape(self.status.shape)
+
+    def shows(self, record: Record, position: int) -> bool:
+        """Whether the dataset has its values from this very copy of a run."""
+        seconds = self._seconds[self.view.run_ids == record.ids[position]]
+        with suppress(InputError):  # the record is damaged
+            return record.result(position).recorded_values()["solve_seconds"] in seconds
+        return False
 
     def block(self, name: str, index: ChunkIndex) -> NDArray[Any]:
         """The values that a chunk of a data variable held, without its padding."""
