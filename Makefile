@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 EXTENSIONS := import numpy; print(*numpy.show_config("dicts")["SIMD Extensions"].get("found", ()))
 
-.PHONY: demo test test-generic test-slurm test-sge test-install test-oldest wheel soak lint docs bench pictures
+.PHONY: demo test test-generic test-slurm test-sge test-install test-oldest wheel soak test-nodes lint docs bench pictures
 
 demo: $(VENV)/.ready  ## Run the paper's study, and write its report
 	$(BIN)/aggsweep run sweeps/paper.toml
@@ -33,6 +33,10 @@ test-sge: $(VENV)/.ready-dev
 	in-sge $(BIN)/pytest -m sge tests/pipeline/clusters
 
 test-install: wheel  ## Run sweeps from a built wheel, outside the checkout
+
+# Needs root and iproute2. It makes network namespaces, and leaves the machine's own as it is.
+test-nodes: $(VENV)/.ready-dev
+	$(BIN)/pytest -m nodes tests/pipeline/nodes
 
 # Outside CI. For a shorter or another one: make soak KILLS=100 SEED=2
 soak: $(VENV)/.ready-dev
