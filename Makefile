@@ -4,7 +4,8 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 EXTENSIONS := import numpy; print(*numpy.show_config("dicts")["SIMD Extensions"].get("found", ()))
 
-.PHONY: demo test test-generic test-slurm test-sge test-install test-oldest wheel soak test-nodes lint docs bench pictures
+.PHONY: demo test test-generic test-slurm test-sge test-install test-oldest wheel lint docs bench pictures
+.PHONY: test-nodes soak
 
 demo: $(VENV)/.ready  ## Run the paper's study, and write its report
 	$(BIN)/aggsweep run sweeps/paper.toml
@@ -32,8 +33,6 @@ test-sge: $(VENV)/.ready-dev
 	settings=$$(scripts/local-sge start "$$dir") && eval "$$settings" && \
 	in-sge $(BIN)/pytest -m sge tests/pipeline/clusters
 
-test-install: wheel  ## Run sweeps from a built wheel, outside the checkout
-
 # Needs root and iproute2. It makes network namespaces, and leaves the machine's own as it is.
 test-nodes: $(VENV)/.ready-dev
 	$(BIN)/pytest -m nodes tests/pipeline/nodes
@@ -43,8 +42,7 @@ soak: $(VENV)/.ready-dev
 	PYTHONPATH="$$PWD/tests/faults:$$PWD/tests/soak" OPENBLAS_NUM_THREADS=1 \
 	$(BIN)/python tests/soak --kills $(or $(KILLS),1000) --seed $(or $(SEED),1)
 
-test-install: $(VENV)/.ready-dev  ## Run a sweep from a built wheel, outside the checkout
-	$(BIN)/python -m build --outdir build/wheel . >/dev/null
+test-install: wheel  ## Run sweeps from a built wheel, outside the checkout
 	scripts/try-install $(BIN)/python build/wheel/*.whl
 
 test-oldest: wheel  ## The same, with the lower bound of every dependency
