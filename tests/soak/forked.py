@@ -9,7 +9,6 @@ import logging
 import os
 import subprocess
 import sys
-import threading
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
@@ -57,7 +56,9 @@ def command(arguments: list[str], folder: Path) -> None:
 
 
 def _report(*words: str) -> None:
-    with Path("stages").open("w") as pipe:
+    """If the soak has died this raises, where a plain `open` would wait for ever."""
+    with os.fdopen(os.open("stages", os.O_WRONLY | os.O_NONBLOCK), "w") as pipe:
+        os.set_blocking(pipe.fileno(), True)
         print(os.getpid(), *words, file=pipe)
 
 
@@ -91,7 +92,10 @@ def _reporting_runs(commit):
 
 
 class _ForkedPython(subprocess.Popen):
-    """`python -c CODE`, as the workers' supervisor is started, without loading anything again."""
+    """`python -c CODE`, as the workers' supervisor is started, without loading anything again.
+
+    It starts before Dask's threads do, so it is safe to fork.
+    """
 
     def __init__(self, arguments, **options):
         def run_code():
@@ -102,9 +106,9 @@ class _ForkedPython(subprocess.Popen):
             exec(arguments[-1], {})
             os._exit(0)
 
-        is_python = arguments[0] == sys.executable and arguments[-2] == "-c"
-        can_fork = is_python and threading.active_count() == 1
-        super().__init__(arguments, **options | ({"preexec_fn": run_code} if can_fork else {}))
+        if arguments[0] == sys.executable and arguments[-2] == "-c":
+            options["preexec_fn"] = run_code
+        super().__init__(arguments, **options)
 
 
 def load() -> None:

@@ -42,9 +42,10 @@ def run_undisturbed(arguments: list[str], folder: Path) -> dict[str, list[float]
     """Return how long each stage took, each time."""
     with closing(Command(arguments, folder)) as command:
         list(command.entries())
-    if not command.durations:
-        raise Fault("the command reported no stage, so `preload` cannot have been imported")
-    return command.durations
+    stages = command.durations
+    if not stages or ("taking stock" in stages and "solving" not in stages):
+        raise Fault("some processes reported no stage, so `forked` has missed them")
+    return stages
 
 
 class Scenario:
