@@ -148,6 +148,14 @@ def test_waiting_jobs_go_first_then_idle_ones_and_busy_ones_never(slurm):
     assert list(slurm.jobs) == ["1"]
 
 
+def test_a_job_whose_workers_are_out_of_reach_goes_before_an_idle_one(slurm):
+    slurm.tend(2)
+    assert all(map(slurm.start, slurm.ours))
+    slurm.tend(2, job1=True, job2=True)
+    slurm.tend(1, job1=False)
+    assert slurm.names == ["job1"]
+
+
 def test_jobs_that_worked_are_replaced_however_often_they_end(slurm):
     slurm.tend(1)
     for job in range(1, 6):

@@ -53,7 +53,9 @@ class JobPool:
             self._take_news(name)
         waiting = [name for name, member in reversed(self._members.items()) if _waits(member)]
         idle = [name for name in self._members if name in busy and not busy[name]]
-        self._release([*waiting, *idle][: max(len(self._members) - useful, 0)])
+        # Such a job may be on a node that is cut off, and must not take a working one's place.
+        silent = [name for name in self._members if name not in busy and name not in waiting]
+        self._release([*waiting, *silent, *idle][: max(len(self._members) - useful, 0)])
         has_workers = busy or any(member.has_joined for member in self._members.values())
         if self._cannot_start and not has_workers:
             self._release(waiting)  # they would fail alike, perhaps hours from now
