@@ -83,13 +83,13 @@ def lead(submission: Submission, cluster: JobCluster, walltime: Walltime) -> int
     interruption = Interruption(None)
     with interruption.listening():
         print(f"The walltime is near: {summary.status.counts()}.")
-        if not summary.progressed and (is_first or summary.behind >= int(lag_file.read_text())):
+        if not summary.progressed and (is_first or summary.behind >= int(lag_file.read_bytes())):
             raise InputError(
                 "this job made no progress, so no other follows it. "
                 "Raise `walltime` in the cluster file, and submit again."
             )
         with writing(submission.folder):
-            lag_file.write_text(str(summary.behind))
+            lag_file.write_text(str(summary.behind), "utf-8")
         successor = submission.offers(cluster.tracker).insist(walltime.seconds_left, interruption)
     if successor is None:
         print("Interrupted. Submit again to go on.")

@@ -18,7 +18,7 @@ from aggsweep.clusters.batch import (
     tracker,
 )
 from aggsweep.clusters.batch.calls import Reply
-from aggsweep.clusters.batch.jobs import claim_path
+from aggsweep.clusters.batch.jobs import gate_path
 from aggsweep.clusters.batch.settings import Settings
 from aggsweep.errors import InputError
 
@@ -99,11 +99,11 @@ class Slurm:
     def start(self, number):
         """Returns whether the job's script goes on to do its work."""
         script = Path(self.jobs[number][1])
-        claim = claim_path(self.folder, script.stem.split("-")[1])
-        if claim.is_file():
+        gate = gate_path(self.folder, script.stem.split("-")[1])
+        if gate.is_file():
             del self.jobs[number]
             return False
-        claim.mkdir(exist_ok=True)
+        gate.mkdir(exist_ok=True)
         self.jobs[number][0] = "RUNNING"
         return True
 

@@ -24,7 +24,7 @@ from aggsweep.clusters.batch.settings import Settings
 from aggsweep.clusters.batch.tracker import JobTracker
 from aggsweep.clusters.tuning import LOOPBACK, SILENT
 from aggsweep.errors import InputError
-from aggsweep.execution.cluster import Work, runs_that_fit
+from aggsweep.execution.cluster import Work, runs_that_fit, scheduler_at_stake
 
 _WORTH_A_WORKER = 5.0  # the seconds of work that justify a worker, which takes as long to start
 # A signal to a job may reach all its processes, and the workers beside us have yet to save.
@@ -56,6 +56,7 @@ class JobCluster:
         if not in_job:
             self._cleanup.callback(leave, self.tracker)
         self._runs_left, self._last_finish = 0, 0.0
+        self._job_of: dict[str, str] = {}  # by a worker's address
 
     def check_memory(self, needs: Sequence[float]) -> str | None:
         settings, at_once = self._settings, needs[: self._settings.cores]
@@ -94,7 +95,7 @@ class JobCluster:
                 "Check `interface` and `scheduler_options` in the cluster file."
             ) from None
         self._cleanup.callback(self._cluster.close)
-        client = Client(self._cluster, set_as_default=False)
+        self._client = client = Client(self._cluster, set_as_default=False)
         self._cleanup.callback(client.close)
         self._cleanup.callback(self._pool.release_all)
         return client
@@ -107,8 +108,7 @@ class JobCluster:
         silence = now - self._last_finish
         seconds = max(work.seconds, work.runs * silence if silence > 2 * _WORTH_A_WORKER else 0)
         wanted = self._jobs_for(min(work.runs, seconds / _WORTH_A_WORKER))
-        busy = self._cluster.sync(self._busy_by_job)
-        return self._pool.tend(wanted, self._jobs_for(work.runs), busy)
+        return self._pool.tend(wanted, self._jobs_for(work.runs), self._busy_by_job())
 
     def _jobs_for(self, workers: float) -> int:
         """How many jobs to have besides the one that we may be in."""
@@ -121,12 +121,17 @@ class JobCluster:
             if self._credentials:
                 self._credentials.destroy()
 
-    async def _busy_by_job(self) -> dict[str, bool]:
+    def _busy_by_job(self) -> dict[str, bool]:
         """For each job with workers at hand, whether any of them has work."""
+        with scheduler_at_stake(self._client):
+            tasks = self._client.processing()
+            if tasks.keys() - self._job_of.keys():  # this answer is long, so we ask only then
+                workers = self._client.scheduler_info(n_workers=-1)["workers"]
+                self._job_of = {at: str(each["name"]).split("-")[0] for at, each in workers.items()}
         busy: dict[str, bool] = {}
-        for worker in self._cluster.scheduler.workers.values():
-            job = str(worker.name).split("-")[0]
-            busy[job] = busy.get(job, False) or bool(worker.processing)
+        for address, job in self._job_of.items():
+            if address in tasks:
+                busy[job] = busy.get(job, False) or bool(tasks[address])
         return busy
 
     def _scheduler_options(self) -> dict[str, Any]:

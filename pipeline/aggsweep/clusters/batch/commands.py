@@ -56,7 +56,7 @@ class BatchCommands:
         lines = script.read_text("utf-8", "replace").splitlines()
         place = self.system.places.named_in("\n".join(x for x in lines if re.match(r"#\S", x)))
         self._places.update(filter(None, place.split(",")))
-        command = shlex.split(self.system.job_class.submit_command)
+        command = [self.system.submit_command]
         read = partial(self._read_submission, command[0], script, place)
         if self._by_stdin:
             return self._call(command, read, _SUBMIT_SECONDS, script)
@@ -74,8 +74,7 @@ class BatchCommands:
         return self._call(self.cancel_command(jobs), _read_cancellation, _OTHER_SECONDS)
 
     def cancel_command(self, jobs: Sequence[JobId]) -> list[str]:
-        command = shlex.split(self.system.job_class.cancel_command)
-        return command + self.system.places.cancel_arguments(jobs)
+        return [self.system.cancel_command, *self.system.places.cancel_arguments(jobs)]
 
     def _call(
         self,

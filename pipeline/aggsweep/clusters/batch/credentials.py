@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from distributed.security import Security
+from distributed import Security
 
 from aggsweep.clusters.batch.folders import writing
 

@@ -17,9 +17,9 @@ def new_tag() -> str:
     return "ag" + "".join(secrets.choice(string.ascii_lowercase + string.digits) for _ in range(7))
 
 
-def claim_path(folder: Path, tag: str) -> Path:
+def gate_path(folder: Path, tag: str) -> Path:
     """A job makes a folder here as it starts, and ends at once if a file is in the way."""
-    return folder / f"{tag}.claim"
+    return folder / f"{tag}.gate"
 
 
 @dataclass(frozen=True)
@@ -70,22 +70,22 @@ class Job:
 
     @property
     def has_started(self) -> bool:
-        return self.is_connected or os.path.isdir(self._claim)  # noqa: PTH112 (it never raises)
+        return self.is_connected or os.path.isdir(self._gate)  # noqa: PTH112 (it never raises)
 
     def forbid(self) -> bool:
         """Keep the job from ever doing its work. False if it has started already."""
         try:
-            self._claim.touch(exist_ok=False)
+            self._gate.touch(exist_ok=False)
         except OSError:
             return not self.has_started
         return True
 
     def discard_files(self) -> None:
         """This is only for a job that is certain never to start."""
-        for path in (self.script, self._claim):
+        for path in (self.script, self._gate):
             with suppress(OSError):
                 path.unlink()
 
     @property
-    def _claim(self) -> Path:
-        return claim_path(self.script.parent, self.tag)
+    def _gate(self) -> Path:
+        return gate_path(self.script.parent, self.tag)

@@ -8,7 +8,7 @@ from pathlib import Path
 from shlex import quote
 from typing import Any
 
-from aggsweep.clusters.batch.jobs import BLANK_TAG, claim_path
+from aggsweep.clusters.batch.jobs import BLANK_TAG, gate_path
 from aggsweep.clusters.batch.settings import VARIABLE, Settings
 from aggsweep.clusters.tuning import WORKER_ENVIRONMENT
 
@@ -48,16 +48,15 @@ def head_script(settings: Settings, title: str, folder: Path, log: Path) -> str:
     directives = list(filter(None, [settings.system.notice_directive]))
     if warning and settings.walltime:
         directives.append(warning.format(seconds=warning_seconds(settings.walltime)))
-    job = _job(settings, log, f"aggsweep-{title}", directives)
+    command = f"exec {_python(settings)} -u -m aggsweep.clusters.head {quote(str(folder))}"
     lines = [
-        job.shebang,
-        "",
-        job.job_header,
         "trap '' USR1  # until Python listens for it",
         *_prologue(settings, folder, log),
-        f"exec {_python(settings)} -u -m aggsweep.clusters.head {quote(str(folder))}",
+        command,
     ]
-    return "\n".join(lines) + "\n"
+    job = _job(settings, log, f"aggsweep-{title}", directives, job_script_prologue=lines)
+    # What follows our command would start workers.
+    return str(job.job_script()).partition(command)[0] + command + "\n"
 
 
 def warning_seconds(walltime: int) -> int:
@@ -110,11 +109,11 @@ def _name_and_other_directives(settings: Settings, title: str) -> tuple[str, lis
 
 
 def _prologue(settings: Settings, folder: Path, log: Path) -> list[str]:
-    claim = quote(str(claim_path(folder, BLANK_TAG)))
+    gate = quote(str(gate_path(folder, BLANK_TAG)))
     return [
         f"exec >>{quote(str(log))} 2>&1",
-        f"claim={claim}  # a file there says that this job is no longer wanted",
-        'mkdir "$claim" 2>/dev/null || [ ! -f "$claim" ] || exit 0',
+        f"gate={gate}  # a file there says that this job is no longer wanted",
+        'mkdir "$gate" 2>/dev/null || [ ! -f "$gate" ] || exit 0',
         f"cd {quote(str(Path.cwd()))}",
         *(f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()),
         *(settings.get("job_script_prologue") or ()),

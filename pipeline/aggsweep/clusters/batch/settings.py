@@ -11,7 +11,6 @@ from typing import Annotated, Any, Self
 
 import dask
 from dask.utils import parse_bytes
-from dask_jobqueue.core import Job
 from pydantic import ConfigDict, Field, StrictBool, TypeAdapter
 
 from aggsweep.clusters.batch.systems import SYSTEMS
@@ -67,7 +66,8 @@ class Settings:
         self.system = SYSTEMS[kind]
         keywords = {
             name
-            for cls in (self.system.job_class, Job)
+            for cls in self.system.job_class.__mro__
+            if cls.__module__.startswith("dask_jobqueue")
             for name in inspect.signature(cls).parameters
         }
         self._keywords = sorted(keywords - _NOT_KEYS - set(_RENAMED) - {"security", "protocol"})

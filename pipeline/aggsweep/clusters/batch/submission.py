@@ -52,7 +52,7 @@ class Submission:
 
     @classmethod
     def load(cls, folder: Path) -> Self:
-        fields = json.loads((folder / "submission.json").read_text())
+        fields = json.loads((folder / "submission.json").read_bytes())
         sweep, settings = Sweep.from_dict(fields.pop("sweep")), Settings(fields.pop("cluster"))
         return cls(sweep, settings, Path(fields.pop("store")), folder, **fields)
 
@@ -88,7 +88,7 @@ class Submission:
             "time_limit": self.time_limit,
         }
         with writing(self.log.parent), writing(self.folder):
-            (self.folder / "submission.json").write_text(json.dumps(fields, default=str))
+            (self.folder / "submission.json").write_text(json.dumps(fields, default=str), "utf-8")
             (self.folder / "sweep.sh").write_bytes(os.fsencode(self.script()))
             self.log.touch()
         tracker, interruption = JobTracker(BatchCommands(self.settings)), Interruption(None)

@@ -5,10 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from dask_jobqueue.lsf import LSFJob
-from dask_jobqueue.pbs import PBSJob
-from dask_jobqueue.sge import SGEJob
-from dask_jobqueue.slurm import SLURMJob
+from dask_jobqueue import LSFCluster, PBSCluster, SGECluster, SLURMCluster
 
 from aggsweep.clusters.batch.places import PbsServers, Places, SlurmClusters
 
@@ -17,6 +14,8 @@ from aggsweep.clusters.batch.places import PbsServers, Places, SlurmClusters
 class BatchSystem:
     name: str
     job_class: Any
+    submit_command: str
+    cancel_command: str
     list_command: str  # lists a user's jobs, each row starting with its id and showing its tag
     state_column: int
     waiting: str  # a pattern for the states before a job starts
@@ -66,7 +65,9 @@ def _lsf_seconds(text: str) -> int:
 SYSTEMS = {
     "slurm": BatchSystem(
         "Slurm",
-        SLURMJob,
+        SLURMCluster.job_cls,
+        "sbatch",
+        "scancel",
         # The tag is in the name of the script (%o), so a job keeps the name that users know it by.
         # Without its header, squeue may not say on which cluster a job is.
         "squeue --all --states=all --user={user} '--format=%i %T (%r) %o'",
@@ -84,7 +85,9 @@ SYSTEMS = {
     ),
     "pbs": BatchSystem(
         "PBS",
-        PBSJob,
+        PBSCluster.job_cls,
+        "qsub",
+        "qdel",
         "qstat -u {user}",
         state_column=-2,
         waiting="[HQTW]",
@@ -96,7 +99,9 @@ SYSTEMS = {
     ),
     "sge": BatchSystem(
         "SGE",
-        SGEJob,
+        SGECluster.job_cls,
+        "qsub",
+        "qdel",
         "qstat -u {user} -r",  # -r adds the whole of each name
         state_column=4,
         waiting="h?R?qw?",
@@ -110,7 +115,9 @@ SYSTEMS = {
     ),
     "lsf": BatchSystem(
         "LSF",
-        LSFJob,
+        LSFCluster.job_cls,
+        "bsub",
+        "bkill",
         "bjobs -w -u {user}",
         state_column=2,
         waiting="PEND|PSUSP|PROV|WAIT",
