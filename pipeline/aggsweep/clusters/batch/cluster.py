@@ -127,11 +127,11 @@ class JobCluster:
             tasks = self._client.processing()
             if tasks.keys() - self._job_of.keys():  # this answer is long, so we ask only then
                 workers = self._client.scheduler_info(n_workers=-1)["workers"]
-                self._job_of = {at: str(each["name"]).split("-")[0] for at, each in workers.items()}
+                self._job_of |= {k: str(v["name"]).split("-")[0] for k, v in workers.items()}
         busy: dict[str, bool] = {}
-        for address, job in self._job_of.items():
-            if address in tasks:
-                busy[job] = busy.get(job, False) or bool(tasks[address])
+        for address in tasks.keys() & self._job_of.keys():
+            job = self._job_of[address]
+            busy[job] = busy.get(job, False) or bool(tasks[address])
         return busy
 
     def _scheduler_options(self) -> dict[str, Any]:
