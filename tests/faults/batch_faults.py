@@ -55,8 +55,7 @@ def fault_of(plan, name, number):
         faults = plan.get(name, ["works"])
         return faults[min(number, len(faults) - 1)]
     rng = random.Random(f"{plan['seed']} {name} {number}")
-    fault = rng.choice(FAULTS) if rng.random() < 2 / 3 else "works"
-    return "works" if (name, fault) == ("squeue", "acts in silence") else fault
+    return rng.choice(FAULTS) if rng.random() < 2 / 3 else "works"
 
 
 def main(folder, real, *arguments):

@@ -3,6 +3,7 @@
 Jobs that an earlier release queued name this module, so it must stay here.
 """
 
+import re
 import signal
 import sys
 import threading
@@ -39,7 +40,7 @@ class Walltime:
                 signal.SIGUSR1, lambda *_: threading.Thread(target=self.is_near.set).start()
             )
         _hide_warnings_from_children()
-        if walltime := settings.walltime:
+        if walltime := _shortest_limit(settings):
             began = psutil.Process().create_time()  # `exec` made us the job's own process
             self._end = began + walltime
             warning = self._end - warning_seconds(walltime) - time.time()
@@ -51,6 +52,14 @@ class Walltime:
     def seconds_left(self) -> float:
         """How long the batch system may be kept at, so that there is time to say how it went."""
         return max(self._end - time.time() - 2, 5) if self._end else PATIENCE
+
+
+def _shortest_limit(settings: Settings) -> int | None:
+    """Grid Engine also ends a job at its soft limit, and signals that just like a suspension."""
+    asked = f"{settings.get('resource_spec')} {settings.get('job_extra_directives')}"
+    soft = re.findall(r"\bs_rt=(\d*:\d*:\d*|\d+)", asked)
+    limits = [settings.walltime, *map(settings.system.walltime_seconds, soft)]
+    return min(filter(None, limits), default=None)
 
 
 def _hide_warnings_from_children() -> None:

@@ -134,6 +134,7 @@ REFUSALS = {
         "sbatch: error: QOSMaxWallDurationPerJobLimit\n" + POLICY,
         FAILED + "Requested time limit is invalid (missing or exceeds some limit)",
         "qsub: Unknown queue",
+        "sbatch: error: Add --account and try again",
     ],
 }
 

@@ -50,6 +50,8 @@ class Slurm:
         fault, began = self.fault(command[0]) or "", self.now
         if command[0] == "squeue":
             self.listed_at.append(began)
+        if fault == "only says so":
+            return SimpleNamespace(began=began, result=lambda: read(Reply(0, 0)))
         if fault == "acts late":
             self._late.append((began + 12, command))
         elif fault == "acts twice":
@@ -73,7 +75,7 @@ class Slurm:
             rows = (
                 f"{n} {state} (Priority) {script}\n" for n, (state, script) in self.jobs.items()
             )
-            return Reply(0, 0, "".join(rows))
+            return Reply(0, 0, "JOBID STATE\n" + "".join(rows))
         if name == "scancel":
             for number in arguments:
                 self.jobs.pop(number, None)
@@ -191,6 +193,57 @@ def test_one_listing_that_lacks_the_jobs_does_not_end_them(slurm):
     assert slurm.names == ["job1", "job2"]
 
 
+def test_listings_that_print_nothing_do_not_end_the_jobs(slurm):
+    slurm.tend(2)
+    slurm.fault = lambda command: "only says so"
+    slurm.tend(2, seconds=600)
+    assert slurm.names == ["job1", "job2"]
+
+
+def test_a_job_that_the_listings_have_lost_can_do_no_harm(slurm):
+    slurm.tend(1)
+    lost = slurm.jobs.pop("2")
+    slurm.tend(1, seconds=100)
+    assert slurm.names == ["job2"]
+    slurm.jobs["2"] = lost
+    assert not slurm.start("2")
+
+
+def test_a_cancellation_that_did_nothing_is_repeated(slurm):
+    slurm.tend(2)
+    faults = iter(["only says so"])
+    slurm.fault = lambda command: next(faults, None) if command == "scancel" else None
+    slurm.close()
+    assert not slurm.ours
+
+
+def test_a_lost_job_is_replaced_while_the_queue_cannot_be_listed(slurm):
+    slurm.fault = lambda command: "fails" if command == "squeue" else None
+    slurm.tend(1)
+    slurm.tend(1, job1=True)
+    slurm.tend(1, seconds=200)
+    assert slurm.names == ["job2"]
+
+
+def test_a_controller_that_always_lags_still_gives_us_jobs(slurm):
+    slurm.fault = lambda command: "acts late" if command == "sbatch" else None
+    assert slurm.tend(2, seconds=300).startswith("Waiting in the queue: 2 of 2")
+    assert len(slurm.ours) == 2
+    assert all(map(slurm.start, slurm.ours))
+    assert slurm.start(slurm.offer_leader(28).label)
+
+
+def test_unknown_words_pass_once_a_job_has_been_taken(slurm):
+    slurm.tend(1)
+    slurm.tend(1, job1=True)
+    slurm.end("job1")
+    slurm.rejection = "Required partition not available (inactive or drain)"
+    assert "inactive or drain" in slurm.tend(1, seconds=600)
+    slurm.rejection = "Invalid account or account/partition combination specified"
+    with pytest.raises(InputError, match="Invalid account"):
+        slurm.tend(1, seconds=70)
+
+
 @pytest.mark.parametrize("limit", [0, 1])
 def test_a_limit_on_jobs_is_reported_and_tried_again(slurm, tmp_path, limit):
     slurm.limit = limit
@@ -287,8 +340,9 @@ def test_a_successor_is_offered_again_while_the_first_offer_hangs(slurm):
     assert slurm.offer_leader(28).label == "2"
 
 
-def test_a_successor_that_nobody_confirmed_may_still_go_on(slurm):
+def test_a_successor_that_nobody_confirmed_may_still_go_on(slurm, capsys):
     slurm.fault = lambda command: "acts and fails"
     with pytest.raises(InputError, match="has not taken the job in 28 s"):
         slurm.offer_leader(28)
     assert slurm.start("2")
+    assert TIMED_OUT in capsys.readouterr().err

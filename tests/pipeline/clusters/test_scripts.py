@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shlex
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -11,12 +12,15 @@ from pathlib import Path
 import dask
 import pytest
 
+from aggsweep.clusters.batch.commands import BatchCommands
 from aggsweep.clusters.batch.folders import chosen_folder
 from aggsweep.clusters.batch.jobs import BLANK_TAG, Job
 from aggsweep.clusters.batch.scripts import head_script, worker_script
 from aggsweep.clusters.batch.settings import Settings
 from aggsweep.clusters.batch.submission import Submission
 from aggsweep.clusters.batch.systems import SYSTEMS
+from aggsweep.clusters.batch.tracker import JobTracker
+from aggsweep.clusters.head import _shortest_limit
 from aggsweep.errors import InputError
 
 EXAMPLES = Path(__file__).parents[3] / "sweeps/clusters"
@@ -219,6 +223,43 @@ def test_submit_freezes_the_sweep(kind, tmp_path, monkeypatch):
     assert Submission.load(submission.folder).sweep.expand().shape == (2,)
 
 
+@pytest.fixture
+def submission(tmp_path, monkeypatch):
+    """Its `qsub` keeps the script in `received`."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    executable(tmp_path / "qsub", 'cat "$@" >received; echo "Your job 12"')
+    Path("s.toml").write_text('[parameters]\nN = 8\ninitial = "step"\n[output]\ntimes = 1')
+    return Submission.of(Path("s.toml"), EXAMPLES / "sge.toml", Path("s.zarr"))
+
+
+def test_ctrl_c_during_the_checks_submits_nothing(submission, replace):
+    replace("Ledger.begin", lambda _: signal.raise_signal(signal.SIGINT))
+    assert submission.submit() is None
+    assert not Path("received").exists()
+
+
+def test_a_chain_of_an_earlier_release_gets_tags(submission):
+    submission.folder.mkdir(parents=True)
+    (submission.folder / "sweep.sh").write_text("#$ -N aggsweep-s\n")
+    tracker = JobTracker(BatchCommands(submission.settings))
+    job = submission.offers(tracker).insist(60, False)
+    tracker.cut_short()
+    assert f"#$ -N aggsweep-s-{job.tag}\n" in Path("received").read_text()
+
+
+@pytest.mark.parametrize(
+    ("keys", "seconds"),
+    [
+        ({}, 1800),
+        ({"resource_spec": "mem_free=1G,s_rt=00:20:00"}, 1200),
+        ({"job_extra_directives": ["-l s_rt=600"]}, 600),
+    ],
+)
+def test_a_soft_limit_counts_as_the_walltime(keys, seconds):
+    assert _shortest_limit(Settings(SMALL | {"type": "sge"} | keys)) == seconds
+
+
 def test_a_pbs_script_solves_its_sweep(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
@@ -239,6 +280,9 @@ def test_an_unknown_interface_is_named_and_leaves_no_key(tmp_path, cli, monkeypa
     monkeypatch.chdir(tmp_path)
     Path("s.toml").write_text('[parameters]\nN = 8\ninitial = "step"\n[output]\ntimes = 1')
     Path("c.toml").write_text('type = "slurm"\ncores = 1\nmemory = "1GB"\ninterface = "ib99"')
+    stale = Path("s.zarr/run-state/jobs/killed/tls-1/key.pem")
+    stale.parent.mkdir(parents=True)
+    stale.touch()
     status, output = cli("run", "s.toml", "--cluster", "c.toml")
     assert status == 2
     assert "'ib99' is not a valid network interface" in output

@@ -34,15 +34,16 @@ def queued():
 
 
 @pytest.fixture(autouse=True)
-def bystander(node, monkeypatch):
+def bystander(node, monkeypatch, wait_for):
     """Every test must leave none of its jobs behind, and spare one that looks like them."""
     conf = Path(os.environ["SLURM_CONF"]).read_text()
     assert "SlurmctldHost=localhost(127.0.0.1)" in conf, "these tests are not for a real cluster"
     (job,) = slurm(SBATCH, "--parsable", "--hold", "-J", "aggsweep-worker", "--wrap=true")
     monkeypatch.setenv("SBATCH_ACCOUNT", "ours")
     yield
-    left = slurm(SQUEUE, "-h", "-o", "%i")
+    left = slurm(SQUEUE, "-h", "-o", "%i", "--states=PENDING,RUNNING")
     subprocess.run([SCANCEL, job, *left], check=True)
+    wait_for(lambda: not queued())
     assert left == [job]
 
 

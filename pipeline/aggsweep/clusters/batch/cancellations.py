@@ -1,35 +1,35 @@
 """Cancelling jobs until the batch system has done so."""
 
 import time
-from collections.abc import Collection
+from collections.abc import Mapping
 
 from aggsweep.clusters.batch.backoff import Backoff
 from aggsweep.clusters.batch.calls import Call
 from aggsweep.clusters.batch.commands import BatchCommands
-from aggsweep.clusters.batch.jobs import JobId
+from aggsweep.clusters.batch.jobs import JobId, JobState
 
 _AT_ONCE = 500  # a command line has only so much room
-_SECONDS_TO_END = 30  # a cancelled job that is listed for longer is cancelled again
+_CHECK_SECONDS = 30  # if no listing comes for so long, we take the batch system's word
 
 
 class Cancellations:
+    """A job is `due`, then `unchecked` until the next listing, and `ending` if it still ran."""
+
     def __init__(self, commands: BatchCommands) -> None:
         self._commands = commands
         self.due: dict[JobId, float] = {}  # since when
-        self.ending: dict[JobId, float] = {}  # since when the batch system has known
-        self._running: set[JobId] = set()
+        self.unchecked: dict[JobId, float] = {}
+        self.ending: set[JobId] = set()
         self._call: Call[bool] | None = None
         self._in_call: list[JobId] = []
         self._backoff = Backoff(0.5, 20)
 
     def __contains__(self, job: object) -> bool:
-        return job in self.due or job in self.ending
+        return job in self.due or job in self.unchecked or job in self.ending
 
-    def add(self, job: JobId, *, is_running: bool) -> None:
-        if job not in self.ending:
-            self.due.setdefault(job, time.monotonic())
-        if is_running:
-            self._running.add(job)
+    def add(self, job: JobId) -> None:
+        if job not in self:
+            self.due[job] = time.monotonic()
 
     def step(self) -> None:
         if self._call and (is_noted := self._call.result()) is not None:
@@ -38,28 +38,34 @@ class Cancellations:
             place = next(iter(self.due)).place
             self._in_call = [job for job in self.due if job.place == place][:_AT_ONCE]
             self._call = self._commands.cancel(self._in_call)
+        oldest = time.monotonic() - _CHECK_SECONDS
+        self.unchecked = {job: since for job, since in self.unchecked.items() if since > oldest}
 
     def cut_short(self) -> None:
         if self._call:
             self._settle(self._call.cut_short())
 
-    def take_listing(self, queued: Collection[JobId], began: float) -> None:
+    def take_listing(self, queued: Mapping[JobId, JobState], began: float) -> None:
         """`queued` are those of our jobs that a listing, asked for at `began`, showed."""
-        for jobs in (self.due, self.ending):
-            for job in [job for job, since in jobs.items() if since <= began and job not in queued]:
-                del jobs[job]
-        for job in [job for job, since in self.ending.items() if since + _SECONDS_TO_END < began]:
-            self.due[job] = self.ending.pop(job)
+        self.due = {
+            job: since for job, since in self.due.items() if job in queued or since >= began
+        }
+        self.ending &= queued.keys()
+        for job in [job for job, since in self.unchecked.items() if since <= began]:
+            del self.unchecked[job]
+            if job in queued and queued[job].phase == "running":
+                self.ending.add(job)
+            elif job in queued:
+                self.add(job)
 
     def _settle(self, is_noted: bool) -> None:
         self._call = None
-        jobs = [job for job in self._in_call if job in self.due]
-        for job in jobs:
+        for job in [job for job in self._in_call if job in self.due]:
             since = self.due.pop(job)
-            if not is_noted:
+            if is_noted:
+                self.unchecked[job] = time.monotonic()
+            else:
                 self.due[job] = since  # now it is the last, so that other places get their turn
-            elif job in self._running:  # one that waits is gone at once
-                self.ending[job] = time.monotonic()
         if is_noted:
             self._backoff.reset()
         else:

@@ -19,7 +19,12 @@ _BACKGROUND_SECONDS = 3600.0
 
 def leave(tracker: JobTracker) -> None:
     """Wait a moment for the released jobs to go, and leave the rest to a background process."""
-    _step_while(tracker, lambda: tracker.has_leftovers or tracker.cancellations.ending, _PATIENCE)
+    cancellations = tracker.cancellations
+
+    def has_jobs() -> bool:
+        return tracker.has_leftovers or bool(cancellations.unchecked or cancellations.ending)
+
+    _step_while(tracker, has_jobs, _PATIENCE)
     if not _has_work(tracker):
         return
     if tracker.has_leftovers:
@@ -46,10 +51,10 @@ def see_through(tracker: JobTracker, seconds: float) -> None:
 
 
 def _has_work(tracker: JobTracker) -> bool:
-    return tracker.has_leftovers or tracker.expects_latecomers
+    return tracker.has_leftovers or tracker.has_doubts
 
 
-def _step_while(tracker: JobTracker, condition: Callable[[], object], seconds: float) -> None:
+def _step_while(tracker: JobTracker, condition: Callable[[], bool], seconds: float) -> None:
     deadline = time.monotonic() + seconds
     while condition() and time.monotonic() < deadline:
         tracker.step()

@@ -15,7 +15,7 @@ from distributed import Client, Nanny, Scheduler, SpecCluster
 
 from aggsweep.clusters.batch.cleanup import leave
 from aggsweep.clusters.batch.commands import BatchCommands
-from aggsweep.clusters.batch.credentials import Credentials
+from aggsweep.clusters.batch.credentials import Credentials, remove_stale_credentials
 from aggsweep.clusters.batch.folders import chosen_folder, new_folder, writing
 from aggsweep.clusters.batch.jobs import Job
 from aggsweep.clusters.batch.pool import JobPool
@@ -48,7 +48,7 @@ class JobCluster:
         self._settings = settings
         self._folder = folder
         self._in_job = in_job
-        self.tracker = JobTracker(BatchCommands(settings))
+        self.tracker = JobTracker(BatchCommands(settings, is_proven=in_job))
         self._pool = JobPool(self.tracker, self._submit)
         self._worker_arguments = ["--protocol", settings.protocol]
         self._credentials: Credentials | None = None
@@ -70,6 +70,7 @@ class JobCluster:
 
     def connect(self) -> Client:
         settings, security = self._settings, None
+        remove_stale_credentials(self._folder.parent)
         if settings.secure:
             self._credentials = credentials = Credentials(
                 chosen_folder(settings, "shared_temp_directory", self._folder)

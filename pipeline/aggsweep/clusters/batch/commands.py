@@ -20,7 +20,6 @@ T = TypeVar("T")
 # A command is ended after so long. Only a submission is worth waiting for, since it leaves a doubt.
 _SUBMIT_SECONDS, _OTHER_SECONDS, _LONGEST_SECONDS = 60.0, 15.0, 600.0
 
-# Sites word their own rejections, so only the troubles that pass can be listed.
 _NO_CONTACT = re.compile(
     r"timed out|time-out|unable to contact|not responding|standby mode|LSF is down"
     r"|(cannot|could not|unable to) connect|not connected|connection (refused|reset|failure)"
@@ -30,7 +29,12 @@ _NO_CONTACT = re.compile(
 )
 _LATER = re.compile(
     r"MaxSubmit|SubmitJobs?Limit|jobs are allowed|would exceed|maximum number of jobs"
-    r"|job threshold|queue full|submissions disabled|temporarily|try again",
+    r"|job threshold|queue full|submissions disabled|temporarily|try again later|record, try again",
+    re.IGNORECASE,
+)
+_FOR_GOOD = re.compile(
+    r"invalid (?!entry)|unknown|illegal|denied|not (allowed|permitted)|violates"
+    r"|insufficient|expired",
     re.IGNORECASE,
 )
 _GONE = re.compile(
@@ -46,8 +50,9 @@ _SEVERAL_PLACES = re.compile(r"all|.*,.*")
 
 
 class BatchCommands:
-    def __init__(self, settings: Settings) -> None:
-        self.system = settings.system
+    def __init__(self, settings: Settings, *, is_proven: bool = False) -> None:
+        """The settings are proven once the batch system has taken a job with them."""
+        self.system, self._is_proven = settings.system, is_proven
         self._by_stdin = bool(settings.get("use_stdin"))
         self._places: set[str] = set()
         self._took: dict[str, float] = {}
@@ -103,13 +108,26 @@ class BatchCommands:
                 "or correct `type` in the cluster file.",
             )
         if job := self._job_named(reply, place):
+            self._is_proven = True
             return job
-        not_taken = f"{name} did not take the job, so it will be offered again:\n{indented(words)}"
         is_silent = not (reply.out + reply.err).strip()
         if not reply.failure and (not reply.status or is_silent or _NO_CONTACT.search(words)):
-            return Refusal("unclear", not_taken)
-        if reply.failure or _LATER.search(words):
-            return Refusal("later", not_taken)
+            return Refusal(
+                "unclear",
+                f"{name} gave no clear answer, so the job will be offered again unless it turns "
+                f"up:\n{indented(words)}",
+            )
+        # Sites have their own words. Those that we do not know count as final only at first.
+        if (
+            reply.failure
+            or _LATER.search(words)
+            or (self._is_proven and not _FOR_GOOD.search(words))
+        ):
+            return Refusal(
+                "later",
+                f"{name} did not take the job, so it will be offered again:\n{indented(words)}\n"
+                "If this lasts, check `jobs`, `queue` and `account` in the cluster file.",
+            )
         return Refusal(
             "final",
             f"{name} rejected the job:\n{indented(words)}\n"
@@ -132,7 +150,8 @@ class BatchCommands:
     def _read_listing(self, command: str, place: str, reply: Reply) -> Listing | str:
         if reply.status is not None and re.search("No .*job found", reply.err):
             return {}
-        if reply.status != 0 or _NO_CONTACT.search(reply.err):
+        is_lost = self.system.always_prints_header and not reply.out  # as on a full disk
+        if reply.status != 0 or is_lost or _NO_CONTACT.search(reply.err):
             words = indented(_words(command, reply._replace(out="")))
             return f"{self.system.name} does not list its jobs, and will be asked again:\n{words}"
         listing = read_listing(self.system, reply.out, place)

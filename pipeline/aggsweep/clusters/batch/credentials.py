@@ -27,3 +27,9 @@ class Credentials:
 
     def destroy(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
+
+
+def remove_stale_credentials(jobs: Path) -> None:
+    """A leader that was killed leaves its key. Only the store's one writer may call this."""
+    for folder in jobs.glob("*/tls-*"):
+        shutil.rmtree(folder, ignore_errors=True)

@@ -31,7 +31,8 @@ class JobId:
 
 class JobState(NamedTuple):
     # A job is "unsure" from a refusal until a listing shows whether it was queued all the same.
-    phase: Literal["submitting", "unsure", "refused", "waiting", "running", "ended"]
+    # If it is not there, it is "unlisted" for as long as it may yet turn up.
+    phase: Literal["submitting", "unsure", "unlisted", "refused", "waiting", "running", "ended"]
     detail: str = ""  # in the batch system's words
 
 
@@ -63,6 +64,10 @@ class Job:
     @property
     def is_unanswered(self) -> bool:
         return self.state.phase in ("submitting", "unsure")
+
+    @property
+    def is_accepted(self) -> bool:
+        return self.state.phase in ("waiting", "running", "ended")
 
     @property
     def is_over(self) -> bool:

@@ -19,7 +19,8 @@ class LeaderOffers:
     def __init__(self, tracker: JobTracker, script: Path) -> None:
         self._tracker, self._script = tracker, script
         self._open: list[Job] = []
-        self._backoff, self._told = Backoff(1, 5), ""
+        self._missed: set[Job] = set()
+        self._backoff, self._told = Backoff(1, 5), {""}
 
     def insist(self, seconds: float, interruption: Interruption) -> Job | None:
         """Return the job that was taken, or None if interrupted.
@@ -32,12 +33,12 @@ class LeaderOffers:
         silence = min(seconds / 4, 60)
         while not interruption:
             self._tracker.step()
-            self._close_refused()
+            self._take_refusals()
             now = time.monotonic()
             is_late = now > began + seconds
             if winner := self._winner():
                 # A job may start before we have learnt its number, which is worth a short wait.
-                if not winner.is_unanswered or is_late or now > winner.since + silence:
+                if winner.is_accepted or is_late or now > winner.since + silence:
                     self._open.clear()
                     return winner
             elif is_late:
@@ -45,7 +46,9 @@ class LeaderOffers:
                     f"{self._tracker.commands.system.name} has not taken the job in "
                     f"{duration(seconds)}. Nothing is lost: submit again when it takes jobs."
                 )
-            elif self._backoff.is_over and all(now > job.since + silence for job in self._open):
+            elif self._backoff.is_over and not any(
+                job.is_unanswered and now < job.since + silence for job in self._open
+            ):
                 script = self._script
                 self._open.append(
                     self._tracker.submit(script.read_bytes(), script.parent, script.stem)
@@ -60,7 +63,7 @@ class LeaderOffers:
 
     def _winner(self) -> Job | None:
         """The offer that was taken, if any. The others are then withdrawn."""
-        taken = [job for job in self._open if job.has_started or not job.is_unanswered]
+        taken = [job for job in self._open if job.has_started or job.is_accepted]
         if not taken:
             return None
         winner = max(taken, key=lambda job: job.has_started)
@@ -69,15 +72,23 @@ class LeaderOffers:
         self._open.append(winner)
         return winner
 
-    def _close_refused(self) -> None:
+    def _take_refusals(self) -> None:
+        self._tell(self._tracker.trouble)
         for job in list(self._open):
-            if job.state.phase != "refused" or not job.refusal:
+            if not job.refusal or job.is_accepted:
                 continue
-            self._open.remove(job)
-            self._backoff.begin()
-            if job.refusal.kind == "final":
-                self.withdraw()
-                raise InputError(job.refusal.message)
-            if job.refusal.message != self._told:
-                caution(job.refusal.message)
-                self._told = job.refusal.message
+            if job.refusal.kind != "final":
+                self._tell(job.refusal.message)
+            if not job.is_unanswered and job not in self._missed:
+                self._missed.add(job)
+                self._backoff.begin()
+            if job.state.phase == "refused":
+                self._open.remove(job)
+                if job.refusal.kind == "final":
+                    self.withdraw()
+                    raise InputError(job.refusal.message)
+
+    def _tell(self, trouble: str) -> None:
+        if trouble not in self._told:
+            self._told.add(trouble)
+            caution(trouble)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from aggsweep.clusters.batch.backoff import Backoff
 from aggsweep.clusters.batch.commands import indented
-from aggsweep.clusters.batch.jobs import Job, Refusal
+from aggsweep.clusters.batch.jobs import Job, JobState, Refusal
 from aggsweep.clusters.batch.tracker import JobTracker
 from aggsweep.errors import InputError
 
@@ -17,14 +17,20 @@ from aggsweep.errors import InputError
 _FALSE_STARTS = 2
 _SUBMISSIONS_AT_ONCE = 5
 _SLOW_SECONDS = 5  # the user hears of a submission that takes longer
+# A job whose workers have been gone for so long is replaced, even if no listing says that it ended.
+_ABSENT_SECONDS = 120
 
 
 @dataclass
 class _Member:
     job: Job
     log: Path
-    is_accepted: bool = False
-    has_joined: bool = False
+    has_answered: bool = False  # we have taken in what became of its submission
+    connected_at: float | None = None  # the latest time
+
+    @property
+    def has_joined(self) -> bool:
+        return self.connected_at is not None
 
 
 class JobPool:
@@ -51,23 +57,30 @@ class JobPool:
         self._tracker.step()
         for name in list(self._members):
             self._take_news(name)
-        waiting = [name for name, member in reversed(self._members.items()) if _waits(member)]
+        waiting = [name for name, member in reversed(self._counted.items()) if _waits(member)]
         idle = [name for name in self._members if name in busy and not busy[name]]
         # Such a job may be on a node that is cut off, and must not take a working one's place.
-        silent = [name for name in self._members if name not in busy and name not in waiting]
-        self._release([*waiting, *silent, *idle][: max(len(self._members) - useful, 0)])
+        silent = [name for name in self._counted if name not in busy and name not in waiting]
+        self._release([*waiting, *silent, *idle][: max(len(self._counted) - useful, 0)])
         has_workers = busy or any(member.has_joined for member in self._members.values())
         if self._cannot_start and not has_workers:
             self._release(waiting)  # they would fail alike, perhaps hours from now
+        if 0 < wanted <= sum(member.job.is_accepted for member in self._members.values()):
+            self._refusal = None
         refusal = self._refusal
         trouble = self._cannot_start or (refusal.message if refusal else "")
         # Even then, the jobs that we have go on.
         is_hopeless = self._cannot_start or (refusal and refusal.kind == "final")
-        if is_hopeless and not self._members and not busy:
+        if is_hopeless and not self._counted and not busy:
             raise InputError(trouble)
         if not self._cannot_start:
-            self._submit(wanted - len(self._members))
+            self._submit(wanted - len(self._counted))
         return trouble or self._tracker.trouble or self._progress()
+
+    @property
+    def _counted(self) -> dict[str, _Member]:
+        """A job that is unlisted is replaced, but kept in case it turns up first."""
+        return {k: v for k, v in self._members.items() if v.job.state.phase != "unlisted"}
 
     def release_all(self) -> None:
         self._release(list(self._members))
@@ -93,13 +106,21 @@ class JobPool:
     def _take_news(self, name: str) -> None:
         member = self._members[name]
         job = member.job
-        if job.state.phase == "refused":
-            self._refusal, self._is_accepting = job.refusal, False
-        elif not job.is_unanswered and not member.is_accepted:
-            self._refusal, self._is_accepting, member.is_accepted = None, True, True
-            self._backoff.reset()
-        if job.is_connected and not member.has_joined:
-            member.has_joined, self._false_starts, self._cannot_start = True, 0, ""
+        now = time.monotonic()
+        if not job.is_unanswered and not member.has_answered:
+            member.has_answered, self._is_accepting = True, job.is_accepted
+            self._refusal = None if job.is_accepted else job.refusal
+            if job.is_accepted:
+                self._backoff.reset()
+        if job.is_connected:
+            if not member.has_joined:
+                self._false_starts, self._cannot_start, self._refusal = 0, "", None
+            if job.state.phase == "waiting":
+                job.state = JobState("running")
+            member.connected_at = now
+        elif job.state.phase == "running" and now > (member.connected_at or now) + _ABSENT_SECONDS:
+            self._tracker.release(job)
+            job.state = JobState("ended")
         if job.state.phase == "ended" and member.has_joined:
             # Jobs can work, so whatever went wrong meanwhile may have passed.
             self._false_starts, self._cannot_start, self._refusal = 0, "", None
@@ -127,7 +148,7 @@ class JobPool:
             )
 
     def _progress(self) -> str | None:
-        jobs = [member.job for member in self._members.values()]
+        jobs = [member.job for member in self._counted.values()]
         absent = [job for job in jobs if not job.is_connected]
         if any(
             job.is_unanswered and time.monotonic() > job.since + _SLOW_SECONDS for job in absent

@@ -11,7 +11,7 @@ from aggsweep.clusters.batch.cleanup import leave
 from aggsweep.clusters.batch.cluster import JobCluster
 from aggsweep.clusters.batch.commands import BatchCommands
 from aggsweep.clusters.batch.folders import chosen_folder, new_folder, writing
-from aggsweep.clusters.batch.jobs import Job
+from aggsweep.clusters.batch.jobs import BLANK_TAG, Job
 from aggsweep.clusters.batch.leaders import PATIENCE, LeaderOffers
 from aggsweep.clusters.batch.scripts import head_script
 from aggsweep.clusters.batch.settings import Settings
@@ -70,7 +70,7 @@ class Submission:
         stop = threading.Event()
         stop.set()
         jobs = JobCluster(self.settings, self.folder)
-        execute(
+        checks = execute(
             self.sweep,
             self.store,
             jobs,
@@ -78,6 +78,8 @@ class Submission:
             time_limit=self.time_limit,
             stop=stop,
         )
+        if checks.signal is not None:
+            return None
         fields = {
             "sweep": self.sweep.to_dict(),
             "cluster": self.settings.table,
@@ -102,4 +104,8 @@ class Submission:
 
     def offers(self, tracker: JobTracker) -> LeaderOffers:
         """The means to queue one more job of a sweep that is frozen already."""
-        return LeaderOffers(tracker, self.folder / "sweep.sh")
+        script = self.folder / "sweep.sh"
+        if os.fsencode(BLANK_TAG) not in script.read_bytes():  # an earlier release wrote it
+            with writing(self.folder):
+                script.write_bytes(os.fsencode(self.script()))
+        return LeaderOffers(tracker, script)

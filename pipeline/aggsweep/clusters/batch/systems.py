@@ -22,6 +22,7 @@ class BatchSystem:
     ended: str  # and for those after it; a job that is not listed has ended too
     log_directives: tuple[str, ...]
     walltime_seconds: Callable[[str], int]
+    always_prints_header: bool = False
     kept: str = ""  # the states in which a job that has ended stays until it is cancelled
     job_name: str = "{tag}-{title}"  # the tag comes first where a listing cuts names short
     name_option: str = "-N"
@@ -77,6 +78,7 @@ SYSTEMS = {
         "|SPECIAL_EXIT|TIMEOUT",
         log_directives=("--output={log}", "--open-mode=append"),
         walltime_seconds=_slurm_seconds,
+        always_prints_header=True,
         kept="SPECIAL_EXIT",
         job_name="{title}",
         name_option="-J",

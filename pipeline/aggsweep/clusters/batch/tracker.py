@@ -20,6 +20,7 @@ from aggsweep.clusters.batch.listings import Listing
 
 _SHORTEST_GAP, _LONGEST_GAP = 5.0, 30.0  # between listings, which burden the whole cluster
 _LISTING_DELAY = 30.0  # a new job may take so long to be listed
+_LATEST_ARRIVAL = 120.0  # and one that we want is looked for so long, on a controller that lags
 _ANSWER_SECONDS = 2.0  # a batch system that is well answers, or ends a job, within this time
 
 
@@ -32,7 +33,6 @@ class JobTracker:
         self._submissions: dict[Job, Call[JobId | Refusal]] = {}
         self._listing: Call[Listing | str] | None = None
         self._listed_at = self._changed_at = -math.inf
-        self._looked_at = -math.inf  # when the latest listing that succeeded began
 
     def submit(self, script: bytes, folder: Path, name: str) -> Job:
         """Begin to submit a script, in which `BLANK_TAG` stands for the job's tag."""
@@ -49,9 +49,9 @@ class JobTracker:
         job.is_wanted = False
         if job.is_over:
             return
-        is_running = not job.forbid()
+        job.forbid()
         if job.id:
-            self.cancellations.add(job.id, is_running=is_running)
+            self.cancellations.add(job.id)
             job.state = JobState("ended")
         self._changed_at = time.monotonic()
 
@@ -93,16 +93,10 @@ class JobTracker:
         return bool(self.cancellations.due) or any(unknown)
 
     @property
-    def expects_latecomers(self) -> bool:
-        """Whether a job that was given up may yet turn up in the queue."""
-        return any(
-            job.state.phase == "refused"
-            and job.refusal
-            and job.refusal.kind == "unclear"
-            and not job.shows_tag
-            and self._looked_at < job.since + _LISTING_DELAY
-            for job in self._jobs
-        )
+    def has_doubts(self) -> bool:
+        """Whether a listing may yet show such a job: one that comes late, or was not cancelled."""
+        late = (job for job in self._jobs if not job.is_wanted and job.state.phase == "unlisted")
+        return bool(self.cancellations.unchecked) or any(late)
 
     def _needs_listing(self, now: float) -> bool:
         def is_unknown(job: Job) -> bool:
@@ -110,9 +104,9 @@ class JobTracker:
                 return now > job.since + _ANSWER_SECONDS
             return not job.is_over and not (job.is_connected and job.id)
 
-        if any(map(is_unknown, self._jobs)) or self.expects_latecomers:
+        if any(map(is_unknown, self._jobs)):
             return True
-        cancelled = (*self.cancellations.due.values(), *self.cancellations.ending.values())
+        cancelled = (*self.cancellations.due.values(), *self.cancellations.unchecked.values())
         return bool(cancelled) and now > min(cancelled) + _ANSWER_SECONDS / 2
 
     def _take_answer(self, job: Job, answer: JobId | Refusal) -> None:
@@ -136,27 +130,26 @@ class JobTracker:
         if isinstance(listing, str):
             self.trouble = listing
             return
-        self.trouble, self._looked_at = "", began
+        self.trouble = ""
         by_word = defaultdict(list)
         for job_id, row in listing.items():
             for word in row.words:
                 by_word[word].append(job_id)
-        queued: set[JobId] = set()
+        queued: dict[JobId, JobState] = {}
         for job in self._jobs:
             before = job.state
             found = self._find(job, by_word[job.tag], listing)
             if found and not job.is_over:
                 job.state, job.missing_since = listing[found[0]].state, None
             elif not job.is_over and job not in self._submissions and job.since <= began:
-                self._note_missing(job, began)
+                self._note_missing(job, listing, began)
             if job.state != before:
                 self._changed_at = time.monotonic()
             kept = found[:1] if job.is_wanted and not job.is_over else []
             for job_id in (each for each in found if listing[each].needs_cancelling):
-                queued.add(job_id)
+                queued[job_id] = listing[job_id].state
                 if job_id not in kept:
-                    is_running = listing[job_id].state.phase == "running"
-                    self.cancellations.add(job_id, is_running=is_running)
+                    self.cancellations.add(job_id)
             if not job.is_wanted and found:
                 self.release(job)
         self.cancellations.take_listing(queued, began)
@@ -174,10 +167,20 @@ class JobTracker:
             job.id = tagged[0]
         return [job.id, *(each for each in tagged if each != job.id)]
 
-    def _note_missing(self, job: Job, began: float) -> None:
-        if job.state.phase == "unsure":
-            self._give_up(job)
+    def _note_missing(self, job: Job, listing: Listing, began: float) -> None:
+        if not job.is_accepted:
+            may_come = job.refusal and job.refusal.kind == "unclear" and not job.has_started
+            patience = _LATEST_ARRIVAL if job.is_wanted else _LISTING_DELAY
+            if may_come and began < job.since + patience:
+                job.state = JobState("unlisted")
+            else:
+                self._give_up(job)
         elif job.missing_since is None:  # one listing alone may be at fault
             job.missing_since = began
-        elif not job.is_connected and (job.has_started or began > job.since + _LISTING_DELAY):
+        elif not job.is_connected and (
+            job.has_started or began > job.missing_since + _LISTING_DELAY
+        ):
             job.state = JobState("ended")
+            job.forbid()
+            if job.id and job.id not in listing:  # in case all these listings were at fault
+                self.cancellations.add(job.id)
