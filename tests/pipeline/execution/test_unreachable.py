@@ -71,9 +71,12 @@ def test_a_late_copy_of_a_task_writes_nothing(client, make_sweep, store, after_s
         solve_task(pickle.dumps(task))
         assert contents(store) == before
 
+    tasks = []
     after_settling(start_copy)
+    after_settling(tasks.append)
     sweep = make_sweep(tables={"diagnostics": {"spread": "x^2 * rho"}})
     assert aggsweep.run(sweep, store, client).status == "done"
+    start_copy(*tasks)  # once more, now that the sweep has ended
 
 
 @pytest.mark.parametrize("name", ["0-first", "z-last"])
