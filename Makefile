@@ -35,7 +35,7 @@ test-sge: $(VENV)/.ready-dev
 
 # Needs root and iproute2. It makes network namespaces, and leaves the machine's own as it is.
 test-nodes: $(VENV)/.ready-dev
-	$(BIN)/pytest -m nodes tests/pipeline/nodes
+	$(BIN)/pytest -n 2 -m nodes tests/pipeline/nodes
 
 # Outside CI. For a shorter or another one: make soak KILLS=100 SEED=2
 soak: $(VENV)/.ready-dev
