@@ -31,11 +31,8 @@ def after_settling(replace):
     return install
 
 
-@pytest.mark.parametrize(("request_kind", "count"), [("run", 1), ("get_data", 2)])
-def test_nothing_waits_for_a_worker_that_does_not_answer(
-    request_kind, count, client, make_sweep, store, tmp_path, faults, replace
-):
-    deaf = tmp_path / "deaf"
+def make_deaf(client, count, request_kind, deaf):
+    """So many workers leave a kind of request unanswered until the file `deaf` goes."""
 
     def deafen(dask_worker):
         async def late(comm, **message):
@@ -49,10 +46,17 @@ def test_nothing_waits_for_a_worker_that_does_not_answer(
         handler, dask_worker.handlers[request_kind] = dask_worker.handlers[request_kind], late
 
     client.wait_for_workers(2, timeout=60)
-    replace("_PATIENCE_SECONDS", 0.01)
-    faults.set({21: "raise"})
     deaf.touch()
     client.run(deafen, workers=list(client.nthreads())[:count])
+
+
+@pytest.mark.parametrize(("request_kind", "count"), [("run", 1), ("get_data", 2)])
+def test_nothing_waits_for_a_worker_that_does_not_answer(
+    request_kind, count, client, make_sweep, store, tmp_path, faults, replace
+):
+    replace("_PATIENCE_SECONDS", 0.01)
+    faults.set({21: "raise"})
+    make_deaf(client, count, request_kind, deaf := tmp_path / "deaf")
     try:
         ds = aggsweep.run(make_sweep(N=[20, 21, 22]), store, client)
         assert deaf.exists()
@@ -61,6 +65,21 @@ def test_nothing_waits_for_a_worker_that_does_not_answer(
     assert ds.status.values.tolist() == ["done", "failed", "done"]
     assert "vanished" in Store.open(store).failures()[0].reason
     assert faults.solved() == [20, 21, 22]
+
+
+def test_the_user_hears_if_no_worker_answers(client, make_sweep, store, tmp_path, replace):
+    def tell(_, news):
+        told.append(news)
+        if news and "cannot reach any" in news:
+            deaf.unlink(missing_ok=True)
+
+    told = []
+    replace("_PATIENCE_SECONDS", 0.01)
+    replace("_SILENT_SECONDS", 0.001)
+    replace("ProgressDisplay.tell", tell)
+    make_deaf(client, 2, "run", deaf := tmp_path / "deaf")
+    assert aggsweep.run(make_sweep(), store, client).status == "done"
+    assert "firewall" in told[0]
 
 
 def test_a_late_copy_of_a_task_writes_nothing(client, make_sweep, store, after_settling, contents):

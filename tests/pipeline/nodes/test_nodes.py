@@ -83,6 +83,7 @@ def assert_ends(process, status):
     output = process.communicate(timeout=120)[0]
     assert process.returncode == status, output
     assert "Traceback" not in output and "distributed" not in output, output
+    assert "Dashboard: http://127.0.0.1:" in output  # which is where it listens
 
 
 def test_a_node_returns_before_it_is_given_up(

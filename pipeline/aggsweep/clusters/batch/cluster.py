@@ -81,6 +81,10 @@ class JobCluster:
             "protocol": settings.protocol,
             "security": security,
         }
+        if str(scheduler["dashboard_address"]).startswith(LOOPBACK):
+            # Dask would name the scheduler's host in the link.
+            link = dask.config.get("distributed.dashboard.link").replace("{host}", LOOPBACK)
+            self._cleanup.enter_context(dask.config.set({"distributed.dashboard.link": link}))
         own = range(settings.processes if self._in_job else 0)
         try:
             with warnings.catch_warnings(action="ignore"):

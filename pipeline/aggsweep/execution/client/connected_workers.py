@@ -13,6 +13,7 @@ from aggsweep.execution.survey import Survey
 from aggsweep.store.folder import Folder, versions
 
 _FIRST_SECONDS, _NEXT_SECONDS = 2.0, 0.15  # how long the first local worker, and the next, may take
+_SILENT_SECONDS = 30.0  # the user hears of workers that have not answered for so long
 
 
 def _probe() -> Callable[[str], dict[str, Any]]:
@@ -50,12 +51,22 @@ class ConnectedWorkers:
         self._parents: dict[str, str] = {}
         self._last_seen: dict[str, float] = {}
         self._filling_until = time.monotonic() + _FIRST_SECONDS
+        self._reachable_at = time.monotonic()  # when some worker, if any, last was
         self.count = self.threads = 0
 
     @property
     def is_filling(self) -> bool:
         """Whether workers may be about to arrive: at the start, and just after another."""
         return time.monotonic() < self._filling_until
+
+    @property
+    def trouble(self) -> str | None:
+        if time.monotonic() < self._reachable_at + _SILENT_SECONDS:
+            return None
+        return (
+            "Workers have joined, but the scheduler cannot reach any of them. A firewall may be "
+            "in the way: give them a network `interface` that is open in both directions."
+        )
 
     def update(self) -> None:
         """Raises `InputError` for a worker that is unfit."""
@@ -68,6 +79,8 @@ class ConnectedWorkers:
         checked = [address for address in connected if address in self._parents]
         # Dask gives tasks to the unchecked too, and what they hold must not starve the others.
         self.count, self.threads = len(checked), sum(connected.values()) if checked else 0
+        if checked or not connected:
+            self._reachable_at = time.monotonic()
         self._last_seen |= {self._parents[address]: time.monotonic() for address in checked}
 
     def outlived(self, parent: str, moment: float) -> bool:

@@ -58,7 +58,8 @@ class ClientLoop:
                 # Without the later runs, a search would get too few workers, and lose its jobs.
                 runs = backlog.left + self._source.later
                 work = Work(runs, backlog.seconds_left * runs / backlog.left, workers.count)
-                self._display.tell(self._cluster.tend(work))
+                news = self._cluster.tend(work)
+                self._display.tell(workers.trouble or news)
                 self._display.reached = times_reached(
                     self._ledger.folder, self._dispatcher.runs_in_flight()
                 )

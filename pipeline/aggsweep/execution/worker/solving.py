@@ -48,7 +48,7 @@ def solve_task(pickled: bytes) -> None:
     if (task.version, task.revision) != (versions()["aggsweep"], REVISION):
         return  # the client is about to refuse this worker
     with explaining_failure(task.store):
-        if task.claim():
+        if task.take_ticket():
             with task.mark.open("wb", buffering=0) as mark:
                 task.leave_receipt(_TaskInHand(task, mark.fileno()).solve_all())
 

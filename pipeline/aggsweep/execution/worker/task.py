@@ -25,7 +25,7 @@ class Task:
     """Some runs for one worker to solve. It goes on only while the file `permit` exists.
 
     All that comes back goes through the store, since a worker may be out of reach at any moment.
-    The client issues a ticket, which a worker claims by renaming it to the task's `mark`. That
+    The client issues a ticket, which a worker takes by renaming it to the task's `mark`. That
     names the run in hand, and so tells the client what a lost worker was doing. In the end the
     worker leaves a receipt.
     """
@@ -50,7 +50,7 @@ class Task:
     def issue_ticket(self) -> None:
         self._file("ticket").touch()
 
-    def claim(self) -> bool:
+    def take_ticket(self) -> bool:
         """True for one worker at most, so that no two ever write under the task's record names.
 
         Dask repeats the task of a worker that it has given up, which may yet start its own copy.
@@ -66,7 +66,7 @@ class Task:
     def take_mark(self) -> tuple[str, str] | None:
         """The run that a worker was lost in, and the process that had started that worker.
 
-        From now on, nobody can claim the task.
+        From now on, nobody can take the ticket.
         """
         self._file("ticket").unlink(missing_ok=True)
         words = self.mark.read_text("utf-8").split() if self.mark.exists() else []
