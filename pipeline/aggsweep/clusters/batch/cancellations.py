@@ -9,7 +9,7 @@ from aggsweep.clusters.batch.commands import BatchCommands
 from aggsweep.clusters.batch.jobs import JobId, JobState
 
 _AT_ONCE = 500  # a command line has only so much room
-_CHECK_SECONDS = 30  # if no listing comes for so long, we take the batch system's word
+_TRUST_SECONDS = 30  # if no listing comes for so long, we take the batch system's word
 
 
 class Cancellations:
@@ -38,7 +38,7 @@ class Cancellations:
             place = next(iter(self.due)).place
             self._in_call = [job for job in self.due if job.place == place][:_AT_ONCE]
             self._call = self._commands.cancel(self._in_call)
-        oldest = time.monotonic() - _CHECK_SECONDS
+        oldest = time.monotonic() - _TRUST_SECONDS
         self.unchecked = {job: since for job, since in self.unchecked.items() if since > oldest}
 
     def cut_short(self) -> None:

@@ -13,7 +13,7 @@ from itertools import groupby
 from aggsweep.clusters.batch.tracker import JobTracker
 from aggsweep.messages import say
 
-_PATIENCE = 3.0
+_LEAVE_SECONDS = 3.0
 _BACKGROUND_SECONDS = 3600.0
 
 
@@ -24,7 +24,7 @@ def leave(tracker: JobTracker) -> None:
     def has_jobs() -> bool:
         return tracker.has_leftovers or bool(cancellations.unchecked or cancellations.ending)
 
-    _step_while(tracker, has_jobs, _PATIENCE)
+    _step_while(tracker, has_jobs, _LEAVE_SECONDS)
     if not _has_work(tracker):
         return
     if tracker.has_leftovers:
