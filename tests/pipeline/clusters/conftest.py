@@ -5,8 +5,10 @@ import re
 import shlex
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
+import psutil
 import pytest
 import xarray as xr
 
@@ -107,6 +109,12 @@ class LoginNode:
         for process in self._started:
             process.kill()
             process.wait()
+        # What our commands left in the background may still be watching for a late job.
+        for process in psutil.process_iter(["cwd", "cmdline"]):
+            is_cleanup = "aggsweep.clusters.batch.cleanup" in (process.info["cmdline"] or ())
+            if is_cleanup and process.info["cwd"] == str(Path.cwd()):
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
 
 
 @pytest.fixture
